@@ -1,0 +1,51 @@
+"""Compiled integrators and bifurcation analysis for delay equations, generated from sympy."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from modelgen.runtime.stamp import VERSION as __version__
+
+if TYPE_CHECKING:
+    from modelgen import controllers, errors
+    from modelgen.build.loading import load
+    from modelgen.runtime.errors import ModelgenError
+    from modelgen.spec.model import Model
+    from modelgen.spec.symbols import pulse_train, space, states, steady, t
+
+# Resolved on first use: generated packages import this module and must not load sympy.
+_HOMES = {
+    "Model": "spec.model",
+    "ModelgenError": "runtime.errors",
+    "load": "build.loading",
+    "pulse_train": "spec.symbols",
+    "space": "spec.symbols",
+    "states": "spec.symbols",
+    "steady": "spec.symbols",
+    "t": "spec.symbols",
+}
+
+__all__ = [
+    "Model",
+    "ModelgenError",
+    "__version__",
+    "controllers",
+    "errors",
+    "load",
+    "pulse_train",
+    "space",
+    "states",
+    "steady",
+    "t",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(_import_module(f"modelgen.{_HOMES[name]}"), name)
+    if name in ("controllers", "errors"):
+        return _import_module(f"modelgen.{name}")
+    raise AttributeError(f"module 'modelgen' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

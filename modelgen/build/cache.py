@@ -1,0 +1,47 @@
+"""Decides whether a package is up to date."""
+
+import hashlib
+from pathlib import Path
+
+import sympy
+
+from modelgen.build.toolchain import compiler_flags
+from modelgen.runtime import stamp
+from modelgen.spec.model import Model
+
+
+def _spelled(value: object) -> object:
+    """An expression as nested tuples. Faster than srepr, and exact for floats."""
+    if isinstance(value, dict):
+        return [_spelled(item) for item in value.items()]
+    if isinstance(value, tuple):
+        return [_spelled(item) for item in value]
+    if isinstance(value, sympy.Float):
+        return float(value)
+    if isinstance(value, sympy.Basic):
+        return type(value).__name__, _spelled(value.args) if value.args else str(value)
+    return value
+
+
+def cache_key(model: Model, portable: bool) -> str:
+    """A digest of everything that the generated package depends on."""
+    content = [
+        _spelled(
+            (m.name, m.description, m.equations, m.parameters, m.history)
+            + (m.order, m.diffusion, m.domain, m.boundary)
+        )
+        for m in model._lineage()
+    ]
+    machine = stamp.python_tag(), compiler_flags(portable), portable or stamp.cpu_features()
+    everything = content, machine, stamp.VERSION, stamp.generator_digest()
+    return hashlib.sha256(ascii(everything).encode()).hexdigest()
+
+
+def is_current(package: Path, key: str) -> bool:
+    """Whether `package` was built for `key`, and every file of it is still as it was written."""
+    found = stamp.Stamp.read(package)
+    return (
+        found is not None
+        and found.key == key
+        and all(stamp.file_digest(package / name) == digest for name, digest in found.files.items())
+    )

@@ -1,0 +1,24 @@
+"""Builds a model from Python, and imports the result."""
+
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+
+from modelgen.build.pipeline import build_models
+from modelgen.runtime.errors import InputError
+from modelgen.runtime.package import import_package
+from modelgen.spec.model import Model
+
+
+def load(
+    model: Model, output: str | PathLike[str] = "generated", *, portable: bool = False
+) -> ModuleType:
+    """Build `model` into the folder `output` unless it is up to date, and return its package.
+
+    This is `modelgen build` and the import in one call, for notebooks and scripts.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"load() takes a Model, not {model!r}. Import a built package by name.")
+    for error in build_models([model], Path(output), portable=portable).values():
+        raise error
+    return import_package(Path(output, model.name))

@@ -1,0 +1,63 @@
+"""The usual controllers by name. Each returns a controlled `Model`.
+
+`gains` and `weights` map states to numbers or parameters; `parameters` gives new ones their values.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from modelgen.spec.model import Model
+from modelgen.spec.symbols import pulse_train, steady, t
+
+__all__ = ["delayed_feedback", "hybrid", "periodic_pulse", "state_feedback"]
+
+_Terms = Mapping[Any, Any]
+
+
+def _differences(model: Model, gains: _Terms, delay: Any) -> dict[Any, Any]:
+    return {x: k * (model._state(x)(t - delay) - model._state(x)) for x, k in gains.items()}
+
+
+def delayed_feedback(
+    model: Model, name: str, gains: _Terms, *, delay: Any, parameters: _Terms | None = None
+) -> Model:
+    """Pyragas feedback: `x' = f + gain*(x(t - delay) - x)`. It keeps every equilibrium."""
+    return model.with_control(name, add=_differences(model, gains, delay), parameters=parameters)
+
+
+def hybrid(
+    model: Model,
+    name: str,
+    gains: _Terms,
+    *,
+    weights: _Terms,
+    delay: Any,
+    parameters: _Terms | None = None,
+) -> Model:
+    """Parameter perturbation with delayed feedback: `x' = weight*f + gain*(x(t - delay) - x)`."""
+    feedback = _differences(model, gains, delay)
+    return model.with_control(name, add=feedback, scale=weights, parameters=parameters)
+
+
+def state_feedback(
+    model: Model, name: str, gains: _Terms, *, delay: Any = 0, parameters: _Terms | None = None
+) -> Model:
+    """Feedback towards the base's equilibrium: `x' = f - gain*(x(t - delay) - steady(x))`."""
+    feedback = {x: -k * (model._state(x)(t - delay) - steady(x)) for x, k in gains.items()}
+    return model.with_control(name, add=feedback, parameters=parameters)
+
+
+def periodic_pulse(
+    model: Model,
+    name: str,
+    gains: _Terms,
+    *,
+    delay: Any,
+    period: Any,
+    width: Any,
+    parameters: _Terms | None = None,
+) -> Model:
+    """Liu and Fang's control: `x' = f + gain*(x - x(t - delay))*pulse_train(period, width)`."""
+    pulse = pulse_train(period, width)
+    feedback = {x: -term * pulse for x, term in _differences(model, gains, delay).items()}
+    return model.with_control(name, add=feedback, parameters=parameters)

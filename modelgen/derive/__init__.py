@@ -1,0 +1,1 @@
+"""Symbolic derivation: sympy in, sympy out."""

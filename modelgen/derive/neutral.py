@@ -1,0 +1,32 @@
+"""Finds the gains at which a controlled model equals the uncontrolled one."""
+
+import random
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from modelgen.spec.model import Model
+from modelgen.spec.symbols import PulseTrain
+
+
+def neutral_gains(model: Model) -> dict[str, float]:
+    """For each gain 0 (it adds) or 1 (it weights), whichever switches the control off."""
+    uncontrolled = model._lineage()[0]
+    terms = [model.equations[x] - uncontrolled.equations[x] for x in model.states]
+    signals = {call for term in terms for call in term.atoms(AppliedUndef, PulseTrain)}
+    draw = random.Random(0)
+    samples = {call: sympy.Float(draw.uniform(0.5, 1)) for call in sorted(signals, key=str)}
+    terms = [term.xreplace(samples) for term in terms]
+    symbols = sorted({symbol for term in terms for symbol in term.free_symbols}, key=str)
+    gains = [s for s in symbols if s in model.parameters and s not in uncontrolled.parameters]
+    point = {s: sympy.Float(model.parameters.get(s) or draw.uniform(0.5, 1)) for s in symbols}
+
+    def effect(values: dict[sympy.Symbol, sympy.Expr]) -> float:
+        sizes = [abs(term.xreplace(point | values)) for term in terms]
+        return sum(float(size) if size.is_finite else 1e300 for size in sizes)
+
+    values = dict.fromkeys(gains, sympy.Float(0))
+    for gain in gains:
+        trial = values | {gain: sympy.Float(1)}
+        values = trial if effect(trial) < effect(values) else values
+    return {gain.name: float(value) for gain, value in values.items()}

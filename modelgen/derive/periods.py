@@ -1,0 +1,38 @@
+"""Finds the periods of the terms that depend on time."""
+
+from collections.abc import Iterable
+
+import sympy
+from sympy.core.function import AppliedUndef
+from sympy.functions.elementary.trigonometric import TrigonometricFunction
+
+from modelgen.spec.symbols import PulseTrain, State, t
+
+
+def forcing_periods(equations: Iterable[sympy.Expr]) -> list[sympy.Expr] | None:
+    """A period of each forcing term: none if autonomous, and None if one is not periodic."""
+    periods = set()
+    pending = list(equations)
+    while pending:
+        node = pending.pop()
+        if node == t:
+            return None
+        if isinstance(node, PulseTrain):
+            periods.add(node.args[0])
+        elif isinstance(node, TrigonometricFunction) and (rate := _rate(node.args[0])):
+            periods.add(2 * sympy.pi / rate)
+        elif isinstance(node, sympy.Mod) and (rate := _rate(node.args[0])):
+            periods.add(node.args[1] / rate)
+        elif not isinstance(node, AppliedUndef):
+            pending += node.args
+    if any(period.has(t, State, AppliedUndef) for period in periods):
+        return None
+    return sorted(periods, key=sympy.default_sort_key)
+
+
+def _rate(phase: sympy.Expr) -> sympy.Expr | None:
+    """The rate of a phase that grows linearly in time."""
+    phase = phase.xreplace({call: sympy.Dummy() for call in phase.atoms(AppliedUndef)})
+    rate = phase.diff(t)
+    steady = rate != 0 and not rate.has(t, sympy.Dummy) and phase.is_polynomial(t)
+    return rate if steady else None

@@ -1,0 +1,172 @@
+"""A model in plain symbols that are safe to emit: the input of every derivation."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from modelgen.derive.names import real_symbol, safe_stems
+from modelgen.derive.periods import forcing_periods
+from modelgen.derive.switches import Splitter, Switch
+from modelgen.spec import symbols as spec
+from modelgen.spec.expressions import delay_of
+from modelgen.spec.model import Model
+
+TIME = real_symbol("t")
+SPACE = real_symbol("space")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An argument of the right-hand side: one state at one delay. Delay 0 is the present."""
+
+    symbol: sympy.Symbol
+    state: int
+    delay: int
+
+
+@dataclass(frozen=True)
+class Pulse:
+    symbol: sympy.Symbol
+    period: sympy.Expr
+    width: sympy.Expr
+
+
+@dataclass(frozen=True)
+class System:
+    """One model of a lineage. All of a lineage share `constants`, the vector `p` of the code."""
+
+    model: Model
+    constants: tuple[sympy.Symbol, ...]  # the parameters, then a block of states per steady level
+    steady_levels: tuple[int, ...]  # the bases whose equilibria `steady` refers to
+    states: tuple[sympy.Symbol, ...]
+    lags: tuple[Variable, ...]  # the delayed values in use, sorted by delay
+    delays: tuple[sympy.Expr, ...]  # `delays[j - 1]` belongs to `Variable.delay == j`
+    equations: tuple[sympy.Expr, ...]
+    switches: tuple[Switch, ...]
+    pulses: tuple[Pulse, ...]
+    periods: tuple[sympy.Expr, ...] | None  # empty if autonomous, None if not periodic
+    history: tuple[sympy.Expr, ...]
+    orders: tuple[sympy.Expr, ...]  # empty for an ordinary model
+    diffusion: tuple[sympy.Expr, ...]  # empty without space
+    domain: tuple[sympy.Expr, ...]
+    originals: Mapping[sympy.Symbol, sympy.Expr]  # back to what the user wrote
+
+    @property
+    def family(self) -> str:
+        return "diffusive" if self.diffusion else "fractional" if self.orders else "ordinary"
+
+    @property
+    def forcing(self) -> str | None:
+        """How the equations depend on time: not at all, "pulsed", "periodic" or "aperiodic"."""
+        if not self.periods:
+            return "aperiodic" if self.periods is None else None
+        parts = (*self.equations, *(switch.argument for switch in self.switches))
+        return "periodic" if any(part.has(TIME) for part in parts) else "pulsed"
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        return (*(Variable(x, index, 0) for index, x in enumerate(self.states)), *self.lags)
+
+    def at_rest(self, expression: sympy.Expr) -> sympy.Expr:
+        """The expression on a constant solution, where delayed and current values agree."""
+        return expression.xreplace({lag.symbol: self.states[lag.state] for lag in self.lags})
+
+    @cached_property
+    def pure_delays(self) -> tuple[int, ...]:
+        """The parameters that stand only in delays, and linearly: they move no equilibrium."""
+        lineage = self.model._lineage()
+        elsewhere = {
+            symbol.name
+            for model in lineage
+            for expression in (
+                *model.equations.values(),
+                *model.order.values(),
+                *model.diffusion.values(),
+                *(model.domain or ()),
+            )
+            for symbol in expression.xreplace(
+                {call: sympy.Dummy() for call in expression.atoms(AppliedUndef)}
+            ).free_symbols
+        }
+        return tuple(
+            index
+            for index, symbol in enumerate(self.constants)
+            if str(self.originals[symbol]) not in elsewhere
+            and any(delay.has(symbol) for delay in self.delays)
+            and not any(delay.diff(symbol).has(symbol) for delay in self.delays)
+            and not any(delay.has(sympy.floor, sympy.ceiling, sympy.Mod) for delay in self.delays)
+        )
+
+
+def systems_of(model: Model) -> list[System]:
+    """The systems of the model's lineage: the uncontrolled one first, its own last."""
+    lineage = model._lineage()
+    stems = safe_stems(state.name for state in model.states)
+    constants = {
+        parameter: real_symbol(f"p_{stem}")
+        for parameter, stem in zip(
+            model.parameters, safe_stems(p.name for p in model.parameters), strict=True
+        )
+    }
+    equations = [rhs for member in lineage for rhs in member.equations.values()]
+    levels = sorted({value.level for rhs in equations for value in rhs.atoms(spec.Steady)})
+    for level in levels:
+        for state, stem in zip(model.states, stems, strict=True):
+            value = spec.Steady(f"{state.name}*{level}", real=True)
+            constants[value] = real_symbol(f"steady{level}_{stem}")
+    return [
+        _system(member, stems, constants, tuple(level for level in levels if level < depth))
+        for depth, member in enumerate(lineage)
+    ]
+
+
+def _system(
+    model: Model,
+    stems: list[str],
+    constants: dict[sympy.Symbol, sympy.Symbol],
+    steady_levels: tuple[int, ...],
+) -> System:
+    states = tuple(real_symbol(f"x_{stem}") for stem in stems)
+    position = {state.name: index for index, state in enumerate(model.states)}
+    safe = {spec.t: TIME, spec.space: SPACE, **constants}
+    safe |= dict(zip(model.states, states, strict=True))
+    written = tuple(model.equations.values())
+
+    lags = []
+    for call in {call for rhs in written for call in rhs.atoms(AppliedUndef)}:
+        state, delay = position[call.name], model._delays.index(delay_of(call)) + 1
+        safe[call] = real_symbol(f"lag{delay}_{stems[state]}")
+        lags.append(Variable(safe[call], state, delay))
+
+    def plain(expressions: Iterable[sympy.Expr]) -> tuple[sympy.Expr, ...]:
+        return tuple(expression.xreplace(safe) for expression in expressions)
+
+    pulses = []
+    trains = {train for rhs in written for train in rhs.atoms(spec.PulseTrain)}
+    for number, train in enumerate(sorted(trains, key=sympy.default_sort_key), 1):
+        safe[train] = real_symbol(f"pulse_{number}")
+        pulses.append(Pulse(safe[train], *plain(train.args[:2])))
+
+    split = Splitter()
+    equations = tuple(split(rhs) for rhs in plain(written))
+    periods = forcing_periods(written)
+    return System(
+        model=model,
+        constants=tuple(constants.values()),
+        steady_levels=steady_levels,
+        states=states,
+        lags=tuple(sorted(lags, key=lambda lag: (lag.delay, lag.state))),
+        delays=plain(model._delays),
+        equations=equations,
+        switches=split.switches,
+        pulses=tuple(pulses),
+        periods=None if periods is None else plain(periods),
+        history=plain(model.history.values()),
+        orders=plain(model.order.values()),
+        diffusion=plain(model.diffusion.values()),
+        domain=plain(model.domain or ()),
+        originals={symbol: original for original, symbol in safe.items()},
+    )

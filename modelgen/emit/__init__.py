@@ -1,0 +1,1 @@
+"""Printers and templates: a derivation in, source text out."""

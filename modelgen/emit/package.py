@@ -1,0 +1,125 @@
+"""Renders the text files of a generated package."""
+
+import ast
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import jinja2
+import sympy
+
+from modelgen.derive.crossing import OMEGA
+from modelgen.derive.derivation import Derivation
+from modelgen.derive.linear import magnitude
+from modelgen.derive.system import SPACE, TIME, System
+from modelgen.emit.blocks import CythonBlocks, PythonBlocks, unpack
+from modelgen.emit.printer import wrapped
+from modelgen.emit.tableau import dop853
+from modelgen.runtime import api, functions
+from modelgen.runtime.stamp import KERNELS, TEMPLATES
+from modelgen.spec.symbols import PositiveState
+
+_LANES = 8
+# Past this size a single run fills the vector units, or the lanes no longer fit the cache.
+_MOST_STATES_IN_LANES = 24
+_IMPORTS = "# <imports>"
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"literal": repr, "comment": lambda text: ascii(str(text))[1:-1]}
+    environment.globals |= {"unpack": unpack, "wrapped": wrapped}
+    return environment
+
+
+def render(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(context)
+
+
+def package_sources(derivations: Sequence[Derivation], kernel: str) -> dict[str, str]:
+    """File names and their texts. `derivations` are those of a lineage, the model's own last."""
+    *bases, own = derivations
+    sources = {
+        "__init__.py": render(
+            "package.py.j2", system=own.system, functions=api.FUNCTIONS, data=api.DATA
+        ),
+        "analysis.py": _analysis(own, own.system, len(bases)),
+    }
+    for level, base in enumerate(bases):
+        sources[f"analysis_base{level}.py"] = _analysis(base, own.system, level)
+    sources[f"{kernel}.pyx"] = text = _kernel(derivations)
+    for name in re.findall(r'^include "(.+)"', text, re.MULTILINE):
+        sources[name] = (KERNELS / name).read_text(encoding="utf-8")
+    return sources
+
+
+def _analysis(derivation: Derivation, top: System, level: int) -> str:
+    system, quasi = derivation.system, derivation.quasi
+    states = {variable.symbol for variable in system.variables}
+    moving = set(states)
+    for switch in system.switches:
+        if switch.argument.free_symbols & moving:
+            moving.add(switch.symbol)
+    text = render(
+        "analysis/module.py.j2",
+        system=system,
+        model=system.model,
+        level=level,
+        no_control=derivation.no_control,
+        parameters={symbol.name: value for symbol, value in top.model.parameters.items()},
+        positive=tuple(isinstance(state, PositiveState) for state in system.model.states),
+        history_in_time=any(value.has(TIME) for value in system.history),
+        history_in_space=any(value.has(SPACE) for value in system.history),
+        pulse_timing=[value for pulse in system.pulses for value in (pulse.period, pulse.width)],
+        kinks=[switch for switch in system.switches if switch.symbol in moving],
+        magnitude=magnitude,
+        entries=derivation.entries,
+        quasi=quasi,
+        characteristic=quasi.expression(sympy.Symbol("s")) if quasi else None,
+        crossing=derivation.crossing,
+        omega=OMEGA,
+        forms=(derivation.bilinear, derivation.trilinear),
+        code=PythonBlocks(system),
+        zip=zip,
+    )
+    names = {node.id for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Name)}
+    called = sorted(names.intersection(functions.__all__))
+    imports = wrapped("from modelgen.runtime.functions import", ", ".join(called))
+    return text.replace(_IMPORTS, imports if called else "", 1)
+
+
+def _balance(derivation: Derivation) -> str:
+    """Code that adds up the residual of the equilibrium equations, its scale and its Jacobian."""
+    system = derivation.system
+    size = len(system.states)
+    jacobian: dict[int, sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
+    for entry in derivation.entries:
+        jacobian[entry.row * size + entry.column] += entry.value
+    targets = [f"{name}[{row}] +=" for name in ("f", "size") for row in range(size)]
+    targets += [f"jacobian[{index}] +=" for index in jacobian]
+    values = (*system.equations, *map(magnitude, system.equations), *jacobian.values())
+    weight = sympy.Symbol("weight")
+    weighted = [sympy.Mul(weight, value, evaluate=False) for value in values]
+    return CythonBlocks(system).at_rest(targets, weighted)
+
+
+def _kernel(derivations: Sequence[Derivation]) -> str:
+    system = derivations[-1].system
+    in_lanes = not system.switches and len(system.states) <= _MOST_STATES_IN_LANES
+    return render(
+        f"kernel/{system.family}.pyx.j2",
+        system=system,
+        lanes=_LANES if in_lanes else 1,
+        right_hand_side=CythonBlocks(system).right_hand_side(),
+        balances=[_balance(derivation) for derivation in derivations],
+        tableau=dop853,
+    )

@@ -1,0 +1,1 @@
+"""The numerics that generated packages call. Needs numpy and scipy only."""

@@ -1,0 +1,1 @@
+"""Equilibria, roots, crossings and normal forms, written once for every model family."""

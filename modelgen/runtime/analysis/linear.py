@@ -1,0 +1,138 @@
+"""The characteristic matrix of every model family: diag(s^q) + k^2 D - sum A_j exp(-s tau_j)."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime.results import Array
+
+
+def spectral_radius(matrices: Array) -> Any:
+    return np.abs(np.linalg.eigvals(matrices)).max(axis=-1, initial=0)
+
+
+def solve(matrices: Array, right: Array) -> Array:
+    """A batched solve that answers a singular matrix with infinities instead of failing."""
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        singular = (np.linalg.slogdet(matrices)[0] == 0)[..., None, None]
+        regular = np.where(singular, np.eye(matrices.shape[-1]), matrices)
+        return np.where(singular, np.inf, np.linalg.solve(regular, right))
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A linearisation, or the derivative of one by a parameter.
+
+    Every bound and tolerance here is built from spectral radii, so that none changes when a state
+    is rescaled.
+    """
+
+    matrices: Array  # (delay, row, column); the first has no delay
+    delays: Array
+    orders: Array
+    rates: Array  # diffusion coefficient times (pi/length)**2, so that mode k decays at rate*k**2
+
+    @property
+    def size(self) -> int:
+        return len(self.orders)
+
+    @cached_property
+    def fractional(self) -> bool:
+        return bool((self.orders != 1).any())
+
+    @cached_property
+    def longest(self) -> float:
+        """The longest delay that has an effect."""
+        return float((self.delays * self.matrices.any(axis=(1, 2))).max())
+
+    @cached_property
+    def unit(self) -> float:
+        """A typical size of the roots."""
+        radius = float(spectral_radius(np.abs(self.matrices).sum(axis=0)))
+        return radius ** (1 / float(self.orders.max())) or 1 / (self.longest or 1)
+
+    @cached_property
+    def spacing(self) -> float:
+        """A typical distance between roots."""
+        return min(self.unit, 1 / self.longest) if self.longest else self.unit
+
+    def mode(self, number: float) -> "Linear":
+        if not number:
+            return self
+        matrices = self.matrices.copy()
+        matrices[0] -= np.diag(self.rates * number**2)
+        return replace(self, matrices=matrices)
+
+    def _combine(self, factors: Array, diagonal: Any) -> Array:
+        size = self.size
+        flat = factors @ self.matrices.reshape(-1, size * size)
+        flat[..., :: size + 1] += diagonal
+        return flat.reshape(*flat.shape[:-1], size, size)
+
+    def matrix(self, s: Any) -> Array:
+        """The characteristic matrix at each s, on the principal sheet."""
+        s = np.asarray(s, dtype=complex)[..., None]
+        return self._combine(-np.exp(-s * self.delays), s**self.orders if self.fractional else s)
+
+    def slope(self, s: Any) -> Array:
+        """Its derivative by s."""
+        s = np.asarray(s, dtype=complex)[..., None]
+        diagonal = self.orders * s ** (self.orders - 1) if self.fractional else 1
+        return self._combine(self.delays * np.exp(-s * self.delays), diagonal)
+
+    def change(self, s: Any, derivative: "Linear") -> Array:
+        """Its derivative by a parameter."""
+        s = np.asarray(s, dtype=complex)[..., None]
+        waves, diagonal = np.exp(-s * self.delays), 0
+        if derivative.orders.any():
+            diagonal = derivative.orders * s**self.orders * np.log(np.where(s == 0, 1, s))
+        return self._combine(s * derivative.delays * waves, diagonal) + derivative._combine(-waves, 0)
+
+    def log_slope(self, s: Array) -> Array:
+        """The derivative of the logarithm of the determinant."""
+        return solve(self.matrix(s), self.slope(s)).trace(axis1=-2, axis2=-1)
+
+    def speeds(self, roots: Any, derivative: "Linear") -> Array:
+        """d root / d parameter. A multiple root gets the mean over its branches.
+
+        It is a ratio of two traces that share a pole at the root. Taking them on both sides
+        cancels the error of first order, and needs no null vectors.
+        """
+        roots = np.asarray(roots, dtype=complex)
+        offset = 1e-6 * np.minimum(np.abs(roots) + 1e-3 * self.spacing, self.spacing)
+        if self.fractional:
+            offset = np.minimum(offset, 1e-6 * np.abs(roots))
+        s = np.stack([roots + offset, roots - offset])
+        inverse = solve(self.matrix(s), np.eye(self.size)).swapaxes(-1, -2)
+        moving = (inverse * self.change(s, derivative)).sum(axis=(-1, -2))
+        return -(moving / (inverse * self.slope(s)).sum(axis=(-1, -2))).mean(axis=0)
+
+    def split(self, line: float) -> tuple[Array, Array]:
+        """The undelayed diagonal, and bounds on the size of all other terms for Re s >= line."""
+        now = self.delays == 0
+        undelayed = self.matrices[now].sum(axis=0)
+        centres = undelayed.diagonal().copy()
+        if self.fractional:  # |s^q - a| has a simple lower bound only in this case
+            centres[(self.orders != 1) & ((centres > 0) | (line < 0))] = 0
+        growth = np.exp(np.minimum(-line * self.delays[~now], 300))[:, None, None]
+        rest = np.abs(undelayed - np.diag(centres)) + (growth * np.abs(self.matrices[~now])).sum(0)
+        return centres, rest
+
+    def frequency_bound(self, line: float = 0.0) -> float:
+        """No root with Re s >= line has an imaginary part as large as this."""
+        centres, rest = self.split(line)
+        bound = max(float(((1.02 * spectral_radius(rest)) ** (1 / self.orders)).max()), 0.0)
+        if bound * self.longest > 30:  # worth sharpening with the damping on the diagonal
+            damping = np.maximum(np.where(self.orders == 1, line, 0) - centres, 0)
+            low, high = -40.0, 0.0
+            for _ in range(8):
+                middle = (low + high) / 2
+                distance = np.hypot((bound * 2**middle) ** self.orders, damping)
+                clear = spectral_radius(rest / distance[:, None]) < 0.99
+                low, high = (low, middle) if clear else (middle, high)
+            bound *= 2**high
+        return max(bound, 1e-2 * self.spacing)

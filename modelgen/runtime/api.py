@@ -1,0 +1,77 @@
+"""The public surface of a generated package."""
+
+import functools
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from types import MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime.analysis.crossings import crossings, stable_intervals, threshold_derivatives
+from modelgen.runtime.analysis.equilibria import equilibria, equilibrium
+from modelgen.runtime.analysis.normal_form import normal_form
+from modelgen.runtime.analysis.roots import characteristic, dispersion, jacobians, roots, stability
+from modelgen.runtime.compiled import CompiledModel
+from modelgen.runtime.errors import StaleBuildError
+from modelgen.runtime.simulation.simulate import simulate
+from modelgen.runtime.stamp import STAMP_FILE, Stamp
+
+_FUNCTIONS: tuple[Callable[..., Any], ...] = (
+    simulate,
+    equilibrium,
+    equilibria,
+    jacobians,
+    characteristic,
+    roots,
+    stability,
+    dispersion,
+    crossings,
+    stable_intervals,
+    normal_form,
+    threshold_derivatives,
+)
+FUNCTIONS = tuple(function.__name__ for function in _FUNCTIONS)
+DATA = ("name", "states", "parameters")
+
+
+class PublicModel(CompiledModel):
+    """A package's own model, with each public function bound to it."""
+
+    def __init__(
+        self, codes: Sequence[ModuleType], kernel: ModuleType, folder: Path, stamp: Stamp
+    ) -> None:
+        super().__init__(codes, kernel, folder)
+        self.stamp = stamp
+        self._stamp_file = str(folder / STAMP_FILE)
+        self._seen: tuple[int, int] | None = None
+        for function in _FUNCTIONS:
+            setattr(self, function.__name__, MethodType(_guarded(function), self))
+
+    def check_current(self) -> None:
+        """Refuse to answer for equations that have since been rebuilt."""
+        try:
+            status = os.stat(self._stamp_file)
+        except OSError:
+            return  # a deleted package has no newer version
+        if (seen := (status.st_ino, status.st_mtime_ns)) != self._seen:
+            now = Stamp.read(self.folder)
+            if now is not None and now.key != self.stamp.key:
+                raise StaleBuildError(
+                    f"{self.name} was rebuilt after it was imported. Pick up the new build with "
+                    "importlib.reload() on the package, or call modelgen.load() again."
+                )
+            self._seen = seen
+
+
+@functools.cache
+def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def call(model: PublicModel, /, *args: Any, **kwargs: Any) -> Any:
+        model.check_current()
+        # Overflow and 0/0 are expected on the way; each result is checked before it is returned.
+        with np.errstate(all="ignore"):
+            return function(model, *args, **kwargs)
+
+    return call

@@ -1,0 +1,170 @@
+"""A loaded package: its generated code, and the checked vector of constants that it runs on."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments
+from modelgen.runtime.errors import InputError, suggest
+from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.results import Array
+
+Params = Mapping[Any, Any] | None
+
+
+def stack(values: Sequence[Any], shape: tuple[int, ...] = ()) -> Array:
+    """The list that a generated function returns, as an array. Constants in it are broadcast."""
+    if not shape:
+        return np.array(values) + 0.0
+    stacked = np.empty((len(values), *shape), dtype=np.result_type(float, *values))
+    for row, value in zip(stacked, values, strict=True):
+        row[...] = value
+    return stacked
+
+
+class CompiledModel:
+    """One model of a package: its own, or one of its bases.
+
+    All share the vector `p`: the parameters, then the equilibrium of each base that `steady`
+    refers to. Where `p` has a second axis, that runs over the runs of a batch.
+    """
+
+    def __init__(self, codes: Sequence[ModuleType], kernel: ModuleType, folder: Path) -> None:
+        self.codes = tuple(codes)  # of the whole lineage, the uncontrolled model first
+        self.code: Any = codes[-1]
+        self.kernel: Any = kernel
+        self.folder = folder
+        self.name: str = self.code.NAME
+        self.family: str = self.code.FAMILY
+        self.states: tuple[str, ...] = tuple(self.code.STATES)
+        self.parameters: Mapping[str, float] = FrozenDict(self.code.PARAMETERS)
+        self.size = len(self.states)
+        self.positive = np.array(self.code.POSITIVE)
+        self.averaged = self.code.FORCING is not None
+        self._indices = {name: index for index, name in enumerate(self.parameters)}
+        steady = np.zeros(self.size * len(self.code.STEADY_LEVELS))
+        self._defaults = np.concatenate([list(self.parameters.values()), steady])
+
+    def __repr__(self) -> str:
+        return f"<model {self.name}>"
+
+    @cached_property
+    def bases(self) -> tuple["CompiledModel", ...]:
+        """The models under this one, the uncontrolled one first."""
+        if len(self.codes) == 1:
+            return ()
+        base = CompiledModel(self.codes[:-1], self.kernel, self.folder)
+        base._defaults = self._defaults
+        return (*base.bases, base)
+
+    @cached_property
+    def steady_blocks(self) -> list[tuple["CompiledModel", slice]]:
+        """Each base that `steady` refers to, with the place of its equilibrium in `p`."""
+        starts = range(len(self.parameters), len(self._defaults), self.size)
+        return [
+            (self.bases[level], slice(start, start + self.size))
+            for level, start in zip(self.code.STEADY_LEVELS, starts, strict=False)
+        ]
+
+    @cached_property
+    def pattern(self) -> tuple[Array, ...]:
+        """The delay, row and column of each Jacobian entry."""
+        return tuple(np.array(self.code.JACOBIAN_PATTERN, dtype=int).reshape(-1, 3).T)
+
+    def index(self, key: Any) -> int:
+        name = arguments.key_name(key)
+        if name not in self._indices:
+            hint = suggest(name, self.parameters)
+            raise InputError(f"{self.name} has no parameter '{name}'. {hint}")
+        return self._indices[name]
+
+    def state_index(self, key: Any) -> int:
+        name = arguments.key_name(key)
+        if name not in self.states:
+            raise InputError(f"{self.name} has no state '{name}'. {suggest(name, self.states)}")
+        return self.states.index(name)
+
+    def parameter_name(self, index: int) -> str:
+        return list(self.parameters)[index]
+
+    def named(self, p: Array) -> Mapping[str, float]:
+        return FrozenDict(zip(self.parameters, p.tolist(), strict=False))
+
+    def values(self, params: Params, *, check: bool = True) -> Array:
+        """`p` with the user's changes. The equilibria for `steady` are not filled in yet."""
+        p = self._defaults.copy()
+        if params is not None:
+            if not hasattr(params, "items"):
+                given = arguments.brief(params)
+                raise InputError(f"params is {given}. Give a dict, such as {{'tau': 2.8}}.")
+            for key, value in params.items():
+                p[self.index(key)] = arguments.number(value, f"The parameter {key}")
+            if check:
+                self.check(p)
+        return p
+
+    def by_state(self, given: Any, name: str, fallback: Array | None = None) -> Array:
+        """One number for each state, from a sequence or from a mapping by name."""
+        if isinstance(given, Mapping):
+            values = np.full(self.size, np.nan) if fallback is None else np.array(fallback)
+            for key, value in given.items():
+                values[self.state_index(key)] = arguments.number(value, f"{name} of {key}")
+        else:
+            values = np.atleast_1d(arguments.numbers(given, name))
+        if values.shape != (self.size,) or np.isnan(values).any():
+            raise InputError(
+                f"{name} is {arguments.brief(given)}. Give one number for each state of "
+                f"{self.name}: {', '.join(self.states)}."
+            )
+        return values
+
+    def check(self, p: Array) -> None:
+        for _, problem in self.problems(p):
+            raise InputError(f"{self.name}: {problem}")
+
+    def problems(self, p: Array) -> list[tuple[Array, str]]:
+        """The rules that `p` breaks: for each, the runs that break it and a message."""
+        code, found = self.code, []
+
+        def require(holds: Any, values: Any, what: str, remedy: str) -> None:
+            broken = ~(holds & np.isfinite(values))
+            if broken.any():
+                value = np.broadcast_to(values, broken.shape)[broken].flat[0]
+                found.append((np.broadcast_to(broken, p.shape[1:]), f"{what} is {value:g}. {remedy}"))
+
+        for text, delay in zip(code.DELAYS, code.delays(p), strict=True):
+            require(delay >= 0, delay, f"the delay {text}", "A delay cannot be negative.")
+        for state, order in zip(self.states, code.orders(p), strict=False):
+            require((order > 0) & (order <= 1), order, f"the order of {state}", "Use (0, 1].")
+        for state, rate in zip(self.states, code.diffusion(p), strict=False):
+            require(rate >= 0, rate, f"the diffusion of {state}", "It cannot be negative.")
+        if ends := code.domain(p):
+            length = ends[1] - ends[0]
+            require(length > 0, length, "the domain's length", "It must be above zero.")
+        timing = code.pulses(p)
+        for period, width in zip(timing[::2], timing[1::2], strict=True):
+            fits = (width > 0) & (width <= period) & np.isfinite(period)
+            require(fits, width, "a pulse's width", "It must be above 0 and at most the period.")
+        return found
+
+    def typical_history(self, p: Array) -> Array:
+        """The declared history at time 0, averaged over space."""
+        zero = np.float64(0)
+        if not self.code.HISTORY_IN_SPACE:
+            return stack(self.code.history(zero, zero, p))
+        left, right = self.code.domain(p)
+        positions = left + (right - left) * (np.arange(64) + 0.5) / 64
+        return stack(self.code.history(zero, positions, p), (64,)).mean(axis=1)
+
+
+def scales(values: Array) -> Array:
+    """A size for each state (the last axis): its own, or where that is zero the largest, or 1."""
+    sizes = np.abs(values)
+    if sizes.all():
+        return sizes
+    largest = sizes.max(axis=-1, keepdims=True)
+    return np.where(sizes > 0, sizes, np.where(largest > 0, largest, 1.0))

@@ -1,0 +1,65 @@
+# The one call from Python into an integrator. It checks every size before a pointer is used.
+
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+
+
+cdef int raise_pending(const Batch* batch) except -1:
+    return -1 if batch.signalled else 0
+
+
+cdef bytes export_past(const Past* past):
+    cdef Py_ssize_t size = past.stride*sizeof(double), index
+    cdef bytes records = PyBytes_FromStringAndSize(NULL, (past.count - past.first)*size)
+    for index in range(past.first, past.count):
+        memcpy(PyBytes_AS_STRING(records) + (index - past.first)*size, segment(past, index), size)
+    return records
+
+
+def integrate(tuple arrays, Py_ssize_t runs, Py_ssize_t channels, int flags):
+    """Run a batch without the GIL. Returns the last segments of its first run, if asked to."""
+    cdef Buffers buffers
+    cdef Batch batch
+    cdef Py_ssize_t index, segments
+    cdef double values = <double>runs*channels
+    if runs < 1 or not 0 < channels < 1 << 30 or not fits(channels):
+        raise ValueError("the batch has the wrong shape for this kernel")
+    memset(&batch, 0, sizeof(batch))
+    batch.runs, batch.channels = runs, channels
+    batch.in_lanes, batch.dirichlet, batch.keeps_past = flags & 1, flags & 2, flags & 4
+    buffers.count = 0
+    (
+        times, constants, delays, pulses, coefficients, atol, history, settings,
+        state, y, summaries, reports, stop,
+    ) = arrays
+    try:
+        batch.times = borrow(&buffers, times, -1, False)
+        batch.output_count = buffers.length
+        batch.end = batch.times[buffers.length - 1] if buffers.length else 0
+        batch.constants = borrow(&buffers, constants, <double>runs*CONSTANTS, False)
+        batch.delays = borrow(&buffers, delays, <double>runs*DELAYS, False)
+        batch.pulses = borrow(&buffers, pulses, 2.0*runs*PULSES, False)
+        batch.coefficients = borrow(&buffers, coefficients, <double>runs*STATES, False)
+        batch.atol = borrow(&buffers, atol, <double>runs*STATES, False)
+        batch.segments = borrow(&buffers, history, -1, False)
+        segments = buffers.length // (HEADER + TERMS*channels)
+        batch.settings = <Settings*>borrow(&buffers, settings, runs*(sizeof(Settings)/8.0), False)
+        batch.state = borrow(&buffers, state, values, True)
+        if y is not None:
+            batch.y = borrow(&buffers, y, values*batch.output_count, True)
+        if summaries is not None:
+            batch.summaries = borrow(&buffers, summaries, values*SUMMARY, True)
+        batch.reports = <Report*>borrow(&buffers, reports, runs*(sizeof(Report)/8.0), True)
+        batch.stop = borrow(&buffers, stop, 1, True)
+        for index in range(runs):
+            values = batch.settings[index].first_segment
+            if not (0 <= values and 1 <= batch.settings[index].segment_count <= segments - values):
+                raise ValueError("a run's history lies outside the segments given")
+        with nogil:
+            index = run_batch(&batch)
+        raise_pending(&batch)
+        if not index:
+            raise MemoryError
+        return export_past(&batch.kept) if batch.kept.records != NULL else b""
+    finally:
+        free(batch.kept.records)
+        give_back(&buffers)

@@ -1,0 +1,145 @@
+# Damped Newton iterations for the equilibrium equations, from many starts.
+
+cdef enum:
+    # How a state is treated. PER_CAPITA solves f/x = 0 and keeps x positive: it is not drawn to
+    # the boundary equilibria, which every population model has.
+    FREE = 0
+    PER_CAPITA = 1
+    PINNED = 2
+
+cdef struct Newton:
+    int level
+    Py_ssize_t node_count
+    const double* nodes  # (time, weight) pairs that average a forced model
+    const double* p
+    const double* scale
+    double f[STATES]
+    double size[STATES]
+    double row_scale[STATES]
+    double unit[STATES]
+    double step[STATES]
+    double start[STATES]
+    double jacobian[STATES*STATES]
+
+
+cdef void evaluate_balance(Newton* newton, const double* x) noexcept nogil:
+    cdef Py_ssize_t node
+    memset(newton.f, 0, sizeof(newton.f))
+    memset(newton.size, 0, sizeof(newton.size))
+    memset(newton.jacobian, 0, sizeof(newton.jacobian))
+    for node in range(newton.node_count):
+        add_balance(
+            newton.level, newton.nodes[2*node], newton.nodes[2*node + 1], x, newton.p,
+            newton.f, newton.size, newton.jacobian,
+        )
+
+
+cdef double newton_direction(Newton* newton, const double* x, const double* role) noexcept nogil:
+    # Sets `step`, and returns the largest residual relative to the size of its equation's terms.
+    cdef Py_ssize_t i, j
+    cdef double worst = 0, size, largest
+    cdef double* row
+    for j in range(STATES):
+        newton.unit[j] = x[j] if role[j] == PER_CAPITA else larger(fabs(x[j]), newton.scale[j])
+    for i in range(STATES):
+        row = &newton.jacobian[i*STATES]
+        size, largest = newton.size[i], 0
+        if role[i] == PER_CAPITA:
+            row[i] -= newton.f[i]/x[i]
+        for j in range(STATES):
+            if role[j] == PINNED or role[i] == PINNED:
+                row[j] = 0
+            size += fabs(row[j])*(fabs(x[j]) + 1e-4*newton.unit[j])
+            row[j] *= newton.unit[j]
+            largest = larger(largest, fabs(row[j]))
+        if not isfinite(newton.f[i]) or (size == 0 and x[i] > 30*newton.scale[i]):
+            return INFINITY  # undefined, or zero only because every term has underflowed
+        if newton.f[i] != 0:
+            worst = larger(worst, fabs(newton.f[i])/size if isfinite(size) else 1.0)
+        newton.row_scale[i] = 1/largest if 0 < largest < INFINITY else 0.0
+        for j in range(STATES):
+            row[j] = row[j]*newton.row_scale[i] if newton.row_scale[i] else 0.0
+        newton.f[i] *= -newton.row_scale[i]
+        if role[i] == PER_CAPITA:
+            newton.row_scale[i] *= x[i]
+    memcpy(newton.size, newton.f, sizeof(newton.f))
+    solve_in_place(newton.jacobian, newton.size, newton.step)
+    return worst
+
+
+cdef bint line_search(Newton* newton, double* x, const double* role) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double before = 0, after, length = 1, residual
+    for i in range(STATES):
+        before += newton.f[i]*newton.f[i]
+        newton.start[i] = x[i]
+        if fabs(newton.step[i])*length > 4:
+            length = 4/fabs(newton.step[i])
+    for _ in range(10):
+        for i in range(STATES):
+            x[i] = newton.start[i] + length*newton.step[i]*newton.unit[i]
+            if role[i] == PER_CAPITA and length*newton.step[i] < -0.5:
+                x[i] = 0.5*newton.start[i]*exp(2*length*newton.step[i] + 1)
+        evaluate_balance(newton, x)
+        after = 0
+        for i in range(STATES):
+            residual = newton.f[i]*newton.row_scale[i] / (x[i] if role[i] == PER_CAPITA else 1.0)
+            after += residual*residual
+        if after < before:
+            return True
+        length *= 0.4
+    memcpy(x, newton.start, sizeof(newton.start))
+    return False
+
+
+cdef bint converge(Newton* newton, double* x, const double* role, int iterations) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double residual, move
+    cdef bint near
+    evaluate_balance(newton, x)
+    for _ in range(iterations):
+        residual = newton_direction(newton, x, role)
+        if residual == INFINITY:
+            return False
+        # A small residual alone is also met far out on an asymptote.
+        near = residual <= 1e-12
+        for i in range(STATES):
+            move = fabs(newton.step[i])*newton.unit[i]
+            near = near and move <= 1e-4*fabs(x[i]) + 1e-13*newton.unit[i]
+            if role[i] == PER_CAPITA and not 1e-60 < x[i]/newton.scale[i] < 1e30:
+                return False
+        if (near and residual <= DBL_EPSILON) or not line_search(newton, x, role):
+            for i in range(STATES):
+                if role[i] != PER_CAPITA and fabs(x[i]) < 1e-14*newton.scale[i]:
+                    x[i] = 0
+            return near
+    return False
+
+
+def find_equilibria(int level, p, nodes, scale, roles, points, found, int iterations):
+    """Move each row of `points` to an equilibrium, and set `found` to 1 where that succeeds."""
+    cdef Buffers buffers
+    cdef Py_ssize_t start, starts
+    cdef double* success
+    cdef double* x
+    cdef const double* role
+    cdef Newton* newton = <Newton*>calloc(1, sizeof(Newton))
+    if newton == NULL:
+        raise MemoryError
+    buffers.count = 0
+    try:
+        newton.level = level
+        newton.p = borrow(&buffers, p, CONSTANTS, False)
+        newton.scale = borrow(&buffers, scale, STATES, False)
+        newton.nodes = borrow(&buffers, nodes, -1, False)
+        newton.node_count = buffers.length // 2
+        success = borrow(&buffers, found, -1, True)
+        starts = buffers.length
+        role = borrow(&buffers, roles, <double>starts*STATES, False)
+        x = borrow(&buffers, points, <double>starts*STATES, True)
+        with nogil:
+            for start in range(starts):
+                success[start] = converge(newton, x + start*STATES, role + start*STATES, iterations)
+    finally:
+        give_back(&buffers)
+        free(newton)

@@ -1,0 +1,223 @@
+# Caputo equations with delays: an Adams predictor-corrector of order 3.
+#
+# y = y(0) + I**q f, with f taken as the parabola through its last three values and integrated
+# exactly against the kernel. Solutions behave like t**q after the start, after a pulse edge and
+# after their echoes, so steps end on those times and are graded after them.
+
+cdef struct Adams:
+    Memory memory
+    Run run
+    const double* p
+    double clock
+    double end
+    double step
+    double bend  # turns a change of slope into the parabola's term; 0 after a discontinuity
+    double ratio  # of this step to the last
+    double origin[STATES]
+    double y[STATES]
+    double f[STATES]
+    double f_start[STATES]
+    double f_rise[STATES]  # over the last step
+    double f_arch[STATES]
+    double y_rise[STATES]
+    double fixed[STATES]  # the corrector is y = fixed + gain*f
+    double gain[STATES]
+    double lag[LAGS + 1]
+    double own[LAGS + 1]  # a delayed value is lag + own*y, if it falls inside the step
+    double side[SWITCHES + 1]
+    double jacobian[STATES*STATES]
+
+
+cdef inline bint fits(Py_ssize_t channels) noexcept nogil:
+    return channels == STATES
+
+
+cdef inline void look_back(Adams* adams, double time, double lean) noexcept nogil:
+    cdef Run* run = &adams.run
+    cdef Py_ssize_t lag, j, state
+    cdef const double* record
+    cdef double reach, probe, theta, arch
+    for lag in range(LAGS):
+        j, state = LAG_DELAY[lag], LAG_STATE[lag]
+        reach = time - run.delays[j]
+        probe = reach + lean*smaller(resolution(larger(time, run.delays[j])), 0.25*adams.step)
+        if probe >= run.t:
+            theta = (reach - run.t)/adams.step
+            arch = theta*(1 - theta)*adams.bend
+            adams.own[lag] = theta - arch
+            adams.lag[lag] = (
+                run.state[state]*(1 - adams.own[lag]) + arch*adams.ratio*adams.y_rise[state]
+            )
+        else:
+            run.cursor[j] = locate(&run.past, run.cursor[j], run.past.count - 1, probe)
+            record = segment(&run.past, run.cursor[j])
+            theta = (reach - record[START])*record[INVERSE_WIDTH]
+            adams.own[lag] = 0
+            adams.lag[lag] = interpolate(record + HEADER + state, STATES, theta)
+
+
+cdef inline void evaluate(Adams* adams, double time, const double* y, double* f) noexcept nogil:
+    cdef double lags[LAGS + 1]
+    cdef Py_ssize_t lag
+    for lag in range(LAGS):
+        lags[lag] = adams.lag[lag] + adams.own[lag]*y[LAG_STATE[lag]]
+    right_hand_side(time, adams.clock, y, lags, adams.p, f, 1, 1, adams.side, False)
+
+
+cdef inline double size_of(const Adams* adams, Py_ssize_t i) noexcept nogil:
+    return fabs(adams.run.state[i]) + adams.run.atol[i]/adams.run.settings.rtol
+
+
+cdef bint solve_corrector(Adams* adams) noexcept nogil:
+    # Newton's method, for steps on which the plain corrector does not contract. At low orders
+    # that is most steps, since the gain is step**q.
+    cdef double shifted[STATES]
+    cdef double residual[STATES]
+    cdef double move[STATES]
+    cdef double kept, nudge, worst
+    cdef Py_ssize_t i, j
+    memcpy(adams.y, adams.run.state, sizeof(adams.y))
+    for _ in range(25):
+        evaluate(adams, adams.end, adams.y, adams.f)
+        for j in range(STATES):
+            kept, nudge = adams.y[j], 1e-7*(size_of(adams, j) + fabs(adams.y[j]))
+            adams.y[j] += nudge
+            evaluate(adams, adams.end, adams.y, shifted)
+            adams.y[j] = kept
+            for i in range(STATES):
+                adams.jacobian[i*STATES + j] = (i == j) - (
+                    adams.gain[i]*(shifted[i] - adams.f[i])/nudge*size_of(adams, j)/size_of(adams, i)
+                )
+        for i in range(STATES):
+            residual[i] = (adams.fixed[i] + adams.gain[i]*adams.f[i] - adams.y[i])/size_of(adams, i)
+        solve_in_place(adams.jacobian, residual, move)
+        worst = 0
+        for i in range(STATES):
+            adams.y[i] += move[i]*size_of(adams, i)
+            worst += fabs(move[i])/(1 + fabs(adams.y[i])/size_of(adams, i))
+        if not worst > 1e-8:
+            evaluate(adams, adams.end, adams.y, adams.f)
+            return True
+    return False
+
+
+cdef inline void correct(Adams* adams) noexcept nogil:
+    # Predict, evaluate, correct, evaluate.
+    cdef Memory* memory = &adams.memory
+    cdef double ratio = adams.ratio, first = 0, second = 0, predicted, weight
+    cdef Py_ssize_t i
+    for i in range(STATES):
+        adams.gain[i] = memory.local[1][i] - adams.bend*memory.local[2][i]
+        adams.fixed[i] = recall(memory, i) + (
+            adams.origin[i] + (memory.local[0][i] - adams.gain[i])*adams.f_start[i]
+            + memory.local[2][i]*adams.bend*ratio*adams.f_rise[i]
+        )
+        predicted = adams.f_start[i] + ratio*(adams.f_rise[i] - (1 + ratio)*adams.f_arch[i])
+        adams.y[i] = adams.fixed[i] + adams.gain[i]*predicted
+    evaluate(adams, adams.end, adams.y, adams.f)
+    for i in range(STATES):
+        predicted = adams.y[i]
+        adams.y[i] = adams.fixed[i] + adams.gain[i]*adams.f[i]
+        first += fabs(adams.y[i] - predicted)/size_of(adams, i)
+    evaluate(adams, adams.end, adams.y, adams.f)
+    for i in range(STATES):
+        weight = 1/size_of(adams, i)
+        second += fabs(adams.fixed[i] + adams.gain[i]*adams.f[i] - adams.y[i])*weight
+    if not second <= 0.1*first + 1e-14 and not solve_corrector(adams) and not SWITCHES:
+        adams.run.status = STEP_UNDERFLOW
+
+
+cdef inline void take_step(Adams* adams) noexcept nogil:
+    cdef Run* run = &adams.run
+    cdef double* record = segment(&run.past, run.past.count)
+    cdef double rise, size = 0
+    cdef Py_ssize_t i
+    for i in range(STATES):
+        size += fabs(adams.y[i]) + fabs(adams.f[i])
+    if not size < 1e290:
+        run.status = NOT_FINITE
+    if run.status != RUNNING:
+        return
+    memset(record + HEADER + 3*STATES, 0, (TERMS - 3)*STATES*sizeof(double))
+    record[START], record[INVERSE_WIDTH] = run.t, 1/adams.step
+    for i in range(STATES):
+        rise = adams.f[i] - adams.f_start[i]
+        adams.f_arch[i] = adams.bend*(adams.ratio*adams.f_rise[i] - rise)
+        remember(&adams.memory, i, adams.f_start[i], rise, adams.f_arch[i])
+        adams.f_start[i], adams.f_rise[i] = adams.f[i], rise
+        rise = adams.y[i] - run.state[i]
+        record[HEADER + i], record[HEADER + STATES + i] = run.state[i], rise
+        record[HEADER + 2*STATES + i] = adams.bend*(adams.ratio*adams.y_rise[i] - rise)
+        run.state[i], adams.y_rise[i] = adams.y[i], rise
+    advance(run, adams.end, STATES)
+
+
+cdef double grading_length(const Run* run) noexcept nogil:
+    cdef double length = 0
+    cdef Py_ssize_t j
+    for j in range(DELAYS):
+        length = larger(length, run.delays[j])
+    length = smaller(length or INFINITY, run.batch.end)
+    for j in range(PULSES):
+        length = smaller(length, 0.5*run.batch.pulses[2*(PULSES*run.index + j)])
+    return larger(length/16, 8*run.settings.max_step)
+
+
+cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
+    cdef Run* run = &adams.run
+    cdef const double* orders = batch.coefficients + STATES*index
+    cdef double full, length, finest, graded = 0, anchor = 0, since = 0, stop, step, share
+    cdef double count = 0  # steps of one size since `anchor`; adding them up would drift
+    open_run(run, batch, index)
+    adams.p = batch.constants + CONSTANTS*index
+    memcpy(adams.origin, run.state, sizeof(adams.origin))
+    full, length = run.settings.max_step, grading_length(run)
+    # The step at a distance d from a discontinuity is about full*(d/length)**(2/3).
+    finest = full/256
+    while finest > full*larger(1e-9, 0.25*(full/length)*(full/length)):
+        finest *= 0.5
+    open_memory(&adams.memory, orders, batch.end, 0.25*smaller(finest, batch.end))
+    while run.status == RUNNING:
+        if run.level < SMOOTH:
+            graded, since = finest, run.t
+            while graded < 64*resolution(run.t) and graded < full:
+                graded *= 2
+        elif graded < full:
+            share = 2*graded/full
+            if (run.t - since)*(run.t - since) >= length*length*share*share*share:
+                graded *= 2
+        stop, step = next_stop(run), graded
+        if run.t + 2*step > stop:
+            step = stop - run.t if run.t + 1.001*step >= stop else 0.5*(stop - run.t)
+        if step != adams.memory.step or run.level < SMOOTH:
+            set_memory_step(&adams.memory, orders, step)
+            anchor, count = run.t, 0
+        count += 1
+        adams.end = stop if run.t + 1.001*step >= stop else anchor + count*step
+        adams.clock = run.t + 0.5*step
+        if run.level < SMOOTH:
+            adams.step, adams.ratio, adams.bend = step, 0, 0
+            memset(adams.f_rise, 0, sizeof(adams.f_rise))
+            memset(adams.f_arch, 0, sizeof(adams.f_arch))
+            memset(adams.y_rise, 0, sizeof(adams.y_rise))
+            look_back(adams, run.t, 1)
+            evaluate(adams, run.t, run.state, adams.f_start)
+        elif step != adams.step or adams.ratio != 1:
+            adams.step, adams.ratio, adams.bend = step, step/adams.step, step/(step + adams.step)
+        look_back(adams, adams.end, -1)
+        correct(adams)
+        take_step(adams)
+        spend(run, 8*STATES)
+    close_run(run)
+
+
+cdef bint run_batch(Batch* batch) noexcept nogil:
+    cdef char* block = <char*>calloc(1, sizeof(Adams) + 64)
+    cdef Py_ssize_t index
+    if block == NULL:
+        return False
+    for index in range(batch.runs):
+        if batch.stop[0] == 0:
+            march(<Adams*>((<size_t>block + 63) // 64 * 64), batch, index)
+    free(block)
+    return True

@@ -1,0 +1,55 @@
+# The mathematical functions that generated equations call.
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport (
+    INFINITY, M_PI, NAN, acos, acosh, asin, asinh, atan, atanh, ceil, cos, cosh, erf, erfc, exp,
+    expm1, fabs, floor, isfinite, log, pow, sin, sinh, sqrt, tan, tanh, tgamma,
+)
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy, memset
+
+
+cdef inline double larger(double a, double b) noexcept nogil:
+    return a if a > b else b
+
+
+cdef inline double smaller(double a, double b) noexcept nogil:
+    return a if a < b else b
+
+
+cdef inline double sign(double x) noexcept nogil:
+    return 1.0 if x > 0 else -1.0 if x < 0 else x
+
+
+cdef inline double choose(double side, double below, double at, double above) noexcept nogil:
+    # Adding `side` hands a NaN on.
+    return above if side > 0 else below if side < 0 else at + side
+
+
+cdef inline double held(double* side, bint frozen, double now) noexcept nogil:
+    if not frozen:
+        side[0] = now
+    return side[0]
+
+
+cdef inline double pulse_train(double period, double width, double t) noexcept nogil:
+    return period/width if t - period*floor(t/period) < width else 0.0
+
+
+cdef inline double whole_power(double x, int exponent) noexcept nogil:
+    # For exponents up to 127 in size. It has no loop, so a constant exponent folds away.
+    cdef int n = -exponent if exponent < 0 else exponent
+    cdef double x2 = x*x, x4 = x2*x2, x8 = x4*x4, x16 = x8*x8, x32 = x16*x16
+    cdef double value = (
+        (x if n & 1 else 1.0) * (x2 if n & 2 else 1.0) * (x4 if n & 4 else 1.0)
+        * (x8 if n & 8 else 1.0) * (x16 if n & 16 else 1.0) * (x32 if n & 32 else 1.0)
+        * (x32*x32 if n & 64 else 1.0)
+    )
+    return 1.0/value if exponent < 0 else value
+
+
+cdef inline double power(double x, double exponent) noexcept nogil:
+    # Hill exponents are parameters, yet mostly whole numbers.
+    if fabs(exponent) <= 64 and exponent == <int>exponent:
+        return whole_power(x, <int>exponent)
+    return pow(x, exponent)

@@ -1,0 +1,105 @@
+# The memory of a Caputo derivative at a constant cost per step, with nothing truncated.
+#
+# The kernel t**(q - 1)/Gamma(q) is sin(pi q)/pi times the integral of r**(-q) exp(-r t) over r.
+# The trapezoidal rule in u, with r = exp(u - exp(-u))/T, turns that into a sum of exponentials
+# (W. McLean, Exponential sum approximations for t**(-beta), 2018), each of which needs only its
+# own last value. With a spacing of 0.35 in u the kernel's relative error is about 1e-11.
+
+cdef enum:
+    MOST_RATES = 256
+    BLOCK = 8  # the rates are padded to whole vectors
+
+cdef struct Memory:
+    double rate[MOST_RATES]
+    double weight[STATES][MOST_RATES]
+    double value[STATES][MOST_RATES]
+    # For the step size in use: the decay over one step, and what each of the three terms of the
+    # right-hand side, f0 + theta*f1 + theta*(1 - theta)*f2, adds to an exponential and to y.
+    double decay[MOST_RATES]
+    double gain[3][MOST_RATES]
+    double local[3][STATES]
+    double step
+    Py_ssize_t count
+
+
+cdef void open_memory(
+    Memory* memory, const double* orders, double span, double shortest
+) noexcept nogil:
+    cdef double spacing = 0.35, u = -40, log_rate, q, weight
+    cdef Py_ssize_t i, slot
+    memset(memory, 0, sizeof(Memory))
+    memory.count = 1  # rate 0 collects all that do not decay within the span
+    while memory.count < MOST_RATES:
+        log_rate, slot = u - exp(-u), 0
+        if log_rate > log(40*span/shortest):
+            break
+        if log_rate > -30:
+            slot = memory.count
+            memory.count += 1
+            memory.rate[slot] = exp(log_rate)/span
+        for i in range(STATES):
+            q = orders[i]
+            weight = exp((1 - q)*(log_rate - log(span)))*(1 + exp(-u))
+            memory.weight[i][slot] += spacing*sin(M_PI*(1 - q))/M_PI*weight
+        u += spacing
+    for i in range(STATES):
+        if orders[i] == 1:
+            memory.weight[i][0] = 1
+    memory.count = (memory.count + BLOCK - 1)//BLOCK*BLOCK
+
+
+cdef void set_memory_step(Memory* memory, const double* orders, double step) noexcept nogil:
+    cdef Py_ssize_t i, n
+    cdef double z, term, flat, ramp, arch, q
+    memory.step = step
+    for i in range(memory.count):
+        z = memory.rate[i]*step
+        memory.decay[i] = exp(-z)
+        if z < 1:  # the closed forms cancel here
+            flat = ramp = arch = 0
+            term = 1
+            for n in range(20):
+                flat += term
+                ramp += term/(n + 2)
+                arch += term*(n + 1)/((n + 2)*(n + 3))
+                term *= -z/(n + 2)
+                if fabs(term) < 1e-18:
+                    break
+        else:
+            flat = (1 - memory.decay[i])/z
+            ramp = (1 - flat)/z
+            arch = ramp - (1 - 2*ramp)/z
+        memory.gain[0][i], memory.gain[1][i], memory.gain[2][i] = step*flat, step*ramp, step*arch
+    for i in range(STATES):
+        q = orders[i]
+        memory.local[0][i] = pow(step, q)/tgamma(q + 1)
+        memory.local[1][i] = memory.local[0][i]/(q + 1)
+        memory.local[2][i] = memory.local[1][i]*q/(q + 2)
+
+
+cdef inline double recall(Memory* memory, Py_ssize_t state) noexcept nogil:
+    # Let one step pass, and return what all earlier steps contribute at its end.
+    cdef double sums[BLOCK]
+    cdef double aged
+    cdef Py_ssize_t block, i, at
+    for i in range(BLOCK):
+        sums[i] = 0
+    for block in range(memory.count//BLOCK):
+        for i in range(BLOCK):
+            at = block*BLOCK + i
+            aged = memory.value[state][at]*memory.decay[at]
+            memory.value[state][at] = aged
+            sums[i] += memory.weight[state][at]*aged
+    return (
+        ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]))
+    )
+
+
+cdef inline void remember(
+    Memory* memory, Py_ssize_t state, double f0, double f1, double f2
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(memory.count//BLOCK*BLOCK):
+        memory.value[state][i] += (
+            memory.gain[0][i]*f0 + memory.gain[1][i]*f1 + memory.gain[2][i]*f2
+        )

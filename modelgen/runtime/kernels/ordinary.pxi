@@ -1,0 +1,233 @@
+# Ordinary delay equations: DOP853 with its dense output, one run at a time or LANES at once.
+# Each run has its own steps and its own error control, whatever the other lanes hold.
+
+cdef enum:
+    WINDOW = 4096  # attempts between two looks at the rate of progress
+
+cdef struct Lane:
+    Run run
+    Control control
+    bint busy
+    double barrier  # a switch lies before this time
+    double resume  # the step that was in use before the switch was met
+    Py_ssize_t attempts
+    Py_ssize_t stiff_steps
+    Py_ssize_t switchings
+    double window_start
+
+
+cdef inline bint fits(Py_ssize_t channels) noexcept nogil:
+    return channels == STATES
+
+
+cdef inline void gather(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
+    # The delayed values of all stages. Each segment within reach is evaluated at every stage time
+    # and the right one selected, which vectorises and costs less than a search for each stage.
+    cdef Run* run = &lane.run
+    cdef Past* past = &run.past
+    cdef double step = lane.control.step, delay, lean, offset, inverse, fresh
+    cdef double values[STAGES]
+    cdef double c[TERMS]
+    cdef const double* record
+    cdef Py_ssize_t lag, s, index, first, last = past.count - 1 + lane.control.overlaps
+    cdef bint short
+    work.t[at], work.step[at] = run.t, step
+    for lag in range(LAGS):
+        delay = run.delays[LAG_DELAY[lag]]
+        short = not delay > 0 or (lane.control.overlaps and delay < 0.25*step)
+        for s in range(STAGES):
+            values[s] = 0
+        if delay > 0:
+            lean, first = nudge(run, step, delay), run.cursor[LAG_DELAY[lag]]
+            for index in range(first, last + 1):
+                record = segment(past, index)
+                offset, inverse = (run.t - record[START]) - delay, record[INVERSE_WIDTH]
+                if index > first and offset + step < lean:
+                    break
+                for s in range(TERMS):
+                    c[s] = record[HEADER + s*STATES + LAG_STATE[lag]]
+                for s in range(STAGES):
+                    fresh = interpolate(c, 1, (offset + NODES[s]*step)*inverse)
+                    if (index == first) | (offset + lean + NODES[s]*(step - 2*lean) >= 0):
+                        values[s] = fresh
+            if short:
+                record = segment(past, past.count) + HEADER + LAG_STATE[lag]
+                for s in range(STAGES):
+                    values[s] -= interpolate(record, STATES, NODES[s])
+        work.own[lag*width + at] = short
+        for s in range(STAGES):
+            work.past[s][lag*width + at] = values[s]
+
+
+cdef void open_lane(
+    Lane* lane, Work* work, Batch* batch, Py_ssize_t index, Py_ssize_t at, Py_ssize_t width
+) noexcept nogil:
+    cdef Run* run = &lane.run
+    cdef const double* p = batch.constants + CONSTANTS*index
+    cdef double rates[STATES]
+    cdef double lags[LAGS + 1]
+    cdef Py_ssize_t i
+    open_run(run, batch, index)
+    lane.busy = True
+    lane.barrier = lane.resume = lane.window_start = 0
+    lane.attempts = lane.stiff_steps = lane.switchings = 0
+    work.rtol[at] = run.settings.rtol
+    for i in range(CONSTANTS):
+        work.p[i*width + at] = p[i]
+    for i in range(STATES):
+        work.y[i*width + at], work.atol[i*width + at] = run.state[i], run.atol[i]
+    for i in range(LAGS):
+        lags[i] = run.state[LAG_STATE[i]]
+    right_hand_side(0, 0, run.state, lags, p, rates, 1, 1, work.side[0], False)
+    open_control(&lane.control, run, rates)
+
+
+cdef bint straddles_switch(Lane* lane, Work* work, bint* crossed) noexcept nogil:
+    # A step may cross a switch only if taking the wrong branch would change it by less than the
+    # tolerance. Otherwise it is cut back, and so the steps close in on the switch.
+    cdef Control* control = &lane.control
+    cdef double frozen[STATES]
+    cdef double effect = 0, beyond = 2, before = 0, gap
+    cdef Py_ssize_t s, i
+    cdef bint differs
+    for s in range(1, STAGES):
+        differs = False
+        for i in range(SWITCHES):
+            differs |= work.side[s][i] < work.side[0][i] or work.side[s][i] > work.side[0][i]
+        if differs:
+            beyond = smaller(beyond, NODES[s])
+            form_lags(work, s, 1)
+            right_hand_side(
+                lane.run.t + NODES[s]*control.step, lane.run.t + 0.5*control.step,
+                work.stage[s], work.lag, work.p, frozen, 1, 1, work.side[0], True,
+            )
+            for i in range(STATES):
+                gap = work.k[s][i] - (control.step*frozen[i] if isfinite(frozen[i]) else work.k[0][i])
+                effect = larger(effect, fabs(gap)*work.weight[i])
+    crossed[0] = beyond <= 1
+    if effect <= 0.1:
+        return False
+    if control.step <= 8*resolution(lane.run.t):
+        work.error[0], work.factor[0] = 0*work.error[0], 1  # time cannot be resolved any finer
+        return False
+    for s in range(STAGES):
+        if NODES[s] < beyond:
+            before = larger(before, NODES[s])
+    lane.resume = larger(lane.resume, control.step)
+    lane.barrier = lane.run.t + beyond*control.step
+    reject(&lane.run, control, larger(before or 0.5*beyond, 4*resolution(lane.run.t)/control.step), True)
+    return True
+
+
+cdef bint looks_stiff(const Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
+    # Stages 11 and 12 share a time, so their difference gives step times the dominant eigenvalue.
+    cdef double rise = 0, run = 0, drift = 0
+    cdef Py_ssize_t state, i
+    for state in range(STATES):
+        i = state*width + at
+        rise += fabs(work.k[12][i] - work.k[11][i])*work.weight[i]
+        run += fabs(work.stage[12][i] - work.stage[11][i])*work.weight[i]
+        drift += fabs(work.terms[1][i])*work.weight[i]
+    return rise > 1.5*run and drift*work.rtol[at] < 0.01
+
+
+cdef void review_progress(Lane* lane) noexcept nogil:
+    # Stiffness and sliding cost time, not accuracy. They are errors once the budget cannot last.
+    cdef Run* run = &lane.run
+    cdef double needed = WINDOW*(run.batch.end - run.t)/(run.t - lane.window_start)
+    if needed > run.settings.max_steps - run.steps - run.rejected:
+        if lane.switchings > WINDOW//20:
+            run.status = SLIDING
+        elif lane.stiff_steps >= 16:
+            run.status = STIFF
+    lane.attempts = lane.stiff_steps = lane.switchings = 0
+    lane.window_start = run.t
+
+
+cdef inline void conclude(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
+    cdef Run* run = &lane.run
+    cdef Control* control = &lane.control
+    cdef double* c = segment(&run.past, run.past.count) + HEADER
+    cdef double change = 0, size = 0
+    cdef bint crossed = False
+    cdef Py_ssize_t term, i
+    if SWITCHES and straddles_switch(lane, work, &crossed):
+        return
+    if control.overlaps:
+        for term in range(TERMS):
+            for i in range(STATES):
+                change = larger(change, term_size(term)*work.weight[i*width + at]*fabs(
+                    work.terms[term][i*width + at] - c[term*STATES + i]
+                ))
+    for term in range(TERMS):
+        for i in range(STATES):
+            c[term*STATES + i] = work.terms[term][i*width + at]
+    if not is_acceptable(run, control, work.error[at], work.factor[at], change):
+        return
+    if lane.attempts >= WINDOW - 64:
+        lane.stiff_steps += looks_stiff(work, at, width)
+    for i in range(STATES):
+        run.state[i] = work.y[i*width + at] = work.stage[12][i*width + at]
+        size = larger(size, fabs(run.state[i]))
+    advance(run, control.end, STATES)
+    if size > 1e290:
+        run.status = BLOWN_UP
+    if crossed:
+        lane.switchings += 1
+        if lane.resume:
+            run.level = smaller(run.level, 1)
+            propagate(run, run.t, 1)
+        control.proposal = larger(control.proposal, lane.resume)
+        lane.barrier = lane.resume = 0
+    elif SWITCHES and lane.barrier > run.t + resolution(run.t):
+        control.proposal = smaller(control.proposal, lane.barrier - run.t)
+
+
+cdef inline void run_lanes(Batch* batch, Lane* lanes, Work* work, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t started = 0, busy, at
+    cdef Lane* lane
+    while True:
+        busy = 0
+        for at in range(width):
+            lane = &lanes[at]
+            while not (lane.busy and lane.run.status == RUNNING):
+                if lane.busy:
+                    close_run(&lane.run)
+                    lane.busy = False
+                if started == batch.runs or batch.stop[0] != 0:
+                    break
+                open_lane(lane, work, batch, started, at, width)
+                started += 1
+            if lane.busy:
+                busy += 1
+                plan_step(&lane.run, &lane.control)
+                gather(lane, work, at, width)
+        if not busy:
+            return
+        if width == 1:
+            step_one(work)
+        else:
+            step_lanes(work)
+        for at in range(width):
+            lane = &lanes[at]
+            if lane.busy:
+                conclude(lane, work, at, width)
+                spend(&lane.run, STAGES*STATES)
+                lane.attempts += 1
+                if lane.attempts == WINDOW and lane.run.status == RUNNING:
+                    review_progress(lane)
+
+
+cdef bint run_batch(Batch* batch) noexcept nogil:
+    cdef Py_ssize_t width = LANES if batch.in_lanes else 1
+    cdef Lane* lanes = <Lane*>calloc(width, sizeof(Lane))
+    cdef char* block = <char*>calloc(1, sizeof(Work) + 64)
+    cdef Work* work = <Work*>((<size_t>block + 63) // 64 * 64)  # vector loads stay in a cache line
+    cdef bint allocated = lanes != NULL and block != NULL
+    if allocated and width == 1:
+        run_lanes(batch, lanes, work, 1)
+    elif allocated:
+        run_lanes(batch, lanes, work, LANES)
+    free(lanes)
+    free(block)
+    return allocated

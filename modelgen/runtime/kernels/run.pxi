@@ -1,0 +1,264 @@
+# What every integrator shares: a batch of runs, and for each its past, discontinuities and outputs.
+# runtime/simulation/batch.py lays out the same arrays.
+
+cdef extern from "Python.h":
+    # Declared without `except`, so that Cython leaves the exception pending.
+    int check_signals "PyErr_CheckSignals" ()
+
+cdef enum:
+    # The status of a run.
+    RUNNING = 0
+    FINISHED = 1
+    BLOWN_UP = 2
+    NOT_FINITE = 3
+    STEP_UNDERFLOW = 4
+    STIFF = 5
+    SLIDING = 6
+    OVER_BUDGET = 7
+    OUT_OF_MEMORY = 8
+    INTERRUPTED = 9
+    UNRESOLVED = 10
+
+    MOST_BREAKS = 1024
+
+cdef struct Settings:
+    double rtol
+    double max_step  # the step itself for a fractional model
+    double max_steps
+    double keep
+    double depth  # how many delays a discontinuity is followed through
+    double transient
+    double first_segment
+    double segment_count
+    double tail_limit
+
+cdef struct Report:
+    double status
+    double time
+    double steps
+    double rejected
+    double outputs
+    double tail
+
+cdef struct Batch:
+    Py_ssize_t runs
+    Py_ssize_t channels
+    Py_ssize_t output_count
+    double end
+    bint in_lanes
+    bint dirichlet
+    bint keeps_past
+    const double* times
+    const double* constants
+    const double* delays
+    const double* pulses
+    const double* coefficients  # by state: Caputo orders, or diffusion rates of mode 1
+    const double* atol
+    const double* segments
+    const Settings* settings
+    double* state  # the values at time 0, then the last ones reached
+    double* y  # NULL if no trajectories are kept
+    double* summaries  # NULL if there are none
+    Report* reports
+    double* stop  # another thread sets it to end the batch
+    bint signalled
+    double effort  # since signals were last looked at
+    Past kept
+
+cdef struct Run:
+    Batch* batch
+    Py_ssize_t index
+    Settings settings
+    const double* delays
+    const double* atol
+    double* state
+    int status
+    Py_ssize_t steps
+    Py_ssize_t rejected
+    Py_ssize_t outputs
+    double t
+    double level  # of the discontinuity at t
+    double edge  # the next pulse edge
+    double tail
+    Past past
+    Py_ssize_t cursor[DELAYS + 1]  # the segment that each delay reaches from t
+    Py_ssize_t break_count
+    double break_times[MOST_BREAKS]  # the latest first
+    double break_levels[MOST_BREAKS]
+
+
+cdef inline double resolution(double time) noexcept nogil:
+    # Times that differ by less are the same but for rounding.
+    return 32*DBL_EPSILON*fabs(time)
+
+
+cdef void schedule(Run* run, double time, double level, double slack) noexcept nogil:
+    cdef Py_ssize_t place = run.break_count, later
+    if not run.t + slack < time < run.batch.end:
+        return
+    while place > 0 and run.break_times[place - 1] <= time + slack:
+        place -= 1
+        if run.break_times[place] >= time - slack:
+            run.break_levels[place] = smaller(run.break_levels[place], level)
+            return
+    # With the list full, error control has to find the discontinuity by itself.
+    if run.break_count < MOST_BREAKS:
+        for later in range(run.break_count, place, -1):
+            run.break_times[later] = run.break_times[later - 1]
+            run.break_levels[later] = run.break_levels[later - 1]
+        run.break_times[place], run.break_levels[place] = time, level
+        run.break_count += 1
+
+
+cdef void propagate(Run* run, double time, double level) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double echo
+    if level < run.settings.depth:
+        for j in range(DELAYS):
+            echo = time + run.delays[j]
+            schedule(run, echo, level + 1, resolution(larger(echo, run.delays[j])))
+
+
+cdef double next_edge(const Run* run) noexcept nogil:
+    cdef const double* pulse = run.batch.pulses + 2*PULSES*run.index
+    cdef double after = run.t + resolution(run.t), edge = INFINITY, cycle, fall
+    cdef Py_ssize_t j
+    for j in range(PULSES):
+        cycle = floor(after/pulse[2*j])
+        fall = cycle*pulse[2*j] + pulse[2*j + 1]
+        if fall <= after:
+            fall = (cycle + 1)*pulse[2*j]
+        edge = smaller(edge, fall if fall > after else fall + pulse[2*j + 1])
+    return edge
+
+
+cdef inline double next_stop(const Run* run) noexcept nogil:
+    # The time that the coming step must not pass.
+    cdef double stop = smaller(run.batch.end, run.edge)
+    return smaller(stop, run.break_times[run.break_count - 1]) if run.break_count else stop
+
+
+cdef void open_run(Run* run, Batch* batch, Py_ssize_t index) noexcept nogil:
+    cdef Py_ssize_t channels = batch.channels, i, count, capacity = 16
+    cdef Past* past = &run.past
+    run.batch, run.index, run.settings = batch, index, batch.settings[index]
+    run.delays = batch.delays + DELAYS*index
+    run.atol = batch.atol + STATES*index
+    run.state = batch.state + channels*index
+    run.status = RUNNING
+    run.steps = run.rejected = run.outputs = run.break_count = 0
+    run.t = run.level = run.tail = 0
+    run.edge = next_edge(run)
+    memset(run.cursor, 0, sizeof(run.cursor))
+
+    count = <Py_ssize_t>run.settings.segment_count
+    past.records, past.first, past.count = NULL, 0, 0
+    past.channels, past.stride = channels, HEADER + TERMS*channels
+    # A single run keeps more, so that another with a longer delay can continue from it.
+    while capacity <= count + 1 or (batch.keeps_past and capacity*channels < 512):
+        capacity *= 2
+    if not resize(past, capacity):
+        run.status = OUT_OF_MEMORY
+        return
+    memcpy(
+        past.records, batch.segments + <Py_ssize_t>run.settings.first_segment*past.stride,
+        count*past.stride*sizeof(double),
+    )
+    past.count = count
+    propagate(run, 0, 0)
+    for i in range(count):
+        propagate(run, segment(past, i)[START], segment(past, i)[LEVEL])
+    if batch.summaries != NULL:
+        for i in range(channels):
+            open_summary(batch.summaries + (channels*index + i)*SUMMARY)
+    while run.outputs < batch.output_count and batch.times[run.outputs] <= 0:
+        if batch.y != NULL:
+            for i in range(channels):
+                batch.y[(channels*index + i)*batch.output_count + run.outputs] = run.state[i]
+        run.outputs += 1
+    if not batch.end > 0:
+        run.status = FINISHED
+
+
+cdef void close_run(Run* run) noexcept nogil:
+    cdef Batch* batch = run.batch
+    cdef Py_ssize_t i
+    batch.reports[run.index] = Report(
+        run.status, run.t, run.steps, run.rejected, run.outputs, run.tail
+    )
+    if batch.summaries != NULL and run.status == FINISHED:
+        for i in range(batch.channels):
+            close_summary(batch.summaries + (batch.channels*run.index + i)*SUMMARY)
+    if batch.keeps_past and batch.kept.records == NULL:
+        batch.kept = run.past
+    else:
+        free(run.past.records)
+
+
+cdef void pass_breaks(Run* run) noexcept nogil:
+    cdef double reached = run.t + resolution(run.t)
+    while run.break_count and run.break_times[run.break_count - 1] <= reached:
+        run.break_count -= 1
+        run.level = smaller(run.level, run.break_levels[run.break_count])
+    if run.edge <= reached:
+        run.level = smaller(run.level, 1)
+        run.edge = next_edge(run)
+    propagate(run, run.t, run.level)
+
+
+cdef void summarise_step(Run* run, const double* record) noexcept nogil:
+    cdef Batch* batch = run.batch
+    cdef Py_ssize_t i, channels = batch.channels
+    for i in range(channels):
+        add_to_summary(
+            batch.summaries + (channels*run.index + i)*SUMMARY, record, record + HEADER + i,
+            channels, run.settings.transient, 0.5*(run.settings.transient + batch.end),
+        )
+
+
+cdef inline void advance(Run* run, double end, Py_ssize_t channels) noexcept nogil:
+    # Accept the step to `end` that has been written into the free segment.
+    cdef Batch* batch = run.batch
+    cdef double* record = segment(&run.past, run.past.count)
+    cdef Py_ssize_t i, output = run.outputs, outputs = batch.output_count
+    cdef double theta
+    while output < outputs and batch.times[output] <= end:
+        if batch.y != NULL:
+            theta = (batch.times[output] - record[START])*record[INVERSE_WIDTH]
+            for i in range(channels):
+                batch.y[(channels*run.index + i)*outputs + output] = interpolate(
+                    record + HEADER + i, channels, theta
+                )
+        output += 1
+    if batch.summaries != NULL and end > run.settings.transient:
+        summarise_step(run, record)
+    record[LEVEL] = run.level
+    run.outputs, run.t, run.level = output, end, SMOOTH
+    run.steps += 1
+    if not commit(&run.past, end - run.settings.keep):
+        run.status = OUT_OF_MEMORY
+    elif end >= batch.end:
+        run.status = FINISHED
+    elif end + resolution(end) >= next_stop(run):
+        pass_breaks(run)
+
+
+cdef void look_for_signals(Batch* batch) noexcept with gil:
+    # The exception of a signal handler stays set until `integrate` returns.
+    if not batch.signalled and check_signals() < 0:
+        batch.signalled = True
+        batch.stop[0] = 1
+
+
+cdef inline void spend(Run* run, double effort) noexcept nogil:
+    # Call once for each attempted step. `effort` counts evaluations of single equations.
+    cdef Batch* batch = run.batch
+    batch.effort += effort
+    if batch.effort > 2e6:
+        batch.effort = 0
+        look_for_signals(batch)
+    if run.status == RUNNING:
+        if batch.stop[0] != 0:
+            run.status = INTERRUPTED
+        elif not run.steps + run.rejected < run.settings.max_steps:
+            run.status = OVER_BUDGET

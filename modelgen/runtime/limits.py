@@ -1,0 +1,10 @@
+"""Size limits. They turn a request that would never finish into a quick error."""
+
+STATES = 500
+DELAYS = 200
+EXPRESSION_NODES = 100_000
+EXPRESSION_DEPTH = 80
+OUTPUT_VALUES = 500_000_000
+CROSSINGS = 100_000
+ROOTS = 20_000
+MODES = 5_000

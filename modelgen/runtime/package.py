@@ -1,0 +1,55 @@
+"""Loads a generated package, and refuses one that does not fit."""
+
+import importlib.util
+import shlex
+from pathlib import Path
+from types import ModuleType
+
+from modelgen.runtime.api import PublicModel
+from modelgen.runtime.errors import StaleBuildError
+from modelgen.runtime.stamp import Stamp, binary_name
+
+
+def _load(name: str, path: Path) -> ModuleType:
+    # Nothing enters sys.modules or the bytecode cache, so that a reload sees a rebuild.
+    if path.suffix == ".py":
+        module = ModuleType(name)
+        module.__file__ = str(path)
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+        return module
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None and spec.loader is not None
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def open_package(name: str, init_file: str) -> PublicModel:
+    """Called by the `__init__.py` of every generated package, of every version: keep it as it is."""
+    folder = Path(init_file).absolute().parent
+    for _ in range(3):  # a build may replace the folder while it is read
+        stamp = Stamp.read(folder)
+        problem = stamp.misfit(folder) if stamp else "its stamp is missing or of another version"
+        if stamp and not problem:
+            try:
+                own = _load(f"{name}.analysis", folder / "analysis.py")
+                bases = [
+                    _load(f"{name}.analysis_base{level}", folder / f"analysis_base{level}.py")
+                    for level in range(own.LEVEL)
+                ]
+                kernel = _load(f"{name}.{stamp.kernel}", folder / binary_name(stamp.kernel))
+            except (OSError, ImportError, SyntaxError, AttributeError) as error:
+                problem = f"it is damaged ({error})"
+            else:
+                if Stamp.read(folder) == stamp:
+                    return PublicModel([*bases, own], kernel, folder, stamp)
+    spec = shlex.quote(stamp.spec) if stamp and stamp.spec else "SPEC"
+    raise StaleBuildError(
+        f"The package {folder} cannot be used: {problem or 'it keeps changing'}. Rebuild it with "
+        f"`modelgen build {spec} -o {shlex.quote(str(folder.parent))}`."
+    )
+
+
+def import_package(folder: Path) -> ModuleType:
+    """Import a package by its path, wherever that is."""
+    return _load(folder.name, folder.absolute() / "__init__.py")

@@ -1,0 +1,1 @@
+"""Figures of results. matplotlib is optional and is loaded on the first call."""

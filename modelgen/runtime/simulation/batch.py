@@ -1,0 +1,166 @@
+"""One call of the compiled integrator on a batch of runs. The layout is that of kernels/run.pxi."""
+
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cache
+from math import comb
+
+import numpy as np
+
+from modelgen.runtime.compiled import CompiledModel, stack
+from modelgen.runtime.errors import InputError
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation import segments
+from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.history import History
+from modelgen.runtime.simulation.options import Options
+from modelgen.runtime.simulation.start import Start, constant_starts, start_of
+
+STATUS, TIME, STEPS, REJECTED, OUTPUTS, TAIL = range(6)  # the columns of a report
+SUMMARY_LENGTH = 105
+_ORDER = {"ordinary": 8, "fractional": 3, "diffusive": 4}
+
+
+class Status(IntEnum):
+    NOT_RUN = 0
+    FINISHED = 1
+    BLOWN_UP = 2
+    NOT_FINITE = 3
+    STEP_UNDERFLOW = 4
+    STIFF = 5
+    SLIDING = 6
+    OVER_BUDGET = 7
+    OUT_OF_MEMORY = 8
+    INTERRUPTED = 9
+    UNRESOLVED = 10
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Runs that share their options."""
+
+    model: CompiledModel
+    options: Options
+    p: Array  # (run, constant)
+    own_history: Array  # (run, state): constant histories that override; NaN where there is none
+    histories: tuple[History, ...] = ()  # one for each run, if they differ
+    trajectories: bool = True
+    transient: float | None = None  # summaries start here; None for no summaries
+    in_lanes: bool = False
+    keeps_past: bool = False
+    stop: Array = field(default_factory=lambda: np.zeros(1))
+
+    def __len__(self) -> int:
+        return len(self.p)
+
+    def only(self, runs: slice) -> "Batch":
+        return replace(
+            self, p=self.p[runs], own_history=self.own_history[runs], histories=self.histories[runs]
+        )
+
+    def history(self, run: int) -> History:
+        history = self.histories[run] if self.histories else self.options.history
+        entries = zip(history.entries, self.own_history[run].tolist(), strict=True)
+        return replace(history, entries=tuple(e if np.isnan(own) else own for e, own in entries))
+
+    def start(self, grid: Grid | None = None) -> Start:
+        model, options = self.model, self.options
+        if not self.histories and options.initial is None:
+            start = constant_starts(model, self.p, options.history, self.own_history)
+            if start is not None:
+                return start
+        return Start.joined(
+            [
+                start_of(model, p, self.history(run), options.initial, options.rtol, grid)
+                for run, p in enumerate(self.p)
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Every array has one row for each run. A channel is a state, or a state at a grid point."""
+
+    reports: Array
+    y: Array | None  # (run, channel, time)
+    final: Array
+    summaries: Array | None  # (run, channel, SUMMARY_LENGTH)
+    scale: Array
+    atol: Array
+    past: Array  # the last segments of the first run, if they were kept
+    grid: Grid | None = None
+    step: float | None = None
+    error: float | None = None
+    doubts: tuple[str, ...] = ()  # why the result may miss the tolerance
+
+
+@cache
+def _depth(family: str, delays: int) -> int:
+    """Through how many delays to follow a discontinuity: the order, unless that makes too many."""
+    return max(depth for depth in range(1, _ORDER[family] + 1) if depth == 1 or comb(delays + depth, depth) <= 500)
+
+
+def _by_run(values: list[Array], runs: int) -> Array:
+    return np.ascontiguousarray(stack(values, (runs,)).T)
+
+
+def _longest_step(batch: Batch, pulses: Array) -> Array | float:
+    """Forcing can start while nothing else moves, so a step must not be able to pass over it."""
+    code, end = batch.model.code, batch.options.times[-1]
+    if (pulses[:, 1::2] < 1e-10 * end).any():
+        raise InputError(
+            f"A pulse of width {pulses[:, 1::2].min():g} is too narrow to be told apart from "
+            f"rounding at t = {end:g}. Widen it; its effect depends little on its width."
+        )
+    if code.FORCING == "periodic":
+        periods = np.abs(_by_run(code.periods(batch.p.T), len(batch))).min(axis=1)
+        return np.minimum(batch.options.max_step, periods / 4)
+    return min(batch.options.max_step, end / 200 if code.FORCING == "aperiodic" else np.inf)
+
+
+def integrate(
+    batch: Batch,
+    start: Start,
+    *,
+    grid: Grid | None = None,
+    step: float | None = None,
+    tail_limit: float = np.inf,
+) -> Outcome:
+    model, options, runs = batch.model, batch.options, len(batch)
+    code, columns, channels = model.code, batch.p.T, start.state.shape[1]
+    delays, pulses = _by_run(code.delays(columns), runs), _by_run(code.pulses(columns), runs)
+    coefficients = np.ones((runs, model.size))
+    if model.family == "fractional":
+        coefficients = _by_run(code.orders(columns), runs)
+    elif model.family == "diffusive":
+        left, right = code.domain(columns)
+        coefficients = _by_run([d * (np.pi / (right - left)) ** 2 for d in code.diffusion(columns)], runs)
+    if options.atol is None:
+        # Populations recover from very low numbers, so they are followed further down.
+        atol = start.scale * np.maximum(options.rtol * np.where(model.positive, 1e-5, 1e-2), 1e-15)
+    else:
+        atol = np.maximum(options.atol, 1e-100 * start.scale)
+
+    settings = np.empty((runs, 9))
+    settings[:] = (
+        *(options.rtol, 0, options.max_steps, 0, _depth(model.family, delays.shape[1])),
+        *(batch.transient or 0, 0, 0, tail_limit),
+    )
+    longest_step = _longest_step(batch, pulses)
+    settings[:, 1] = longest_step if step is None else step
+    reach = (2 if batch.keeps_past else 1 + 1e-9) * delays.max(axis=1, initial=0)
+    settings[:, 3] = np.maximum(reach, options.keep)
+    settings[:, 6:8] = start.places
+
+    state, reports = start.state.copy(), np.zeros((runs, 6))
+    y = np.empty((runs, channels, options.times.size)) if batch.trajectories else None
+    summaries = None if batch.transient is None else np.zeros((runs, channels, SUMMARY_LENGTH))
+    arrays = (
+        *(options.times, np.ascontiguousarray(batch.p), delays, pulses, coefficients, atol),
+        *(np.ascontiguousarray(start.segments), settings, state, y, summaries, reports, batch.stop),
+    )
+    flags = batch.in_lanes | 2 * bool(grid and grid.dirichlet) | 4 * batch.keeps_past
+    kept = model.kernel.integrate(arrays, runs, channels, flags)
+    past = np.frombuffer(kept).reshape(-1, segments.HEADER + segments.TERMS * channels).copy()
+    past[:, segments.START] -= reports[0, TIME]
+    return Outcome(reports, y, state, summaries, start.scale, atol, past, grid, step)

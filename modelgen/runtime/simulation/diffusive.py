@@ -1,0 +1,135 @@
+"""Chooses the grid of a run with diffusion, and moves its outputs to the positions asked for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modelgen.runtime.analysis.linear import spectral_radius
+from modelgen.runtime.compiled import stack
+from modelgen.runtime.errors import InputError
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation.batch import STATUS, TAIL, Batch, Outcome, Status, integrate
+from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.options import check_size
+from modelgen.runtime.simulation.start import start_of
+
+_FINEST = 4096
+_PROBE = 2048  # the grid on which the history's spectrum is read
+DEFAULT_SHARES = np.linspace(0, 1, 129)
+
+
+def _grid(batch: Batch, cells: int) -> Grid:
+    return Grid(cells, batch.model.code.BOUNDARY == "dirichlet")
+
+
+def _needs(batch: Batch) -> tuple[int, int]:
+    """The cells that the history needs, and those that the shortest possible pattern needs."""
+    model, options, p = batch.model, batch.options, batch.p[0]
+    grid = _grid(batch, max(_PROBE, 2 * (options.cells or 0)))
+    start = start_of(model, p, batch.history(0), options.initial, options.rtol, grid, past=False)
+    values = start.state.reshape(model.size, -1)
+    sizes = np.abs(values).max(axis=1, keepdims=True)
+    tails = np.abs(grid.spectrum(values))[:, ::-1].cumsum(axis=1)[:, ::-1]
+    tolerance = max(options.rtol, 1e-11) * sizes + (0 if options.atol is None else options.atol[:, None])
+    highest = int(np.flatnonzero(np.append(True, (tails > tolerance).any(axis=0)[1:]))[-1])
+
+    matrices = np.zeros((len(model.code.DELAYS) + 1, model.size, model.size))
+    matrices[model.pattern] = stack(model.code.jacobian_entries(np.float64(0), grid.mean(values), p))
+    radius = spectral_radius(np.nan_to_num(np.abs(matrices), posinf=0).sum(axis=0))
+    left, right = model.code.domain(p)
+    slowest = min((d for d in model.code.diffusion(p) if d > 0), default=np.inf)
+    pattern = (right - left) / np.pi * np.sqrt(radius / slowest) if highest else 0
+    return _cells_for(highest), min(_cells_for(pattern), 512)
+
+
+def _cells_for(mode: float) -> int:
+    return max(8, 1 << int(np.ceil(np.log2(1.2 * mode + 1))))
+
+
+def _run(batch: Batch, cells: int, tail_limit: float = np.inf) -> Outcome:
+    grid = _grid(batch, cells)
+    if batch.trajectories:
+        values = len(batch) * batch.model.size * (cells + 1) * batch.options.times.size
+        check_size(values, "Use fewer output times or a lower resolution.")
+    return integrate(batch, batch.start(grid), grid=grid, tail_limit=tail_limit)
+
+
+def _under_resolved(cells: int, cause: str) -> tuple[str]:
+    return (
+        f"the run is under-resolved on {cells} grid cells: {cause}. Raise resolution=, smooth the "
+        "history, or loosen rtol.",
+    )
+
+
+def run_on_grid(batch: Batch) -> Outcome:
+    """One run, on the user's grid or on one that is fine enough for the tolerance."""
+    options = batch.options
+    for_history, for_pattern = _needs(batch)
+    if options.cells is not None:
+        outcome = _run(batch, options.cells)
+        if (tail := outcome.reports[0, TAIL]) > 10:
+            cause = f"its highest modes reach {tail:.2g} times the tolerance"
+        elif for_history > 2 * options.cells:
+            cause = "the history has finer detail than the grid"
+        else:
+            return outcome
+        return replace(outcome, doubts=_under_resolved(options.cells, cause))
+
+    # The spectrum of a rough history never falls off, although diffusion soon smooths it. Such a
+    # run is judged by the change from one grid to the next instead.
+    rough = for_history > _PROBE // 2
+    cells = max(64 if rough else for_history, for_pattern)
+    coarse = None
+    while True:
+        last = cells >= _FINEST
+        fine = _run(batch, cells, np.inf if rough or last or cells >= 256 else 1)
+        status = fine.reports[0, STATUS]
+        if status == Status.FINISHED:
+            excess = fine.reports[0, TAIL]
+            if coarse is not None:
+                excess = min(excess, _change(batch, coarse, fine))
+            if excess <= 1:
+                return fine
+            if last:
+                cause = f"its error in space is about {excess:.2g} times the tolerance"
+                return replace(fine, doubts=_under_resolved(cells, cause))
+            coarse = fine
+        elif status != Status.UNRESOLVED:
+            return fine
+        cells *= 2
+
+
+def _change(batch: Batch, coarse: Outcome, fine: Outcome) -> float:
+    """The error of the finer run in tolerances, at order 2, allowing for the error in time."""
+    size = batch.model.size
+    pair = [
+        (outcome.final[0][:, None] if outcome.y is None else outcome.y[0])
+        for outcome in (coarse, fine)
+    ]
+    rough, smooth = (values.reshape(size, -1, values.shape[-1]) for values in pair)
+    tolerance = fine.atol[0] + batch.options.rtol * np.abs(smooth).max(axis=(1, 2))
+    return float((np.abs(smooth[:, ::2] - rough).max(axis=(1, 2)) / tolerance).max()) / 30
+
+
+def output_shares(batch: Batch, run: int = 0) -> Array:
+    """The output positions, as shares of the domain's length."""
+    x = batch.options.x
+    if x is None:
+        return DEFAULT_SHARES
+    left, right = batch.model.code.domain(batch.p[run])
+    shares = (x - left) / (right - left)
+    if shares.min() < -1e-12 or shares.max() > 1 + 1e-12:
+        raise InputError(
+            f"x runs from {x.min():g} to {x.max():g}, outside the domain ({left:g}, {right:g}) of "
+            f"{batch.model.name}. Give positions inside it."
+        )
+    return shares.clip(0, 1)
+
+
+def at_positions(outcome: Outcome, shares: Array, outputs: int) -> Array:
+    """The first run's first `outputs` values as (state, time, position)."""
+    assert outcome.y is not None and outcome.grid is not None
+    points = outcome.grid.cells + 1
+    y = outcome.y[0].reshape(-1, points, outcome.y.shape[2])[:, :, :outputs]
+    check_size(y.size / points * shares.size, "Use fewer output times or positions.")
+    return np.ascontiguousarray(outcome.grid.resample(y.swapaxes(1, 2), shares))

@@ -1,0 +1,53 @@
+"""Turns the status of a run that stopped early into a named error."""
+
+import numpy as np
+
+from modelgen.runtime import errors
+from modelgen.runtime.simulation.batch import STATUS, TIME, Outcome, Status
+
+_CAUSES: dict[Status, tuple[type[errors.IntegrationError], str]] = {
+    Status.BLOWN_UP: (
+        errors.BlowUpError,
+        "the solution blows up. Check the signs in the equations and the history, or stop earlier.",
+    ),
+    Status.STEP_UNDERFLOW: (
+        errors.BlowUpError,
+        "the solution or its slope blows up, and no step is small enough to follow it. Look for a "
+        "denominator that reaches zero, stop earlier, or for a fractional model take a smaller step.",
+    ),
+    Status.NOT_FINITE: (
+        errors.NonFiniteError,
+        "the right-hand side is NaN or infinite. Look for a logarithm, root or power of a negative "
+        "number, or a division by zero; Max(x, 0) can guard such a term.",
+    ),
+    Status.STIFF: (
+        errors.StiffnessError,
+        "the problem is stiff: a fast decay holds the step so small that the run cannot finish "
+        "within max_steps. Replace the fast state by its steady value, or raise max_steps.",
+    ),
+    Status.SLIDING: (
+        errors.StiffnessError,
+        "the solution slides along a switch and crosses it at every step, which makes the problem "
+        "stiff. Smooth the switch, say with tanh.",
+    ),
+    Status.OVER_BUDGET: (
+        errors.StepBudgetError,
+        "the budget of steps is used up. Raise max_steps, loosen rtol, or stop earlier.",
+    ),
+    Status.OUT_OF_MEMORY: (
+        errors.IntegrationError,
+        "the history within reach of the delay does not fit in memory. Loosen rtol, or use a "
+        "larger step, a lower resolution or a smaller keep=.",
+    ),
+}
+
+
+def failure(outcome: Outcome, run: int) -> tuple[type[errors.IntegrationError], str]:
+    """The kind of error and its message, for a run that did not finish."""
+    status = Status(int(outcome.reports[run, STATUS]))
+    sizes = np.abs(outcome.final[run]).reshape(outcome.scale.shape[1], -1).max(axis=1)
+    huge = (sizes > 1e8 * outcome.scale[run]).any()
+    if huge and status in (Status.NOT_FINITE, Status.STEP_UNDERFLOW, Status.STIFF):
+        status = Status.BLOWN_UP
+    kind, cause = _CAUSES.get(status, (errors.IntegrationError, "it was interrupted."))
+    return kind, f"stopped at t = {outcome.reports[run, TIME]:.8g}: {cause}"

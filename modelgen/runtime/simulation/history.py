@@ -1,0 +1,167 @@
+"""The forms in which a history may be given, each read as values over time and space."""
+
+import inspect
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments
+from modelgen.runtime.compiled import CompiledModel, stack
+from modelgen.runtime.errors import InputError, suggest
+from modelgen.runtime.results import Array, Result
+from modelgen.runtime.simulation.solution import Solution
+
+
+def _is_formula(entry: Any) -> bool:
+    return bool(getattr(entry, "free_symbols", None))
+
+
+def _takes(function: Callable[..., Any]) -> list[str]:
+    """Which of "t" and "x" a history function takes, in order."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return ["t"]
+    names = [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    order = ["x", "t"] if names[:1] in (["x"], ["space"]) else ["t", "x"]
+    return order[: max(1, len(names))]
+
+
+@dataclass(frozen=True)
+class History:
+    """`entries` has one item for each state, None where the declared history holds.
+
+    `whole` is a function or a solution that gives all states at once; entries override it.
+    """
+
+    entries: tuple[Any, ...]
+    whole: Any = None
+    name: str = "history"
+
+    @classmethod
+    def read(cls, model: CompiledModel, given: Any, name: str = "history") -> "History":
+        entries: list[Any] = [None] * model.size
+        if isinstance(given, Solution):
+            if given.states != model.states or (given.x is None) == (model.family == "diffusive"):
+                raise InputError(
+                    f"The {name} is a solution of {given.model}, whose states or spatial domain "
+                    f"differ from those of {model.name}."
+                )
+            return cls(tuple(entries), given, name)
+        if given is None or (callable(given) and not _is_formula(given)):
+            return cls(tuple(entries), given, name)
+        if isinstance(given, Result):
+            given = getattr(given, "y", given)
+        if isinstance(given, Mapping):
+            for key, value in given.items():
+                entries[model.state_index(key)] = value
+        else:
+            listed = isinstance(given, list | tuple) or getattr(given, "ndim", 0)
+            entries = list(given) if listed else [given]
+            if len(entries) != model.size:
+                raise InputError(
+                    f"The {name} is {arguments.brief(given)}, but {model.name} has {model.size} "
+                    f"state(s). Give one value for each of {', '.join(model.states)}, a mapping by "
+                    "name, a function of time, or an earlier solution."
+                )
+        checked = (_checked(model, e, f"The {name} of {s}") for e, s in zip(entries, model.states, strict=True))
+        return cls(tuple(checked), None, name)
+
+    def is_declared(self) -> bool:
+        """Whether any state takes the history of the spec."""
+        return self.whole is None and any(entry is None for entry in self.entries)
+
+    def varies(self, model: CompiledModel) -> bool:
+        """Whether it can depend on time."""
+        parts = [self.whole, *self.entries]
+        moving = any(callable(part) or _is_formula(part) for part in parts)
+        return moving or (self.is_declared() and model.code.HISTORY_IN_TIME)
+
+    def sample(self, model: CompiledModel, p: Array, times: Array, x: Array | None) -> Array:
+        """(state, time, position), with one position if there is no space."""
+        shape = (len(times), 1 if x is None else len(x))
+        if self.is_declared():
+            values = stack(model.code.history(times[:, None], np.float64(0) if x is None else x, p), shape)
+        elif callable(self.whole):
+            values = self._call(self.whole, times, x, model.states)
+        else:
+            values = np.zeros((model.size, *shape))
+        for index, entry in enumerate(self.entries):
+            if _is_formula(entry):
+                values[index] = _evaluate(entry, {"t": times[:, None], "space": x, **model.named(p)})
+            elif callable(entry):
+                values[index] = self._call(entry, times, x, model.states[index : index + 1])[0]
+            elif isinstance(entry, np.ndarray) and x is not None:
+                from scipy.interpolate import CubicSpline
+
+                values[index] = CubicSpline(np.linspace(x[0], x[-1], len(entry)), entry)(x)
+            elif entry is not None:
+                values[index] = entry
+        if not np.isfinite(values).all():
+            state, time, _ = np.argwhere(~np.isfinite(values))[0]
+            raise InputError(
+                f"The {self.name} of {model.states[state]} is not finite at t = {times[time]:g}. It "
+                "must be defined from minus the longest delay up to 0."
+            )
+        return values
+
+    def _call(
+        self, function: Callable[..., Any], times: Array, x: Array | None, states: Sequence[str]
+    ) -> Array:
+        takes = _takes(function)
+        if x is None and len(takes) > 1:
+            raise InputError(f"The {self.name} function takes two arguments. Give a function of time.")
+        takes = ["t"] if x is None else takes
+        values = np.empty((len(states), len(times), 1 if x is None else len(x)))
+
+        def store(target: Array, time: float, position: Any) -> None:
+            answer = function(*({"t": time, "x": position}[name] for name in takes))
+            listed = isinstance(answer, list | tuple) or np.ndim(answer) > np.ndim(position) * ("x" in takes)
+            rows = answer if listed or (np.ndim(answer) and len(states) > 1) else [answer]
+            try:
+                for row, value in zip(target, rows, strict=True):
+                    if np.iscomplexobj(value):
+                        raise TypeError
+                    row[...] = value
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"The {self.name} function returned {arguments.brief(answer)} at t = {time:g}. "
+                    f"It must return one real value for each of {', '.join(states)}."
+                ) from None
+
+        for column, time in enumerate(times.tolist()):
+            if column and "t" not in takes:
+                values[:, column] = values[:, 0]
+                continue
+            try:
+                store(values[:, column], time, x)
+            except (TypeError, ValueError) as error:
+                if x is None or "x" not in takes or isinstance(error, InputError):
+                    raise
+                for place, position in enumerate(x.tolist()):  # it takes single numbers only
+                    store(values[:, column, place : place + 1], time, position)
+        return values
+
+
+def _checked(model: CompiledModel, entry: Any, name: str) -> Any:
+    if _is_formula(entry):
+        known = ["t", *["space"] * (model.family == "diffusive"), *model.parameters]
+        for symbol in entry.free_symbols:
+            if symbol.name not in known:
+                raise InputError(f"{name} uses '{symbol}'. {suggest(symbol.name, known)}")
+        return entry
+    if entry is None or callable(entry):
+        return entry
+    if model.family == "diffusive" and np.ndim(entry) == 1 and len(entry) > 1:
+        return arguments.numbers(entry, name)
+    return arguments.number(entry, name)
+
+
+def _evaluate(formula: Any, values: Mapping[str, Any]) -> Any:
+    # Whoever passes a sympy expression has loaded sympy already.
+    symbols = list(formula.free_symbols)
+    function = sys.modules["sympy"].lambdify(symbols, formula, dummify=True)
+    return function(*(values[symbol.name] for symbol in symbols))

@@ -1,0 +1,115 @@
+"""The options of a simulation, checked."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments, limits
+from modelgen.runtime.compiled import CompiledModel
+from modelgen.runtime.errors import InputError, LimitError
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation.history import History
+from modelgen.runtime.simulation.solution import Solution
+
+MOST_CELLS = 1 << 16
+_DEFAULT_RTOL = {"ordinary": 1e-8, "fractional": 1e-7, "diffusive": 1e-6}
+_FAMILY_OF_OPTION = {"step": "fractional", "x": "diffusive", "resolution": "diffusive"}
+
+
+@dataclass(frozen=True)
+class Options:
+    times: Array
+    history: History
+    initial: History | None
+    rtol: float
+    atol: Array | None
+    max_step: float
+    max_steps: float
+    keep: float
+    step: float | None
+    x: Array | None
+    cells: int | None
+
+
+def check_size(values: float, remedy: str) -> None:
+    if values > limits.OUTPUT_VALUES:
+        raise LimitError(
+            f"The output would hold {values:.3g} numbers; the limit is "
+            f"{limits.OUTPUT_VALUES:,}. {remedy}"
+        )
+
+
+def _read_times(t: Any) -> Array:
+    check_size(len(t) if hasattr(t, "__len__") and getattr(t, "ndim", 1) else 1, "Use fewer times.")
+    times = np.atleast_1d(arguments.numbers(t, "t"))
+    if times.ndim != 1 or not times.size:
+        raise InputError(
+            f"t has the shape {times.shape}. Give the output times as one list, such as "
+            "numpy.linspace(0, 100, 1001)."
+        )
+    if (backwards := times[1:] < times[:-1]).any():
+        at = int(backwards.argmax())
+        raise InputError(
+            f"The output times are not sorted: t[{at + 1}] = {times[at + 1]:g} comes after "
+            f"t[{at}] = {times[at]:g}. Sort them in increasing order."
+        )
+    if times[0] < 0:
+        raise InputError(f"t starts at {times[0]:g}. A run starts at time 0; use times from 0 on.")
+    return times
+
+
+def read_options(
+    model: CompiledModel,
+    t: Any,
+    *,
+    history: Any = None,
+    initial: Any = None,
+    rtol: float | None = None,
+    atol: Any = None,
+    max_step: float | None = None,
+    max_steps: int | None = None,
+    keep: float | None = None,
+    step: float | None = None,
+    x: Any = None,
+    resolution: int | None = None,
+) -> Options:
+    for name, value in (("step", step), ("x", x), ("resolution", resolution)):
+        if value is not None and model.family != _FAMILY_OF_OPTION[name]:
+            raise InputError(
+                f"{name}= is an option of {_FAMILY_OF_OPTION[name]} models, and {model.name} is "
+                f"{model.family}. Leave it out; rtol= and max_step= control the accuracy."
+            )
+    times = _read_times(t)
+    check_size(times.size * model.size, "Use fewer output times.")
+    rtol = _DEFAULT_RTOL[model.family] if rtol is None else arguments.number(rtol, "rtol")
+    if not 1e-15 <= rtol < 1:
+        raise InputError(f"rtol is {rtol:g}. Give a tolerance of at least 1e-15 and below 1.")
+    if atol is not None:
+        single = np.ndim(atol) == 0 and not hasattr(atol, "items")
+        atol = model.by_state([atol] * model.size if single else atol, "atol")
+        if (atol < 0).any():
+            raise InputError(f"atol is {atol.min():g}. Give zero or more.")
+    if isinstance(initial, Solution):
+        raise InputError("initial is a solution. Pass it as history= to continue from it.")
+    if x is not None:
+        x = np.atleast_1d(arguments.numbers(x, "x"))
+        if x.ndim != 1 or not x.size:
+            raise InputError(f"x has the shape {x.shape}. Give the output positions as one list.")
+    if resolution is not None:
+        wanted = arguments.whole(resolution, "resolution", 1, MOST_CELLS)
+        resolution = max(8, 1 << (wanted - 1).bit_length())
+    return Options(
+        times=times,
+        history=History.read(model, history),
+        initial=None if initial is None else History.read(model, initial, "initial value"),
+        rtol=rtol,
+        atol=atol,
+        max_step=math.inf if max_step is None else arguments.positive(max_step, "max_step", infinite=True),
+        max_steps=1e8 if max_steps is None else float(min(arguments.whole(max_steps, "max_steps"), 10**18)),
+        keep=0.0 if keep is None else arguments.positive(keep, "keep", infinite=True),
+        step=None if step is None else arguments.positive(step, "step"),
+        x=x,
+        cells=resolution,
+    )

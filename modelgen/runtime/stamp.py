@@ -1,0 +1,103 @@
+"""The record of what a generated package was built for, and the check that it still fits."""
+
+import hashlib
+import json
+import platform
+import re
+import sysconfig
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+
+VERSION = "0.1.0"
+STAMP_FILE = "stamp.json"
+
+HOME = Path(__file__).parents[1]
+KERNELS = HOME / "runtime" / "kernels"
+# A wheel carries the templates inside the package; a checkout keeps them beside it.
+TEMPLATES = HOME / "templates" if (HOME / "templates").is_dir() else HOME.parent / "templates"
+
+_INSTRUCTION_SETS = re.compile(
+    r"s?sse|avx|amx|fma|bmi|f16c|abm|adx|movbe|popcnt|gfni|vaes|asimd|sve|sme|atomics|fphp|lrcpc"
+)
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """Written into every package as stamp.json."""
+
+    version: str
+    generator: str
+    python: str
+    cpu: list[str]  # empty for a portable build
+    key: str
+    kernel: str  # the name of the compiled module
+    spec: str  # the file that declares the model; empty if there is none
+    files: dict[str, str]  # what the build wrote, with digests
+
+    def write(self, package: Path) -> None:
+        draft = package / f".{STAMP_FILE}.{self.key}"
+        draft.write_text(json.dumps(asdict(self), indent=1), encoding="utf-8")
+        draft.replace(package / STAMP_FILE)
+
+    @classmethod
+    def read(cls, package: Path) -> "Stamp | None":
+        try:
+            return cls(**json.loads((package / STAMP_FILE).read_text(encoding="utf-8")))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def misfit(self, package: Path) -> str | None:
+        """Say why the package must not be loaded here, or return None."""
+        if (self.version, self.generator) != (VERSION, generator_digest()):
+            return f"it was built by another version of modelgen ({self.version})"
+        if self.python != python_tag():
+            return f"it was built for another Python ({self.python}, not {python_tag()})"
+        if missing := sorted(set(self.cpu) - set(cpu_features())):
+            return (
+                f"it was built for another CPU (this one lacks {', '.join(missing[:4])}; "
+                "--portable builds for any)"
+            )
+        binary = binary_name(self.kernel)
+        if file_digest(package / binary) != self.files.get(binary, "unlisted"):
+            return "its compiled module is missing or damaged"
+        return None
+
+
+def file_digest(path: Path) -> str | None:
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError:
+        return None
+
+
+def binary_name(kernel: str) -> str:
+    return kernel + sysconfig.get_config_var("EXT_SUFFIX")
+
+
+def python_tag() -> str:
+    return f"{sysconfig.get_config_var('EXT_SUFFIX').split('.')[1]} {platform.machine()}"
+
+
+@cache
+def generator_digest() -> str:
+    """Digest of every file that shapes generated code, so that no version bump can be forgotten."""
+    files = [HOME / "runtime" / "api.py", *sorted(KERNELS.glob("*.*"))]
+    for folder in (HOME / "derive", HOME / "emit"):
+        files += sorted(folder.glob("*.py"))
+    for folder in (TEMPLATES, TEMPLATES / "analysis", TEMPLATES / "kernel"):
+        files += sorted(folder.glob("*.j2"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
+
+
+@cache
+def cpu_features() -> list[str]:
+    """The instruction sets that a build for this CPU may use."""
+    try:
+        with open("/proc/cpuinfo", encoding="ascii", errors="replace") as lines:
+            flags = next(line for line in lines if line.startswith(("flags", "Features")))
+        return sorted(flag for flag in flags.split() if _INSTRUCTION_SETS.match(flag))
+    except (OSError, StopIteration):
+        from numpy._core import _multiarray_umath
+
+        return sorted(name for name, has in _multiarray_umath.__cpu_features__.items() if has)

@@ -1,0 +1,1 @@
+"""What the user declares, checked with file and line."""

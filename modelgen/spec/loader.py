@@ -1,0 +1,187 @@
+"""Runs spec files, and turns what goes wrong in them into short messages."""
+
+import codecs
+import importlib
+import importlib.machinery
+import io
+import linecache
+import re
+import sys
+import tokenize
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from modelgen.runtime.errors import SpecError, suggest
+from modelgen.runtime.stamp import HOME
+from modelgen.spec.expressions import POWER_HINT
+from modelgen.spec.model import Model
+from modelgen.spec.origin import short_path
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PASTED = {
+    **dict.fromkeys("\u2212\u2013\u2014\u2010\u2011", "a plain minus sign, -"),
+    **dict.fromkeys("\u00d7\u00b7\u2217\u22c5", "*"),
+    **dict.fromkeys("\u201c\u201d\u2018\u2019", 'a plain quote, "'),
+    **dict.fromkeys("\u00a0\u2009\u202f\u200b", "a plain space"),
+    "\u00b2": "**2",
+    "\u00b3": "**3",
+}
+_NUMERIC_FUNCTION = re.compile(r"ufunc|Cannot convert expression to float|must be real number")
+
+
+def spec_files(paths: Sequence[Path]) -> list[Path]:
+    """The files named, and the Python files directly inside the folders named."""
+    files = []
+    for path in paths:
+        if path.is_dir():
+            files += sorted(file for file in path.glob("*.py") if file.name[0] not in "._")
+        elif path.is_file():
+            files.append(path)
+        else:
+            raise SpecError(
+                f"{path}: no such spec file or folder. Check the path, or start a spec with "
+                "`modelgen new NAME`."
+            )
+    return list(dict.fromkeys(file.resolve() for file in files))
+
+
+def load_spec(path: Path) -> list[Model]:
+    """Run a spec, and return its module-level models, those in lists and dicts included."""
+    module = ModuleType("__spec__")
+    module.__file__ = str(path)
+    with _neighbours_importable(path.parent, module):
+        try:
+            exec(_compile(path), vars(module))
+        except SpecError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise _explain(error, path, vars(module)) from error
+    found: list[Any] = []
+    for value in vars(module).values():
+        members = list(value.values()) if isinstance(value, dict) else value
+        found += members if isinstance(members, list | tuple) else [members]
+    models = list(dict.fromkeys(value for value in found if isinstance(value, Model)))
+    for model in models:
+        model._spec_file = str(path)
+    return models
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+    try:
+        return raw.decode(tokenize.detect_encoding(io.BytesIO(raw).readline)[0])
+    except (SyntaxError, UnicodeDecodeError):
+        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # The code page is a guess: harmless in comments, but it could change a name.
+    docstring_may_follow = True
+    for token in tokenize.generate_tokens(io.StringIO(text, newline=None).readline):
+        prose = token.type == tokenize.COMMENT or (
+            token.type == tokenize.STRING and docstring_may_follow
+        )
+        if not prose and not token.string.isascii():
+            raise SpecError(
+                f"{short_path(path)}:{token.start[0]}: this line has a letter in an unknown "
+                "encoding outside a comment. Save the file as UTF-8."
+            )
+        if token.type not in (tokenize.COMMENT, tokenize.NL):
+            docstring_may_follow = token.type in (tokenize.NEWLINE, tokenize.INDENT)
+    return text
+
+
+def _compile(path: Path) -> CodeType:
+    text = re.sub(r"\r\n?", "\n", _decode(path.read_bytes(), path)).rstrip("\x1a\0")
+    # Messages quote lines from here, since Python's own reader cannot decode every such file.
+    lines = [line + "\n" for line in text.split("\n")]
+    linecache.cache[str(path)] = (len(text), None, lines, str(path))
+    return compile(text, str(path), "exec", dont_inherit=True)
+
+
+class _NeighbourLoader(importlib.machinery.SourceFileLoader):
+    """Reads an imported neighbour as a spec is read, and keeps no bytecode that could go stale."""
+
+    def get_code(self, fullname: str | None) -> CodeType:
+        return _compile(Path(self.path))
+
+
+@contextmanager
+def _neighbours_importable(folder: Path, module: ModuleType) -> Iterator[None]:
+    before = set(sys.modules)
+    sys.modules[module.__name__] = module
+    # First on the path as for a script, unless a neighbour would hide a module of Python's own.
+    hides = any(file.stem in sys.stdlib_module_names for file in folder.glob("*.py"))
+    sys.path.insert(len(sys.path) if hides else 0, str(folder))
+    sys.path_importer_cache[str(folder)] = importlib.machinery.FileFinder(
+        str(folder), (_NeighbourLoader, [".py"])
+    )
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        sys.path_importer_cache.pop(str(folder), None)
+        # Another folder may have a neighbour of the same name.
+        for name in set(sys.modules) - before:
+            file = getattr(sys.modules[name], "__file__", None)
+            local = folder / name.partition(".")[0]
+            if file and (Path(file).parent == folder or Path(file).is_relative_to(local)):
+                if not Path(file).is_relative_to(HOME):
+                    del sys.modules[name]
+
+
+def _explain(error: BaseException, path: Path, names: dict[str, Any]) -> SpecError:
+    if isinstance(error, SyntaxError):
+        file, line = error.filename or str(path), error.lineno or 1
+    else:
+        own = [
+            (frame.f_code.co_filename, line)
+            for frame, line in traceback.walk_tb(error.__traceback__)
+            if Path(frame.f_code.co_filename).parent == path.parent
+        ]
+        file, line = own[-1] if own else (str(path), 1)
+    code = linecache.getline(file, line).partition("#")[0]
+    return SpecError(f"{short_path(file)}:{line}: {_cause(error, code, names)}")
+
+
+def _cause(error: BaseException, code: str, names: dict[str, Any]) -> str:
+    text = error.msg if isinstance(error, SyntaxError) else " ".join(str(error).split())
+    if isinstance(error, SyntaxError):
+        for character, plain in _PASTED.items():
+            if f"U+{ord(character):04X}" in text:
+                return (
+                    f"the character {character!r} (U+{ord(character):04X}) was probably pasted "
+                    f"from a document. Type {plain} instead."
+                )
+        if re.search(r"\b(lambda|in)\b\s*[,=*:]", code):
+            return f"{text}. A keyword cannot be a variable: write lam = symbols('lambda')."
+        return f"{text}. Correct the Python on this line; products need *, and decimals a point."
+    if isinstance(error, NameError) and error.name:
+        hint = suggest(error.name, [name for name in names if not name.startswith("_")])
+        return (
+            f"'{error.name}' is not defined. Declare it with symbols(...) or states(...), or "
+            "import it from sympy or modelgen." + (f" {hint}" if hint.startswith("Did") else "")
+        )
+    if isinstance(error, TypeError | AttributeError):
+        if "^" in code:
+            return POWER_HINT
+        if _NUMERIC_FUNCTION.search(text):
+            return (
+                "a function from numpy or math was applied to a symbol. Use sympy's, as in "
+                "`from sympy import exp`."
+            )
+        if "truth value of Relational" in text:
+            return "if, min and max cannot compare symbols. Use sympy's Piecewise, Min or Max."
+        if "object is not callable" in text:
+            return f"{text}. Only states take a time: declare it with states(...), or add a *."
+    return f"{type(error).__name__}: {text}. A spec runs as Python; correct this line."

@@ -1,0 +1,175 @@
+"""The `Model` class."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from modelgen.runtime import limits
+from modelgen.runtime.errors import suggest
+from modelgen.runtime.frozen import FrozenDict
+from modelgen.spec import declarations
+from modelgen.spec.expressions import delay_of
+from modelgen.spec.origin import Origin
+from modelgen.spec.symbols import State, Steady, name_of
+
+
+class Model:
+    """A system of delay equations. Every module-level `Model` in a spec file is built.
+
+    Parameters
+    ----------
+    name : str
+        The name of the generated package.
+    equations : mapping
+        The right-hand side of each state.
+    parameters : mapping
+        The default value of each parameter. All can be changed without a rebuild.
+    history : mapping
+        Each state up to time 0: a number, or an expression of `t`, parameters and `space`.
+    order : number, parameter or mapping by state, optional
+        Caputo orders in (0, 1].
+    diffusion : mapping by state, optional
+        Diffusion coefficients. States that are left out do not diffuse.
+    domain : (left, right)
+        The interval of a model with diffusion.
+    boundary : {"neumann", "dirichlet"}
+        No flux (the default), or ends held at the equilibrium.
+    description : str
+        Free text for reports, such as the source of the model.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        equations: Mapping[Any, Any],
+        parameters: Mapping[Any, Any] | None = None,
+        history: Mapping[Any, Any] | Sequence[Any] | None = None,
+        *,
+        order: Any = None,
+        diffusion: Mapping[Any, Any] | None = None,
+        domain: Sequence[Any] | None = None,
+        boundary: str | None = None,
+        description: str = "",
+        _base: "Model | None" = None,
+    ) -> None:
+        origin = self._origin = Origin.of_caller()
+        if problem := declarations.name_problem(name):
+            raise origin.error(problem, str(name))
+        scope = declarations.declare(origin, equations, {} if parameters is None else parameters)
+        self._scope = scope
+        self._spec_file = ""  # set by the loader
+        self.name = name
+        self.description = str(description)
+        self.base = _base
+        self.states: tuple[State, ...] = tuple(scope.states.values())
+        self.parameters: Mapping[sympy.Symbol, float] = FrozenDict(scope.values)
+        self.equations: Mapping[State, sympy.Expr] = FrozenDict(
+            (state, scope.equation(given, f"the equation of {state}"))
+            for state, given in zip(self.states, equations.values(), strict=True)
+        )
+        self.order = FrozenDict(declarations.read_orders(scope, order))
+        self.diffusion = FrozenDict(declarations.read_diffusion(scope, diffusion))
+        self.domain, self.boundary = None, None
+        if self.diffusion:
+            if self.order:
+                raise origin.error(
+                    "Diffusion together with a fractional order is not supported. Drop one."
+                )
+            self.boundary = "neumann" if boundary is None else str(boundary).lower()
+            self.domain = declarations.read_domain(scope, domain, self.boundary)
+        elif domain is not None or boundary is not None:
+            raise origin.error("domain and boundary need diffusion={state: coefficient}.")
+        self.history = FrozenDict(declarations.read_history(scope, history, bool(self.diffusion)))
+        self._delays = self._distinct_delays()
+        self._check_steady()
+
+    def with_control(
+        self,
+        name: str,
+        add: Mapping[Any, Any] | None = None,
+        scale: Mapping[Any, Any] | None = None,
+        parameters: Mapping[Any, Any] | None = None,
+        *,
+        description: str | None = None,
+    ) -> "Model":
+        """Return the model `x' = scale*f + add`, which remembers this one as its base.
+
+        `add` and `scale` map states to expressions. With diffusion, `scale` acts on the reaction
+        only. `parameters` gives the gains their values, and may change the base's defaults.
+        """
+        origin = Origin.of_caller()
+        given = declarations.by_name(origin, {} if parameters is None else parameters, "parameters")
+        values = dict(self.parameters)
+        for parameter, (key, value) in given.items():
+            values[self._scope.parameters.get(parameter, key)] = value
+        scope = declarations.declare(origin, self.equations, values)
+        level = len(self._lineage()) - 1
+
+        def terms(argument: str, entries: Mapping[Any, Any] | None) -> dict[State, sympy.Expr]:
+            checked = {}
+            for state, term in declarations.by_state(scope, entries or {}, argument).items():
+                term = scope.equation(term, f"the control of {state}")
+                fresh = (value for value in term.atoms(Steady) if value.level is None)
+                checked[state] = term.xreplace(
+                    {value: Steady(f"{value.name}{level}", real=True) for value in fresh}
+                )
+            return checked
+
+        added, scaled = terms("add", add), terms("scale", scale)
+        return Model(
+            name,
+            {x: scaled.get(x, 1) * f + added.get(x, 0) for x, f in self.equations.items()},
+            values,
+            self.history,
+            order=self.order,
+            diffusion=self.diffusion or None,
+            domain=self.domain,
+            boundary=self.boundary,
+            description=self.description if description is None else description,
+            _base=self,
+        )
+
+    def __repr__(self) -> str:
+        equations = "".join(f"\n  {state}' = {rhs}" for state, rhs in self.equations.items())
+        return f"Model {self.name}{equations}"
+
+    def _repr_latex_(self) -> str:
+        rows = []
+        for state, rhs in self.equations.items():
+            x, order = sympy.latex(state), self.order.get(state, 1)
+            left = rf"\dot{{{x}}}" if order == 1 else f"D^{{{sympy.latex(order)}}} {x}"
+            spread = self.diffusion.get(state, 0) * sympy.Symbol(rf"\Delta {x}")
+            rows.append(f"{left} &= {sympy.latex(rhs + spread)}")
+        return r"$$\begin{aligned}" + r"\\".join(rows) + r"\end{aligned}$$"
+
+    def _lineage(self) -> list["Model"]:
+        """The uncontrolled model first, this one last."""
+        return [*(self.base._lineage() if self.base else []), self]
+
+    def _state(self, key: Any) -> State:
+        """The state that `key` names."""
+        name = name_of(key) or str(key)
+        if name not in self._scope.states:
+            hint = suggest(name, self._scope.states)
+            raise Origin.of_caller().error(f"'{name}' is not a state of {self.name}. {hint}", name)
+        return self._scope.states[name]
+
+    def _distinct_delays(self) -> tuple[sympy.Expr, ...]:
+        calls = {call for rhs in self.equations.values() for call in rhs.atoms(AppliedUndef)}
+        delays = {delay_of(call) for call in calls}
+        if len(delays) > limits.DELAYS:
+            raise self._origin.error(
+                f"The model has {len(delays)} distinct delays; the limit is {limits.DELAYS}."
+            )
+        return tuple(sorted(delays, key=sympy.default_sort_key))
+
+    def _check_steady(self) -> None:
+        for value in {value for rhs in self.equations.values() for value in rhs.atoms(Steady)}:
+            if value.level is None or self.base is None:
+                raise self._origin.error(
+                    "steady(...) is the equilibrium of a base model. Use it in with_control.",
+                    "steady",
+                )
+            self._state(value.state_name)
