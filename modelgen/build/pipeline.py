@@ -18,7 +18,7 @@ from pathlib import Path
 from modelgen.build import publish
 from modelgen.build.cache import cache_key, is_current
 from modelgen.build.lock import locked
-from modelgen.build.toolchain import Toolchain, find_toolchain
+from modelgen.build.toolchain import Toolchain
 from modelgen.runtime import stamp
 from modelgen.runtime.errors import BuildError, CompilerNotFoundError, ModelgenError
 from modelgen.spec.model import Model
@@ -54,7 +54,7 @@ def build_models(
         raise _disk_error(output, error) from error
     with locked(output, lambda: progress(f"waiting for another build in {output}")):
         publish.clear_leftovers(output)
-        pool = ThreadPoolExecutor(jobs or os.cpu_count())
+        pool, toolchain = ThreadPoolExecutor(jobs or os.cpu_count()), None
         try:
             for model in models:
                 key, package = cache_key(model, portable), output / model.name
@@ -64,7 +64,7 @@ def build_models(
                         report(model.name, "up to date")
                         continue
                     publish.check_target(package)
-                    toolchain = find_toolchain(portable)
+                    toolchain = toolchain or Toolchain(portable)
                     sources = _derive_and_emit(model, key)
                     pending[model.name] = pool.submit(finish, model, sources, key, toolchain)
                 except CompilerNotFoundError:
@@ -78,6 +78,8 @@ def build_models(
                     errors[name] = error
         finally:
             pool.shutdown(cancel_futures=True)
+            if toolchain:
+                toolchain.close()
     return errors
 
 
@@ -109,8 +111,6 @@ def _compile_and_publish(
             for name, text in sources.items():
                 (folder / name).write_text(text, encoding="utf-8", newline="\n")
             toolchain.compile(folder, kernel)
-            if not (folder / stamp.binary_name(kernel)).is_file():
-                raise BuildError("The C compiler wrote no output. Check what CC names.")
             stamp.Stamp(
                 version=stamp.VERSION,
                 generator=stamp.generator_digest(),

@@ -1,6 +1,8 @@
 """Finds a C compiler, and turns a .pyx file into an extension module."""
 
+import contextlib
 import importlib.util
+import json
 import os
 import platform
 import shlex
@@ -8,7 +10,6 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from dataclasses import dataclass
 from pathlib import Path
 
 from modelgen.runtime.errors import BuildError, CompilerNotFoundError
@@ -24,23 +25,60 @@ _INSTALL = (
 )
 
 
-@dataclass(frozen=True)
 class Toolchain:
-    compiler: tuple[str, ...]
-    flags: tuple[str, ...]
+    """Cython and the C compiler. Several threads may use it at once; close it afterwards."""
 
-    def compile(self, folder: Path, kernel: str) -> None:
-        """Compile `kernel`.pyx in `folder`, and leave only the binary beside it."""
+    def __init__(self, portable: bool) -> None:
+        self._command = [*_find_compiler(), *compiler_flags(portable)]
         include = sysconfig.get_path("include")
         if not Path(include, "Python.h").is_file():
             raise CompilerNotFoundError(
                 "Python's C headers are missing. Install them (`apt install python3-dev` on "
                 "Debian or Ubuntu, `dnf install python3-devel` on Fedora)."
             )
-        _run("Cython", [sys.executable, "-m", "cython", f"{kernel}.pyx"], folder)
-        files = [f"-I{include}", f"{kernel}.c", "-o", binary_name(kernel)]
-        _run("The C compiler", [*self.compiler, *self.flags, *files, *_link_flags()], folder)
+        self._command.append(f"-I{include}")
+        self._idle = [_start_cython()]
+
+    def compile(self, folder: Path, kernel: str) -> None:
+        """Compile `kernel`.pyx in `folder`, and leave only the binary beside it."""
+        self._translate(folder / f"{kernel}.pyx")
+        done = subprocess.run(
+            [*self._command, f"{kernel}.c", "-o", binary_name(kernel), *_link_flags()],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+        if done.returncode or not (folder / binary_name(kernel)).is_file():
+            raise _failure(f"The C compiler ({self._command[0]})", done.stdout + done.stderr)
         (folder / f"{kernel}.c").unlink()
+
+    def _translate(self, source: Path) -> None:
+        try:
+            server = self._idle.pop()
+        except IndexError:
+            server = _start_cython()
+        assert server.stdin and server.stdout
+        with contextlib.suppress(BrokenPipeError):
+            print(json.dumps(str(source.absolute())), file=server.stdin, flush=True)
+        if not (answer := server.stdout.readline()):
+            raise _failure("Cython", server.communicate()[1])
+        self._idle.append(server)
+        if complaints := json.loads(answer):
+            raise _failure("Cython", complaints)
+
+    def close(self) -> None:
+        while self._idle:
+            server = self._idle.pop()
+            server.kill()
+            server.communicate()
+
+
+def _start_cython() -> "subprocess.Popen[str]":
+    command = [sys.executable, "-P", str(Path(__file__).with_name("cython_server.py"))]
+    pipe = subprocess.PIPE
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, text=True)
 
 
 def compiler_flags(portable: bool) -> tuple[str, ...]:
@@ -51,20 +89,19 @@ def compiler_flags(portable: bool) -> tuple[str, ...]:
     return (*_FLAGS, *native, *shlex.split(os.environ.get("MODELGEN_CFLAGS", "")))
 
 
-def find_toolchain(portable: bool) -> Toolchain:
-    flags = compiler_flags(portable)
+def _find_compiler() -> list[str]:
     if chosen := shlex.split(os.environ.get("CC", ""), posix=os.name == "posix"):
         if not shutil.which(chosen[0]):
             raise CompilerNotFoundError(
                 f"The C compiler that CC names, '{chosen[0]}', was not found. Unset CC, or point "
                 f"it at a C compiler. {_INSTALL}"
             )
-        return Toolchain(tuple(chosen), flags)
+        return chosen
     for name in ("cc", "gcc", "clang"):
         if shutil.which(name):
-            return Toolchain((name,), flags)
+            return [name]
     if importlib.util.find_spec("ziglang"):
-        return Toolchain((sys.executable, "-m", "ziglang", "cc"), flags)
+        return [sys.executable, "-m", "ziglang", "cc"]
     raise CompilerNotFoundError(f"No C compiler was found. {_INSTALL}")
 
 
@@ -77,13 +114,9 @@ def _link_flags() -> list[str]:
     return ["-fPIC", "-lm"]
 
 
-def _run(tool: str, command: list[str], folder: Path) -> None:
-    done = subprocess.run(
-        command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+def _failure(tool: str, output: str) -> BuildError:
+    tail = "\n".join(output.strip().splitlines()[-12:])
+    return BuildError(
+        f"{tool} failed. What was built before is unchanged. Check the free disk space, and CC and "
+        f"MODELGEN_CFLAGS if they are set.\n{tail}".rstrip()
     )
-    if done.returncode:
-        output = "\n".join((done.stdout + done.stderr).strip().splitlines()[-25:])
-        raise BuildError(
-            f"{tool} failed with status {done.returncode}. Check the free disk space, and CC and "
-            f"MODELGEN_CFLAGS if they are set.\n{output}".rstrip()
-        )

@@ -1,6 +1,7 @@
 """Renders the text files of a generated package."""
 
 import ast
+import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -74,6 +75,7 @@ def _analysis(derivation: Derivation, top: System, level: int) -> str:
         system=system,
         model=system.model,
         level=level,
+        fingerprint=_fingerprint(system),
         no_control=derivation.no_control,
         parameters={symbol.name: value for symbol, value in top.model.parameters.items()},
         positive=tuple(isinstance(state, PositiveState) for state in system.model.states),
@@ -95,6 +97,15 @@ def _analysis(derivation: Derivation, top: System, level: int) -> str:
     called = sorted(names.intersection(functions.__all__))
     imports = wrapped("from modelgen.runtime.functions import", ", ".join(called))
     return text.replace(_IMPORTS, imports if called else "", 1)
+
+
+def _fingerprint(system: System) -> str:
+    """Identifies the equations in saved sweeps. It must not change from one release to the next."""
+    parts = [
+        (dict(m.equations), dict(m.history), dict(m.order), dict(m.diffusion), m.domain, m.boundary)
+        for m in system.model._lineage()
+    ]
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
 
 
 def _balance(derivation: Derivation) -> str:

@@ -1,12 +1,15 @@
-"""The coefficients of DOP853, as scipy publishes them.
+"""The coefficients of DOP853.
 
 Hairer, Norsett and Wanner, Solving Ordinary Differential Equations I, section II.10: twelve
-stages of order 8, error estimates of orders 5 and 3, and four more stages for dense output.
+stages of order 8, error estimates of orders 5 and 3, and four more stages for dense output. scipy
+has the same numbers, but importing its integrators would add half a second to every build.
 """
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -27,12 +30,11 @@ def _weighted_sum(weights: Iterable[float]) -> str:
 
 @cache
 def dop853() -> Tableau:
-    from scipy.integrate import DOP853 as method  # slow to import, and most builds do nothing
-
+    table = json.loads(Path(__file__).with_name("dop853.json").read_text(encoding="ascii"))
     return Tableau(
-        nodes=[float(node) for node in (*method.C, 1, *method.C_EXTRA)],
-        stages=[_weighted_sum(row) for row in (*method.A, method.B, *method.A_EXTRA)],
-        fifth_order_error=_weighted_sum(method.E5),
-        third_order_error=_weighted_sum(method.E3),
-        dense=[_weighted_sum(row) for row in method.D],
+        nodes=table["nodes"],
+        stages=[_weighted_sum(row) for row in table["stages"]],
+        fifth_order_error=_weighted_sum(table["fifth_order_error"]),
+        third_order_error=_weighted_sum(table["third_order_error"]),
+        dense=[_weighted_sum(row) for row in table["dense"]],
     )

@@ -9,28 +9,31 @@ from typing import Any
 
 import numpy as np
 
+from modelgen.runtime.analysis.chart import chart
+from modelgen.runtime.analysis.check import check
 from modelgen.runtime.analysis.crossings import crossings, stable_intervals, threshold_derivatives
+from modelgen.runtime.analysis.curves import hopf_curve
+from modelgen.runtime.analysis.design import design
 from modelgen.runtime.analysis.equilibria import equilibria, equilibrium
+from modelgen.runtime.analysis.floquet import floquet
+from modelgen.runtime.analysis.growth import growth_rate
 from modelgen.runtime.analysis.normal_form import normal_form
+from modelgen.runtime.analysis.nullclines import nullclines
+from modelgen.runtime.analysis.overview import analyze, compare
 from modelgen.runtime.analysis.roots import characteristic, dispersion, jacobians, roots, stability
 from modelgen.runtime.compiled import CompiledModel
 from modelgen.runtime.errors import StaleBuildError
 from modelgen.runtime.simulation.simulate import simulate
 from modelgen.runtime.stamp import STAMP_FILE, Stamp
+from modelgen.runtime.sweeps.diagram import bifurcation_diagram
+from modelgen.runtime.sweeps.sensitivity import sensitivity
+from modelgen.runtime.sweeps.sweep import sweep
 
 _FUNCTIONS: tuple[Callable[..., Any], ...] = (
-    simulate,
-    equilibrium,
-    equilibria,
-    jacobians,
-    characteristic,
-    roots,
-    stability,
-    dispersion,
-    crossings,
-    stable_intervals,
-    normal_form,
-    threshold_derivatives,
+    *(simulate, sweep, bifurcation_diagram, sensitivity),
+    *(equilibrium, equilibria, nullclines, jacobians, characteristic, roots, stability, dispersion),
+    *(crossings, stable_intervals, normal_form, threshold_derivatives, hopf_curve, chart),
+    *(floquet, growth_rate, design, compare, analyze, check),
 )
 FUNCTIONS = tuple(function.__name__ for function in _FUNCTIONS)
 DATA = ("name", "states", "parameters")
@@ -48,6 +51,16 @@ class PublicModel(CompiledModel):
         self._seen: tuple[int, int] | None = None
         for function in _FUNCTIONS:
             setattr(self, function.__name__, MethodType(_guarded(function), self))
+
+    @functools.cached_property
+    def files(self) -> dict[str, bytes]:
+        self.check_current()
+        return {name: (self.folder / name).read_bytes() for name in self.stamp.files}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from modelgen.runtime.travel import arrive  # it imports this module
+
+        return arrive, (self.name, self.stamp, self.files)
 
     def check_current(self) -> None:
         """Refuse to answer for equations that have since been rebuilt."""

@@ -104,7 +104,7 @@ class CompiledModel:
             for key, value in params.items():
                 p[self.index(key)] = arguments.number(value, f"The parameter {key}")
             if check:
-                self.check(p)
+                self.validate(p)
         return p
 
     def by_state(self, given: Any, name: str, fallback: Array | None = None) -> Array:
@@ -122,7 +122,7 @@ class CompiledModel:
             )
         return values
 
-    def check(self, p: Array) -> None:
+    def validate(self, p: Array) -> None:
         for _, problem in self.problems(p):
             raise InputError(f"{self.name}: {problem}")
 

@@ -15,6 +15,7 @@ __all__ = [
     "BuildError",
     "CompilerNotFoundError",
     "DegenerateError",
+    "GoalError",
     "InputError",
     "IntegrationError",
     "KinkError",
@@ -86,6 +87,14 @@ class DegenerateError(AnalysisError):
 
 class UnsupportedError(AnalysisError):
     """The analysis does not apply to this kind of model."""
+
+
+class GoalError(AnalysisError):
+    """No gains were found that meet a design's goal. `best` is the nearest miss, as a `Design`."""
+
+    def __init__(self, message: str, best: Any = None) -> None:
+        super().__init__(message)
+        self.best = best
 
 
 class IntegrationError(ModelgenError):

@@ -84,7 +84,7 @@ def generator_digest() -> str:
     """Digest of every file that shapes generated code, so that no version bump can be forgotten."""
     files = [HOME / "runtime" / "api.py", *sorted(KERNELS.glob("*.*"))]
     for folder in (HOME / "derive", HOME / "emit"):
-        files += sorted(folder.glob("*.py"))
+        files += sorted([*folder.glob("*.py"), *folder.glob("*.json")])
     for folder in (TEMPLATES, TEMPLATES / "analysis", TEMPLATES / "kernel"):
         files += sorted(folder.glob("*.j2"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]

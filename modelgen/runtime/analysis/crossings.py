@@ -26,7 +26,7 @@ def checked_range(
     """A range at whose ends the model is still defined."""
     low, high = arguments.interval(bounds, model.parameter_name(index), infinite=infinite)
     for end in (low, min(high, 1e300)):
-        model.check(np.where(np.arange(len(p)) == index, end, p))
+        model.validate(np.where(np.arange(len(p)) == index, end, p))
     return low, high
 
 

@@ -108,6 +108,12 @@ class DelayProblem:
             for value, speed in zip(values.tolist(), speeds.tolist(), strict=True)
         ]
 
+    def margin(self, modes: Modes, low: float) -> float:
+        """The first crossing above `low`; infinite if there is none."""
+        families = (f for mode in self.modes(modes, low, np.inf) for f in self.families(mode, sweep=False))
+        firsts = map(self.first_and_gap, families)
+        return min((low + (first - low) % gap for first, gap in firsts), default=np.inf)
+
     def modes(self, modes: Modes, low: float, high: float) -> range:
         linear = self.any_delay()
         if modes.last is not None or bound_holds_for_every_delay(linear):

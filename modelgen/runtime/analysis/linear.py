@@ -96,20 +96,23 @@ class Linear:
         """The derivative of the logarithm of the determinant."""
         return solve(self.matrix(s), self.slope(s)).trace(axis1=-2, axis2=-1)
 
-    def speeds(self, roots: Any, derivative: "Linear") -> Array:
-        """d root / d parameter. A multiple root gets the mean over its branches.
+    def speeds(self, roots: Any, *derivatives: "Linear") -> Array:
+        """d root / d parameter; with several derivatives, a row for each.
 
         It is a ratio of two traces that share a pole at the root. Taking them on both sides
-        cancels the error of first order, and needs no null vectors.
+        cancels the error of first order, and needs no null vectors. A multiple root gets the mean
+        over its branches.
         """
         roots = np.asarray(roots, dtype=complex)
         offset = 1e-6 * np.minimum(np.abs(roots) + 1e-3 * self.spacing, self.spacing)
         if self.fractional:
             offset = np.minimum(offset, 1e-6 * np.abs(roots))
-        s = np.stack([roots + offset, roots - offset])
+        s = np.array([roots + offset, roots - offset])
         inverse = solve(self.matrix(s), np.eye(self.size)).swapaxes(-1, -2)
-        moving = (inverse * self.change(s, derivative)).sum(axis=(-1, -2))
-        return -(moving / (inverse * self.slope(s)).sum(axis=(-1, -2))).mean(axis=0)
+        changes = np.array([self.slope(s), *(self.change(s, each) for each in derivatives)])
+        traces = (inverse * changes).sum(axis=(-1, -2))
+        speeds = -(traces[1:] / traces[0]).sum(axis=1) / 2
+        return speeds if len(derivatives) > 1 else speeds[0]
 
     def split(self, line: float) -> tuple[Array, Array]:
         """The undelayed diagonal, and bounds on the size of all other terms for Re s >= line."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cache
 from math import comb
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class Batch:
     p: Array  # (run, constant)
     own_history: Array  # (run, state): constant histories that override; NaN where there is none
     histories: tuple[History, ...] = ()  # one for each run, if they differ
+    shared_start: Start | None = None  # of one run, if every run starts so
     trajectories: bool = True
     transient: float | None = None  # summaries start here; None for no summaries
     in_lanes: bool = False
@@ -53,10 +55,10 @@ class Batch:
     def __len__(self) -> int:
         return len(self.p)
 
-    def only(self, runs: slice) -> "Batch":
-        return replace(
-            self, p=self.p[runs], own_history=self.own_history[runs], histories=self.histories[runs]
-        )
+    def only(self, runs: Any) -> "Batch":
+        """The batch of the runs with these numbers."""
+        histories = tuple(self.histories[run] for run in runs) if self.histories else ()
+        return replace(self, p=self.p[runs], own_history=self.own_history[runs], histories=histories)
 
     def history(self, run: int) -> History:
         history = self.histories[run] if self.histories else self.options.history
@@ -65,6 +67,9 @@ class Batch:
 
     def start(self, grid: Grid | None = None) -> Start:
         model, options = self.model, self.options
+        if shared := self.shared_start:
+            parts = (shared.places, shared.state, shared.scale)
+            return Start(shared.segments, *(part.repeat(len(self), axis=0) for part in parts))
         if not self.histories and options.initial is None:
             start = constant_starts(model, self.p, options.history, self.own_history)
             if start is not None:

@@ -26,7 +26,7 @@ def _needs(batch: Batch) -> tuple[int, int]:
     """The cells that the history needs, and those that the shortest possible pattern needs."""
     model, options, p = batch.model, batch.options, batch.p[0]
     grid = _grid(batch, max(_PROBE, 2 * (options.cells or 0)))
-    start = start_of(model, p, batch.history(0), options.initial, options.rtol, grid, past=False)
+    start = start_of(model, p, batch.history(0), options.initial, options.rtol, grid, span=0.0)
     values = start.state.reshape(model.size, -1)
     sizes = np.abs(values).max(axis=1, keepdims=True)
     tails = np.abs(grid.spectrum(values))[:, ::-1].cumsum(axis=1)[:, ::-1]

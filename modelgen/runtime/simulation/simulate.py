@@ -26,7 +26,7 @@ def outcomes(batch: Batch) -> Iterator[Outcome]:
     driver = diffusive.run_on_grid if family == "diffusive" else fractional.run_with_chosen_step
     for run in range(len(batch)):
         if not batch.stop[0]:
-            yield driver(batch.only(slice(run, run + 1)))
+            yield driver(batch.only([run]))
 
 
 def simulate(

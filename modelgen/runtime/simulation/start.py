@@ -60,11 +60,11 @@ def start_of(
     rtol: float,
     grid: Grid | None,
     *,
-    past: bool = True,
+    span: float | None = None,
 ) -> Start:
-    """The start of one run. Without `past`, only its values at time 0 are meant to be read."""
+    """The start of one run, with `span` of its past: by default the longest delay."""
     x = None if grid is None else positions(model, p, grid.shares)
-    span = max(model.code.delays(p), default=0.0) if past else 0.0
+    span = max(model.code.delays(p), default=0.0) if span is None else span
     ends = locate(model, p).x[:, None] if grid and grid.dirichlet else None
 
     def sample(source: History, times: Array) -> Array:
@@ -97,6 +97,8 @@ def positions(model: CompiledModel, p: Array, shares: Array) -> Array:
 
 def _continued(earlier: Solution, span: float, grid: Grid | None) -> tuple[Array, Array]:
     records, state = earlier._past, earlier._final.copy()
+    if not len(records):
+        raise InputError("A run of a sweep keeps no past to continue from. Use simulate() for it.")
     reach = -records[0, segments.START]
     if reach < span * (1 - 1e-12):
         raise InputError(

@@ -1,0 +1,35 @@
+"""Translates each .pyx file named on standard input, and answers with Cython's complaints.
+
+Cython takes over a second to start. As a server it does that once for many models, and while the
+first is still being derived. It ends when its input does, so a killed build leaves none behind.
+"""
+
+import contextlib
+import gc
+import io
+import json
+import signal
+import sys
+
+
+def serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.disable()
+    sys.setrecursionlimit(10_000)
+    from Cython.Compiler import Main, ParseTreeTransforms, Pipeline  # noqa: F401
+
+    for line in sys.stdin:
+        path, messages = json.loads(line), io.StringIO()
+        with contextlib.redirect_stderr(messages), contextlib.redirect_stdout(messages):
+            try:
+                module = path.replace("\\", "/").rpartition("/")[2].removesuffix(".pyx")
+                failed = Main.compile(path, full_module_name=module).num_errors
+            except Exception as error:
+                failed = True
+                print(error)
+        print(json.dumps((messages.getvalue() or "no message") if failed else ""), flush=True)
+        gc.collect()
+
+
+if __name__ == "__main__":
+    serve()

@@ -1,0 +1,306 @@
+"""`design`: searches for controller gains that meet a goal."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments
+from modelgen.runtime.analysis.crossings import scan_from
+from modelgen.runtime.analysis.events import AVERAGED
+from modelgen.runtime.analysis.goals import GOALS, HOPELESS, Goal
+from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.overview import chosen_parameter, delay_parameter
+from modelgen.runtime.analysis.search import locate
+from modelgen.runtime.compiled import CompiledModel, Params
+from modelgen.runtime.errors import AnalysisError, GoalError, InputError, suggest
+from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.results import Array, Result, Table, result, show
+
+Intervals = tuple[tuple[float, float], ...]
+_SAFETY = 1e-7  # of the way to the edge of the feasible set; on the edge itself a root is on the axis
+
+
+@result
+class Design(Result):
+    """Gains that meet a goal, confirmed by root counts.
+
+    Attributes
+    ----------
+    gains : dict
+        Pass it as `params=`.
+    achieved : bool
+        False only for the `best` of a `GoalError`.
+    decay : float or None
+        Minus the real part of the rightmost root, at the design's delay.
+    margin : float or None
+        For goals over delays: the delay up to which the equilibrium stays stable.
+    cost : float
+        The distance from no control, or the user's cost.
+    ranges : dict
+        For each gain, the intervals in which the goal holds with the other gains as they are.
+    """
+
+    goal: str
+    gains: Mapping[str, float]
+    achieved: bool
+    decay: float | None
+    margin: float | None
+    cost: float
+    ranges: Mapping[str, Intervals]
+    y: Array | None
+    averaged: bool
+
+    def _tables(self) -> list[Table]:
+        rows = [
+            [name, value, ", ".join(map(show, self.ranges[name])) or None]
+            for name, value in self.gains.items()
+        ]
+        facts = {"delay margin": self.margin, "decay rate": self.decay, "cost": self.cost, "equilibrium": self.y}
+        notes = [f"{name}: {show(value)}" for name, value in facts.items() if value is not None]
+        title = f"Design: {self.goal}" + ("" if self.achieved else " (not achieved; the best found)")
+        return [Table(title, rows, ["gain", "value", "the goal holds in"], notes + [AVERAGED] * self.averaged)]
+
+
+@dataclass(frozen=True)
+class _Search:
+    goal: Goal
+    lows: Array
+    highs: Array
+    seed: int
+
+    def samples(self, *known: Array) -> Array:
+        """Points that fill the box, its corners among them."""
+        from scipy.stats import qmc
+
+        size = len(self.lows)
+        shares = qmc.Sobol(size, seed=self.seed).random(64 if size < 3 else 256)
+        if size <= 4:
+            shares = np.vstack([shares, np.indices((2,) * size).reshape(size, -1).T])
+        return np.vstack([*known, self.lows + shares * (self.highs - self.lows)])
+
+    def evolve(self, loss: Callable[[Array], float], samples: Array, losses: Array, enough: float = -np.inf) -> Array:
+        """Differential evolution from the best samples: the losses have kinks and jumps."""
+        from scipy.optimize import differential_evolution
+
+        start = samples[np.argsort(losses, kind="stable")[: 6 + 5 * len(self.lows)]]
+        found = differential_evolution(
+            loss,
+            list(zip(self.lows, self.highs, strict=True)),
+            init=start,
+            seed=self.seed,
+            maxiter=60,
+            tol=1e-6,
+            polish=False,
+            callback=lambda intermediate_result: bool(intermediate_result.fun < enough),
+        )
+        return np.asarray(found.x if found.fun < losses.min() else start[0])
+
+    def edge(self, inside: Array, outside: Array) -> Array:
+        """The last point from `inside` towards `outside` at which the goal holds."""
+        for _ in range(30):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if self.goal.holds(middle) else (inside, middle)
+        return inside
+
+    def along(self, gains: Array, axis: int) -> Intervals:
+        """Where the goal holds as one gain varies."""
+        goal, low, high = self.goal, self.lows[axis], self.highs[axis]
+        if goal.over is None:
+            try:
+                return tuple(scan_from(goal.point(gains), goal.gains[axis], low, high, goal.modes).intervals())
+            except (AnalysisError, InputError):
+                pass
+        line = np.tile(gains, (26, 1))
+        line[:, axis] = np.sort([gains[axis], *np.linspace(low, high, 25)])
+        holds = [goal.holds(point) for point in line]
+        ends = [low] * holds[0]
+        for at in np.flatnonzero(np.diff(holds)):
+            pair = line[at : at + 2] if holds[at] else line[at : at + 2][::-1]
+            ends.append(self.edge(*pair)[axis])
+        ends += [high] * holds[-1]
+        return tuple((float(a), float(b)) for a, b in zip(ends[::2], ends[1::2], strict=True))
+
+    def central(self, samples: Array, good: Array) -> Array:
+        """The good sample that is furthest from the bad ones and from the bounds."""
+        shares = (samples - self.lows) / (self.highs - self.lows)
+        gaps = np.linalg.norm(shares[good, None] - shares[~good], axis=2).min(axis=1, initial=np.inf)
+        room = np.minimum(shares[good], 1 - shares[good]).min(axis=1)
+        return np.asarray(samples[good][np.minimum(gaps, 0.01 + 3 * room).argmax()])
+
+    def best(self, neutral: Array) -> tuple[Array, Array]:
+        """The gains that serve the goal best, and all samples that meet it."""
+        goal = self.goal
+        samples = self.samples(neutral, goal.p[goal.gains].clip(self.lows, self.highs))
+        scores = np.array([goal.score(gains) for gains in samples])
+        ceiling = np.pi / 2 - 1e-12 if goal.kind in ("margin", "decay") else 0
+        if scores.max() <= ceiling and scores.max() > HOPELESS:
+            found = [self.evolve(lambda gains: -goal.score(gains), samples, -scores, -ceiling)]
+            if goal.over is None and goal.score(found[0]) <= 0:  # a narrow window along one gain
+                for axis, unit in enumerate(np.eye(len(neutral))):
+                    middles = [np.mean(piece) for piece in self.along(found[0], axis)]
+                    found += [found[0] * (1 - unit) + middle * unit for middle in middles]
+            samples = np.vstack([samples, *found])
+            scores = np.append(scores, [goal.score(gains) for gains in found])
+        top = scores > ceiling
+        return self.central(samples, top) if top.any() else samples[scores.argmax()], samples[scores > 0]
+
+    def cheapest(self, cost: Callable[[Array], float], feasible: Array, neutral: Array) -> Array:
+        from scipy.optimize import minimize
+
+        bounds = list(zip(self.lows, self.highs, strict=True))
+        samples = self.samples(neutral)
+        free = samples[np.argmin([cost(gains) for gains in samples])]
+        free = minimize(cost, free, bounds=bounds, method="Nelder-Mead", options={"xatol": 1e-10, "fatol": 1e-14}).x
+        if self.goal.holds(free):
+            return np.asarray(free)
+        best = min(feasible, key=cost)
+        worst = max(map(cost, samples)) + 1
+        if len(best) > 1:
+
+            def loss(gains: Array) -> float:
+                return cost(gains) if self.goal.holds(gains) else worst + cost(gains) % 1
+
+            edges = [self.edge(gains, free) for gains in sorted(feasible, key=cost)[:6]]
+            pool = np.vstack([*edges, feasible, samples])[: 6 + 5 * len(best)]
+            best = self.evolve(loss, pool, np.array([loss(gains) for gains in pool]))
+        else:
+            ends = [np.array([np.mean(piece)]) for piece in self.along(best, 0)]
+            best = min([best, *ends], key=lambda gains: cost(self.edge(gains, free)))
+        edge = self.edge(best, free)
+        away = (edge - free) * _SAFETY
+        return min((g for g in (edge + away, best) if self.goal.is_confirmed(g.clip(self.lows, self.highs))), key=cost, default=best).clip(self.lows, self.highs)
+
+
+def _read_goal(
+    model: CompiledModel, kind: str, gains: list[int], p: Array, at: Any, over: Any, parameter: Any, near: Any
+) -> Goal:
+    if kind not in GOALS:
+        raise InputError(f"There is no goal {kind!r}. {suggest(str(kind), GOALS)}")
+    if (at is not None and (over is not None or kind in ("every_delay", "margin"))) or (
+        over is not None and kind in ("decay", "every_delay")
+    ):
+        raise InputError(
+            "at= goes with the goals 'stable' and 'decay', and over= with 'stable' and 'margin'. "
+            "Give at most one of them."
+        )
+    needs_delay = at is not None or over is not None or kind in ("every_delay", "margin")
+    name = chosen_parameter(model, parameter) if needs_delay else delay_parameter(model)
+    delay = None if name is None else model.index(name)
+    if needs_delay and delay in gains:
+        raise InputError(f"{name} is both the delay of the goal and a gain. Name the delay with parameter=.")
+    if at is not None:
+        p[delay] = arguments.number(at, "at")
+    if over is not None:
+        over = arguments.interval(over, str(name), infinite=True)
+    elif kind in ("every_delay", "margin"):
+        over = (0.0, np.inf)
+    if over and over[1] == np.inf and delay not in model.code.PURE_DELAYS:
+        raise InputError(
+            f"{name} also stands outside the delays, so it can be followed over a finite range "
+            "only. Use the goal 'stable' or 'margin' with over=(low, high)."
+        )
+    model.validate(p if over is None else np.where(np.arange(len(p)) == delay, over[0], p))
+    try:
+        rate = locate(model, p, near).linear.unit
+    except AnalysisError:
+        rate = 1.0
+    return Goal(model, kind, p, gains, delay, over, near, Modes.of(model), rate)
+
+
+def _in_words(goal: Goal) -> str:
+    name = goal.model.parameter_name(goal.delay) if goal.delay is not None else None
+    where = f" at {name} = {goal.p[goal.delay]:g}" if name and goal.delay not in goal.gains else ""
+    return {
+        "stable": f"stable for {name} in {show(goal.over)}" if goal.over else f"stable{where}",
+        "every_delay": "stable for every delay",
+        "margin": f"the largest margin in {name}",
+        "decay": f"the fastest decay{where}",
+    }[goal.kind]
+
+
+def design(
+    model: CompiledModel,
+    gains: Mapping[Any, tuple[float, float]],
+    goal: str = "stable",
+    *,
+    at: float | None = None,
+    over: tuple[float, float] | None = None,
+    cheapest: bool = False,
+    cost: Callable[[Mapping[str, float]], float] | None = None,
+    parameter: Any = None,
+    params: Params = None,
+    near: Any = None,
+    seed: int = 0,
+) -> Design:
+    """Find gains within their bounds that meet a goal.
+
+    The search is global but heuristic. Its answer is confirmed by root counts; that no better
+    gains exist is not proved.
+
+    Parameters
+    ----------
+    gains : dict
+        The bounds of each gain, such as ``{"k1": (0.5, 1), "k2": (0, 0.05)}``.
+    goal : {"stable", "every_delay", "margin", "decay"}
+        Stable at one delay or over a range; stable for every delay; the largest delay margin;
+        the fastest decay.
+    at : float, optional
+        The delay for "stable" and "decay"; by default the current one.
+    over : (low, high), optional
+        For "stable", the delays that must all be stable. For "margin", where to look.
+    cheapest : bool
+        For "stable" and "every_delay": of the gains that meet the goal, those nearest to no
+        control. Otherwise gains well inside the feasible set are returned.
+    cost : callable, optional
+        A function of the gains by name, to minimise instead of that distance.
+    parameter : str, optional
+        The delay, if the model has several.
+
+    Raises
+    ------
+    GoalError
+        If no gains were found that meet the goal. Its `best` is the nearest miss.
+    """
+    if not hasattr(gains, "items") or not gains:
+        raise InputError("Give the bounds of each gain, as in {'k1': (0.5, 1), 'k2': (0, 0.05)}.")
+    if (cheapest or cost) and goal in ("margin", "decay"):
+        raise InputError("A cost goes with the goals 'stable' and 'every_delay'. Use over= for a margin.")
+    indices = [model.index(key) for key in gains]
+    names = [model.parameter_name(index) for index in indices]
+    lows, highs = np.array([arguments.interval(ends, str(key)) for key, ends in gains.items()]).T
+    aim = _read_goal(model, goal, indices, model.values(params, check=False), at, over, parameter, near)
+    neutral = np.array([model.code.NO_CONTROL.get(n, aim.p[i]) for n, i in zip(names, indices, strict=True)])
+
+    def price(values: Array) -> float:
+        if cost is None:
+            return float(np.linalg.norm(values - neutral))
+        return arguments.number(cost(dict(zip(names, values.tolist(), strict=True))), "The cost")
+
+    search = _Search(aim, lows, highs, arguments.whole(seed, "seed", 0))
+    best, feasible = search.best(neutral.clip(lows, highs))
+    if len(feasible) and (cheapest or cost):
+        best = search.cheapest(price, feasible, neutral.clip(lows, highs))
+    achieved = aim.is_confirmed(best)
+    point = aim.point(best, aim.over[0] if aim.over else None)  # raises if nothing could be analysed
+    found = Design(
+        goal=_in_words(aim),
+        gains=FrozenDict(zip(names, best.tolist(), strict=True)),
+        achieved=achieved,
+        decay=None if aim.over else aim.decay(point),
+        margin=aim.margin(best) if aim.over else None,
+        cost=price(best),
+        ranges=FrozenDict((n, search.along(best, axis) if achieved else ()) for axis, n in enumerate(names)),
+        y=point.x,
+        averaged=model.averaged,
+    )
+    if not achieved:
+        outcome = "unstable" if found.margin is None else f"stable up to a delay of {found.margin:.6g}"
+        outcome += "" if found.decay is None else f", growing at the rate {-found.decay:.4g}"
+        raise GoalError(
+            f"{model.name}: no gains within the bounds were found for the goal '{found.goal}'. The "
+            f"best, {show(found.gains)}, are {outcome}. Widen the bounds, or add a gain.",
+            found,
+        )
+    return found

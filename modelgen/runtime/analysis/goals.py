@@ -1,0 +1,94 @@
+"""What a controller design aims at: a score for the search, and a proof by root counts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime.analysis.crossings import scan_from
+from modelgen.runtime.analysis.delay_scan import DelayProblem
+from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.point import Point
+from modelgen.runtime.analysis.search import locate
+from modelgen.runtime.compiled import CompiledModel
+from modelgen.runtime.errors import AnalysisError, InputError
+from modelgen.runtime.results import Array
+
+GOALS = ("stable", "every_delay", "margin", "decay")
+HOPELESS = -10.0
+
+
+@dataclass(frozen=True)
+class Goal:
+    model: CompiledModel
+    kind: str
+    p: Array
+    gains: list[int]
+    delay: int | None  # the index of the delay parameter
+    over: tuple[float, float] | None  # the delays that must be stable; None for the current one
+    near: Any
+    modes: Modes
+    rate: float  # makes scores free of units
+
+    def point(self, gains: Array, delay: float | None = None) -> Point:
+        p = self.p.copy()
+        p[self.gains] = gains
+        if delay is not None:
+            p[self.delay] = delay
+        self.model.validate(p)
+        return locate(self.model, p, self.near)
+
+    def decay(self, point: Point) -> float:
+        root = self.modes.rightmost(point.linear)[0]
+        return np.inf if root is None else -root.real
+
+    def margin(self, gains: Array, *, confirmed: bool = False) -> float | None:
+        """The delay up to which the start of `over` stays stable; None if that is unstable."""
+        assert self.over is not None and self.delay is not None
+        low, high = self.over
+        point = self.point(gains, low)
+        if self.modes.verdict(point.linear) != "stable":
+            return None
+        problem = DelayProblem.of(point, self.delay)
+        if problem is not None:
+            margin = problem.margin(self.modes, low)
+            if not confirmed:
+                return margin
+            high = low + 1.5 * (margin - low) if margin < np.inf else np.inf
+        intervals = scan_from(point, self.delay, low, high, self.modes).intervals()
+        return intervals[0][1] if intervals and intervals[0][0] == low else None
+
+    def score(self, gains: Array) -> float:
+        """Higher is better, and the goal is met exactly where it is above zero."""
+        try:
+            if self.over is None:
+                return float(np.arctan(self.decay(self.point(gains)) / self.rate))
+            low, high = self.over
+            if (margin := self.margin(gains)) is None:
+                return -4 + min(0.0, float(np.arctan(self.decay(self.point(gains, low)) / self.rate)))
+        except (AnalysisError, InputError):
+            return HOPELESS
+        reach = float(np.arctan(self.rate * (margin - low) / 10))
+        if self.kind == "margin":
+            return reach
+        return 1.0 if margin >= high else reach - 2
+
+    def holds(self, gains: Array) -> bool:
+        """Whether the goal is met, without the work of scoring how well."""
+        try:
+            if self.over is None:
+                return self.modes.verdict(self.point(gains).linear) == "stable"
+            margin = self.margin(gains)
+        except (AnalysisError, InputError):
+            return False
+        return margin is not None and (self.kind == "margin" or margin >= self.over[1])
+
+    def is_confirmed(self, gains: Array) -> bool:
+        """The same, with every crossing checked against root counts."""
+        if self.over is None or not self.holds(gains):
+            return self.holds(gains)
+        try:
+            margin = self.margin(gains, confirmed=True)
+        except (AnalysisError, InputError):
+            return False
+        return margin is not None and (self.kind == "margin" or margin >= self.over[1])

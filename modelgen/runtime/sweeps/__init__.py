@@ -1,0 +1,1 @@
+"""Many runs at once: sweeps, bifurcation diagrams and sensitivity studies."""

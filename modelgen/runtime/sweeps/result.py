@@ -1,0 +1,144 @@
+"""The result of a sweep, and its exports."""
+
+import csv
+from collections.abc import Mapping
+from os import PathLike
+from typing import IO, Any
+
+import numpy as np
+
+from modelgen.runtime.errors import InputError, import_extra
+from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.results import Array, ByState, Result, Table, csv_target, result
+from modelgen.runtime.simulation.solution import Solution
+from modelgen.runtime.sweeps.summary import QUANTITIES, Summary
+
+
+@result
+class Sweep(ByState, Result):
+    """Many runs. `sweep["u1"]` is one state's part of `y`.
+
+    Attributes
+    ----------
+    values : dict
+        The value of each swept name in each run.
+    shape : tuple
+        The shape of the grid; `array.reshape(*shape, ...)` restores it.
+    y : ndarray or None
+        (run, state, time), and position with diffusion. NaN from where a run failed.
+    ok : ndarray of bool
+    reasons : dict
+        Why a run failed, by its number.
+    summary : Summary or None
+        NaN for a run that failed.
+    x : ndarray or None
+        The output positions; (run, position) if the domain differs between runs.
+    """
+
+    values: Mapping[str, Array]
+    shape: tuple[int, ...]
+    t: Array
+    y: Array | None
+    x: Array | None
+    ok: Array
+    reasons: Mapping[int, str]
+    summary: Summary | None
+    states: tuple[str, ...]
+    params: Mapping[str, float]
+    model: str
+    _extrema: Array | None
+    _state_axis = 1
+
+    def __len__(self) -> int:
+        return len(self.ok)
+
+    def _trajectories(self) -> Array:
+        if self.y is None:
+            raise InputError("This sweep kept no trajectories. Read its summary, or run it with them.")
+        return self.y
+
+    def __getitem__(self, state: Any) -> Any:
+        self._trajectories()
+        return super().__getitem__(state)
+
+    def run(self, number: int) -> Solution:
+        """One run's trajectory, to plot or export."""
+        own = {name: float(values[number]) for name, values in self.values.items() if name in self.params}
+        x = self.x[number] if self.x is not None and self.x.ndim == 2 else self.x
+        return Solution(
+            *(self.t, self._trajectories()[number], x, self.states, FrozenDict({**self.params, **own})),
+            *(self.model, 0, 0, None, None, None, np.zeros((0, 0)), np.zeros(0), None),
+        )
+
+    def _columns(self) -> dict[str, Any]:
+        """One row for each run."""
+        columns: dict[str, Any] = {"ok": self.ok}
+        if self.summary is not None:
+            columns["settled"] = self.summary.settled
+            for quantity in QUANTITIES:
+                for state, values in zip(self.states, getattr(self.summary, quantity).T, strict=True):
+                    columns[f"{state}_{quantity}"] = values
+        columns["reason"] = np.array([self.reasons.get(run, "") for run in range(len(self))], dtype=object)
+        return self._with_values(columns, np.arange(len(self)))
+
+    def _long_columns(self) -> dict[str, Any]:
+        """One row for each run, time and position."""
+        y = self._trajectories()
+        run, time, *place = np.indices((len(self), *y.shape[2:])).reshape(y.ndim - 1, -1)
+        columns = {"t": self.t[time]}
+        if self.x is not None:
+            columns["space"] = np.broadcast_to(self.x, (len(self), y.shape[3]))[run, place[0]]
+        columns |= {state: y[:, index].ravel() for index, state in enumerate(self.states)}
+        return self._with_values(columns, run)
+
+    def _with_values(self, columns: dict[str, Any], runs: Array) -> dict[str, Any]:
+        swept = {self._label(name, columns): values[runs] for name, values in self.values.items()}
+        return {"run": runs, **swept, **columns}
+
+    def _label(self, name: str, taken: Any) -> str:
+        if name in self.states:
+            return f"{name}_history"
+        return f"{name}_value" if name in taken or name == "run" else name
+
+    def _table(self, trajectories: bool | None) -> dict[str, Any]:
+        long = self.summary is None if trajectories is None else trajectories
+        return self._long_columns() if long else self._columns()
+
+    def to_csv(self, target: str | PathLike[str] | IO[str], *, trajectories: bool | None = None) -> None:
+        """Write the summaries, a row for each run; or the trajectories, a row for each output.
+
+        By default it writes the summaries if there are any.
+        """
+        columns = self._table(trajectories)
+        with csv_target(target) as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(columns)
+            writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
+
+    def to_pandas(self, *, trajectories: bool | None = None) -> Any:
+        """The table of `to_csv` as a DataFrame."""
+        return import_extra("pandas", "tables").DataFrame(self._table(trajectories))
+
+    def to_xarray(self) -> Any:
+        """Trajectories and summaries as a Dataset over run, state, time and position."""
+        variables: dict[str, Any] = {"ok": ("run", self.ok)}
+        coordinates: dict[str, Any] = {"state": list(self.states)}
+        if self.y is not None:
+            variables["y"] = (("run", "state", "t", "position")[: self.y.ndim], self.y)
+            coordinates["t"] = self.t
+            if self.x is not None:
+                coordinates["space"] = (("run", "position")[-self.x.ndim :], self.x)
+        if self.summary is not None:
+            variables |= {name: (("run", "state"), getattr(self.summary, name)) for name in QUANTITIES}
+            variables["settled"] = ("run", self.summary.settled)
+        taken = {*variables, *coordinates, "position"}
+        coordinates |= {self._label(name, taken): ("run", values) for name, values in self.values.items()}
+        return import_extra("xarray", "tables").Dataset(variables, coordinates, {"model": self.model})
+
+    def _tables(self) -> list[Table]:
+        rows = [[name, np.nanmin(values), np.nanmax(values)] for name, values in self.values.items()]
+        notes = [f"run {run} {reason}" for run, reason in list(self.reasons.items())[:3]]
+        if self.summary is not None:
+            notes.append(f"settled: {self.summary.settled.sum():,}")
+        title = f"Sweep of {self.model}: {len(self):,} runs, {len(self.reasons):,} failed"
+        return [Table(title, rows, ["swept", "from", "to"], notes)]

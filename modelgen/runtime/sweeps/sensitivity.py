@@ -1,0 +1,123 @@
+"""`sensitivity`: a Latin hypercube study of a summary, a user's function or the critical delay."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments
+from modelgen.runtime.analysis.goals import Goal
+from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.overview import chosen_parameter
+from modelgen.runtime.compiled import CompiledModel, Params
+from modelgen.runtime.errors import AnalysisError, InputError, suggest, warn
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation.solution import Solution
+from modelgen.runtime.sweeps.prcc import Sensitivity, prcc
+from modelgen.runtime.sweeps.summary import QUANTITIES
+from modelgen.runtime.sweeps.sweep import sweep
+
+OUTPUTS = (*QUANTITIES, "threshold")
+
+
+def _read_ranges(model: CompiledModel, p: Array, ranges: Any, spread: float, fixed: str | None) -> dict[str, tuple[float, float]]:
+    if hasattr(ranges, "items"):
+        return {model.parameter_name(model.index(key)): arguments.interval(ends, str(key)) for key, ends in ranges.items()}
+    values, spread = model.named(p), arguments.positive(spread, "spread")
+    if ranges is None:
+        names = [name for name, value in values.items() if value and name != fixed]
+    else:
+        names = [model.parameter_name(model.index(key)) for key in ([ranges] if isinstance(ranges, str) else ranges)]
+    found = {}
+    for name in names:
+        low, high = values[name] - spread * abs(values[name]), values[name] + spread * abs(values[name])
+        raised = np.where(np.arange(len(p)) == model.index(name), high, p)
+        if max(model.code.orders(raised), default=1) > 1:
+            high = values[name] / max(model.code.orders(p))
+        found[name] = arguments.interval((low, high), name)
+    return found
+
+
+def _thresholds(goal: Goal, samples: Array) -> Array:
+    """The delay margin of each sample: 0 if it is unstable from the start."""
+    values, errors = np.full(len(samples), np.nan), []
+    for at, sample in enumerate(samples):
+        try:
+            margin = goal.margin(sample)
+            values[at] = goal.over[0] if margin is None and goal.over else margin
+        except (AnalysisError, InputError) as error:
+            errors.append(error)
+    if errors:
+        warn(f"{len(errors)} of {len(samples)} samples have no threshold, and are left out. The first: {errors[0]}")
+    return values
+
+
+def _applied(function: Callable[[Solution], Any], solution: Solution) -> dict[str, float]:
+    answer = function(solution)
+    named = answer if isinstance(answer, Mapping) else {getattr(function, "__name__", "output").strip("<>"): answer}
+    return {str(name): arguments.number(value, f"The output {name}", infinite=True) for name, value in named.items()}
+
+
+def sensitivity(
+    model: CompiledModel,
+    ranges: Any = None,
+    output: str | Callable[[Solution], Any] = "mean",
+    *,
+    t: Any = None,
+    spread: float = 0.25,
+    samples: int = 200,
+    seed: int = 0,
+    parameter: Any = None,
+    bounds: tuple[float, float] | None = None,
+    params: Params = None,
+    near: Any = None,
+    **options: Any,
+) -> Sensitivity:
+    """Sample parameters in a Latin hypercube, and correlate an output with each by PRCC.
+
+    Parameters
+    ----------
+    ranges : dict or list, optional
+        The range of each parameter; or names, each uniform within `spread` of its value. By
+        default all that are not zero.
+    output : str or callable
+        A summary of each state ("final", "mean", "minimum", "maximum", "amplitude", "period");
+        "threshold" for the critical delay; or a function of a `Solution` that returns a number or
+        a dict of numbers.
+    t : array
+        The output times, or just the last. Not needed for "threshold".
+    parameter, bounds : optional
+        For "threshold": the delay, and where to look for its first crossing.
+    **options
+        Those of `sweep`, such as `transient`, `threads` and `executor`.
+    """
+    from scipy.stats import qmc  # slow to import
+
+    if not callable(output) and output not in OUTPUTS:
+        raise InputError(f"There is no output {output!r}. {suggest(str(output), OUTPUTS)}")
+    p = model.values(params)
+    delay = chosen_parameter(model, parameter) if output == "threshold" else None
+    box = _read_ranges(model, p, ranges, spread, delay)
+    if not box or delay in box:
+        raise InputError("Give at least one parameter to vary, other than the threshold's own.")
+    count = arguments.whole(samples, "samples", len(box) + 4, 10**8)
+    lows, highs = np.array(list(box.values())).T
+    table = lows + (highs - lows) * qmc.LatinHypercube(len(box), seed=arguments.whole(seed, "seed", 0)).random(count)
+
+    if delay is not None:
+        over = (0.0, np.inf) if bounds is None else arguments.interval(bounds, delay, infinite=True)
+        if over[1] == np.inf and model.index(delay) not in model.code.PURE_DELAYS:
+            raise InputError(f"{delay} does not stand in delays alone. Give bounds=(low, high) for it.")
+        gains = [model.index(name) for name in box]
+        goal = Goal(model, "margin", p, gains, model.index(delay), over, near, Modes.of(model), 1.0)
+        return prcc(table, _thresholds(goal, table), names=list(box), outputs=[f"critical {delay}"])
+    if t is None:
+        raise InputError("Give the length of each run, as in t=[200], or use output='threshold'.")
+    columns = dict(zip(box, table.T, strict=True))
+    runs = sweep(model, columns, t, params=params, trajectories=callable(output), **options)
+    if not callable(output):
+        return prcc(table, getattr(runs.summary, output), names=list(box), outputs=model.states)
+    answers = {at: _applied(output, runs.run(at)) for at in np.flatnonzero(runs.ok)}
+    labels = list(next(iter(answers.values()), ["output"]))
+    values = [[answers[at][label] if at in answers else np.nan for label in labels] for at in range(count)]
+    return prcc(table, values, names=list(box), outputs=labels)

@@ -1,0 +1,74 @@
+"""Reads the running summaries of kernels/summary.pxi."""
+
+import numpy as np
+
+from modelgen.runtime.results import Array, Result, result
+from modelgen.runtime.simulation.batch import Batch, Outcome
+
+_INTEGRAL, _LOWEST, _HIGHEST, _PERIOD, _PEAK_COUNT, _PEAKS, KEPT_EXTREMA = 0, 1, 3, 5, 7, 9, 32
+QUANTITIES = ("final", "mean", "minimum", "maximum", "amplitude", "period")
+
+
+@result
+class Summary(Result):
+    """Each run after the transient, from the dense output. Arrays are (run, state).
+
+    With diffusion, `final` and `mean` are averages over space, the extrema are over space too,
+    and `amplitude` and `period` are those at the grid point that swings most.
+
+    Attributes
+    ----------
+    amplitude : ndarray
+        Half the swing.
+    period : ndarray
+        0 where the state does not oscillate.
+    settled : ndarray of bool, (run,)
+        Whether the extrema of the window's two halves agree to 0.5% of the swing, or the run is
+        at rest. Slow transients and chaos are not settled.
+    """
+
+    final: Array
+    mean: Array
+    minimum: Array
+    maximum: Array
+    amplitude: Array
+    period: Array
+    settled: Array
+    transient: float
+
+
+def summarise(batch: Batch, outcome: Outcome, extrema: bool) -> dict[str, Array]:
+    assert outcome.summaries is not None and batch.transient is not None
+    runs, size = outcome.scale.shape
+    records = outcome.summaries.reshape(runs, size, -1, outcome.summaries.shape[2])
+    lows, highs = records[..., _LOWEST : _LOWEST + 2], records[..., _HIGHEST : _HIGHEST + 2]
+    swing = highs.max(axis=3) - lows.min(axis=3)
+    drift = np.maximum(np.abs(np.diff(lows)), np.abs(np.diff(highs)))[..., 0]
+    level = np.maximum(np.abs(highs).max(axis=(2, 3)), 1e-2 * outcome.scale)[..., None]
+    at_rest = swing <= max(1e-5, 30 * batch.options.rtol) * level
+    liveliest = swing.argmax(axis=2)[..., None]
+
+    def there(values: Array) -> Array:
+        index = liveliest if values.ndim == 3 else liveliest[..., None]
+        return np.take_along_axis(values, index, axis=2)[:, :, 0]
+
+    def averaged(values: Array) -> Array:
+        return outcome.grid.mean(values) if outcome.grid else values[..., 0]
+
+    parts = {
+        "final": averaged(outcome.final.reshape(runs, size, -1)),
+        "mean": averaged(records[..., _INTEGRAL]) / (batch.options.times[-1] - batch.transient),
+        "minimum": lows.min(axis=(2, 3)),
+        "maximum": highs.max(axis=(2, 3)),
+        "amplitude": there(swing) / 2,
+        "period": there(np.where(at_rest, 0, records[..., _PERIOD])),
+        "settled": (at_rest | (drift <= 5e-3 * swing)).all(axis=(1, 2)),
+    }
+    if extrema:
+        record = there(records)
+        values = record[..., _PEAKS : _PEAKS + 2 * KEPT_EXTREMA].reshape(runs, size, 2, KEPT_EXTREMA)
+        seen = np.arange(KEPT_EXTREMA) < record[..., _PEAK_COUNT : _PEAK_COUNT + 2, None]
+        last = there(outcome.final.reshape(runs, size, -1))[..., None, None]
+        filler = np.where(seen[..., :1], values[..., :1], last)
+        parts["extrema"] = np.where(seen, values, filler).reshape(runs, size, -1)
+    return parts

@@ -1,0 +1,219 @@
+"""`sweep`."""
+
+import inspect
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments
+from modelgen.runtime.compiled import CompiledModel, Params, stack
+from modelgen.runtime.errors import InputError, suggest, warn
+from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation.batch import Batch
+from modelgen.runtime.simulation.diffusive import DEFAULT_SHARES
+from modelgen.runtime.simulation.history import History
+from modelgen.runtime.simulation.options import Options, check_size, read_options
+from modelgen.runtime.simulation.start import start_of
+from modelgen.runtime.sweeps import checkpoint as saving
+from modelgen.runtime.sweeps.chunks import Chunk
+from modelgen.runtime.sweeps.progress import Progress
+from modelgen.runtime.sweeps.result import Sweep
+from modelgen.runtime.sweeps.scheduling import run_all
+from modelgen.runtime.sweeps.summary import KEPT_EXTREMA, QUANTITIES, Summary
+
+_SIMULATE_OPTIONS = list(inspect.signature(read_options).parameters)[2:]
+_HISTORY = "history"
+
+
+def _read_values(model: CompiledModel, given: Any, grid: bool) -> tuple[dict[str, Array], list[Any], tuple[int, ...]]:
+    """Each swept name's value in each run, the histories that "history" counts, and the shape."""
+    if not hasattr(given, "items") or not len(items := list(given.items())):
+        raise InputError("Give the values to sweep as a dict, such as {'tau': [1, 2, 3]}.")
+    columns, histories = {}, []
+    for key, values in items:
+        name = arguments.key_name(key)
+        if name not in (*model.parameters, *model.states, _HISTORY):
+            hint = suggest(name, [*model.parameters, *model.states, _HISTORY])
+            raise InputError(f"{model.name} has no parameter or state '{name}' to sweep. {hint}")
+        if name not in (*model.parameters, *model.states):
+            histories = list(values)
+            values = range(len(histories))
+        try:
+            column = np.array(values, dtype=complex if np.iscomplexobj(values) else float)
+        except (TypeError, ValueError):
+            column = np.zeros(0)
+        if column.ndim != 1 or not column.size or column.dtype != float:
+            raise InputError(f"The values of {name} are {arguments.brief(values)}. Give a list of real numbers.")
+        columns[name] = column if name in model.parameters else arguments.numbers(column, name)
+    shape = tuple(len(column) for column in columns.values())
+    if grid:
+        check_size(math.prod(shape) * (len(model.parameters) + model.size), "Use a coarser grid.")
+        mesh = np.meshgrid(*columns.values(), indexing="ij")
+        return {name: axis.ravel() for name, axis in zip(columns, mesh, strict=True)}, histories, shape
+    if len(set(shape)) > 1:
+        lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
+        raise InputError(f"The lists differ in length: {lengths}. Match them, or pass grid=True.")
+    return columns, histories, shape[:1]
+
+
+def _batch(model: CompiledModel, options: Options, p: Array, columns: dict[str, Array], histories: Sequence[Any]) -> Batch:
+    runs = len(next(iter(columns.values())))
+    table, own = np.tile(p, (runs, 1)), np.full((runs, model.size), np.nan)
+    for name, column in columns.items():
+        if name in model.parameters:
+            table[:, model.index(name)] = column
+        elif name in model.states:
+            own[:, model.state_index(name)] = column
+    read = [History.read(model, history) for history in histories]
+    batch = Batch(model, options, table, own, tuple(read[int(at)] for at in columns[_HISTORY]) if read else ())
+    history = options.history
+    parts = [history.whole, *history.entries]
+    fixed = not history.is_declared() and not any(hasattr(part, "free_symbols") for part in parts)
+    alike = not read and np.isnan(own).all() and options.initial is None and model.family != "diffusive"
+    if fixed and alike and (history.whole is not None or history.varies(model)):
+        # Fitted once, here: that is quicker, and a function need not be sent to any worker.
+        delays = stack(model.code.delays(table.T), (runs,))
+        span = float(delays[np.isfinite(delays)].max(initial=0))
+        return replace(batch, shared_start=start_of(model, p, history, None, options.rtol, None, span=span))
+    return batch
+
+
+def _allocate(batch: Batch, extrema: bool) -> dict[str, Array]:
+    runs, options, size = len(batch), batch.options, batch.model.size
+    shapes: dict[str, tuple[int, ...]] = {}
+    if batch.trajectories:
+        places = len(DEFAULT_SHARES if options.x is None else options.x)
+        shapes["y"] = (runs, size, options.times.size, *[places] * (batch.model.family == "diffusive"))
+    if batch.transient is not None:
+        shapes |= dict.fromkeys(QUANTITIES, (runs, size)) | {"settled": (runs,)}
+    if extrema:
+        shapes["extrema"] = (runs, size, 2 * KEPT_EXTREMA)
+    check_size(sum(map(math.prod, shapes.values())), "Pass trajectories=False to keep the summaries only.")
+    return {name: np.empty(shape, bool if name == "settled" else float) for name, shape in shapes.items()}
+
+
+def _positions(batch: Batch) -> Array | None:
+    if batch.model.family != "diffusive" or batch.options.x is not None:
+        return batch.options.x
+    left, right = stack(batch.model.code.domain(batch.p.T), (len(batch),))[:, :, None]
+    x = left + (right - left) * DEFAULT_SHARES
+    return np.asarray(x[0] if (x == x[0]).all() else x)
+
+
+def sweep(
+    model: CompiledModel,
+    values: Any,
+    t: Any,
+    *,
+    grid: bool = False,
+    params: Params = None,
+    summaries: bool = False,
+    transient: float | None = None,
+    trajectories: bool = True,
+    threads: int | None = None,
+    executor: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool | None = None,
+    simd: bool = True,
+    _extrema: bool = False,
+    **options: Any,
+) -> Sweep:
+    """Simulate many times. A run that fails is marked with its reason and spoils no other.
+
+    Parameters
+    ----------
+    values : dict
+        Lists of equal length, one run for each place. A key is a parameter, a state (its constant
+        history) or "history" (a list of histories of any form).
+    t : array
+        The output times.
+    grid : bool
+        Run every combination of the lists instead; the last varies fastest.
+    summaries : bool
+        Compute `summary`. Giving `transient`, or `trajectories=False`, implies it.
+    transient : float, optional
+        The time from which summaries count; by default half the run.
+    trajectories : bool
+        With False, memory holds only the summaries.
+    threads : int, optional
+        By default one for each core. Results do not depend on it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Workers need modelgen installed; the model travels with each job.
+    checkpoint : path, optional
+        A folder in which finished chunks are saved. The same call resumes from it.
+    progress : bool, optional
+        By default a bar appears in a terminal or a notebook after a second.
+    simd : bool
+        Advance several runs of an ordinary model at once in vector registers.
+    **options
+        Those of `simulate`.
+    """
+    for name in options.keys() - set(_SIMULATE_OPTIONS):
+        known = [*_SIMULATE_OPTIONS, *inspect.signature(sweep).parameters]
+        raise InputError(f"sweep() has no option '{name}'. {suggest(name, known)}")
+    checked, p = read_options(model, t, **options), model.values(params, check=False)
+    columns, histories, shape = _read_values(model, values, grid)
+    if summaries or transient is not None or not trajectories:
+        end = checked.times[-1]
+        transient = float(end / 2) if transient is None else arguments.number(transient, "transient")
+        if not 0 <= transient < end:
+            raise InputError(f"transient is {transient:g}. Give a time from 0 to below the end, {end:g}.")
+    batch = _batch(model, checked, p, columns, histories)
+    batch = replace(batch, trajectories=bool(trajectories), transient=transient, in_lanes=bool(simd))
+    store = None if checkpoint is None else saving.Checkpoint(Path(checkpoint), saving.describe(batch, _extrema))
+    if batch.shared_start:
+        batch = replace(batch, options=replace(checked, history=History.read(model, None)))
+
+    arrays, total = _allocate(batch, _extrema), len(batch)
+    done, filled = np.zeros(total, dtype=bool), np.zeros(total, dtype=bool)
+    reasons: dict[int, str] = {}
+    doubts: dict[int, str] = {}
+
+    def take(chunk: Chunk) -> None:
+        for runs, parts in chunk.parts:
+            filled[runs] = True
+            for name, part in parts.items():
+                arrays[name][runs] = part
+        done[chunk.runs] = True
+        reasons.update(chunk.reasons)
+        doubts.update(chunk.doubts)
+
+    for chunk in store.saved() if store else ():
+        take(chunk)
+    missing = np.flatnonzero(~done)
+    with (
+        closing(Progress(len(missing), progress)) as bar,
+        closing(run_all(batch, missing, _extrema, threads, executor)) as chunks,
+    ):
+        for chunk in chunks:
+            take(chunk)
+            if store:
+                store.save(chunk)
+            bar.add(len(chunk.runs))
+
+    reasons = dict(sorted(reasons.items()))
+    if not filled.any():
+        raise InputError(f"No run of {model.name} could start: {reasons[0]}")
+    for name, array in arrays.items():
+        array[~filled] = False if name == "settled" else np.nan
+    if reasons:
+        run = min(reasons)
+        warn(f"{len(reasons):,} of {total:,} runs of {model.name} failed; see .ok and .reasons. Run {run}: {reasons[run]}")
+    if doubts:
+        warn(f"{len(doubts):,} of {total:,} runs may miss the tolerance. Run {min(doubts)}: {doubts[min(doubts)]}")
+    ok = np.ones(total, dtype=bool)
+    ok[list(reasons)] = False
+    summary = None
+    if transient is not None:
+        summary = Summary(transient=transient, **{name: arrays[name] for name in (*QUANTITIES, "settled")})
+    return Sweep(
+        *(FrozenDict(columns), shape, checked.times, arrays.get("y"), _positions(batch), ok),
+        *(FrozenDict(reasons), summary, model.states, model.named(p), model.name, arrays.get("extrema")),
+    )
