@@ -8,7 +8,12 @@ from modelgen.runtime.stamp import VERSION as __version__
 if TYPE_CHECKING:
     from modelgen import controllers, errors
     from modelgen.build.loading import load
+    from modelgen.derive.formulas import derivation
+    from modelgen.report.posedness import reproduction_number, well_posedness
+    from modelgen.report.writing import write_report
     from modelgen.runtime.errors import ModelgenError
+    from modelgen.runtime.plots.stability import plot_roots
+    from modelgen.runtime.sweeps.prcc import prcc
     from modelgen.spec.model import Model
     from modelgen.spec.symbols import pulse_train, space, states, steady, t
 
@@ -16,27 +21,16 @@ if TYPE_CHECKING:
 _HOMES = {
     "Model": "spec.model",
     "ModelgenError": "runtime.errors",
+    "derivation": "derive.formulas",
     "load": "build.loading",
-    "pulse_train": "spec.symbols",
-    "space": "spec.symbols",
-    "states": "spec.symbols",
-    "steady": "spec.symbols",
-    "t": "spec.symbols",
+    "plot_roots": "runtime.plots.stability",
+    "prcc": "runtime.sweeps.prcc",
+    "write_report": "report.writing",
+    **dict.fromkeys(("reproduction_number", "well_posedness"), "report.posedness"),
+    **dict.fromkeys(("pulse_train", "space", "states", "steady", "t"), "spec.symbols"),
 }
 
-__all__ = [
-    "Model",
-    "ModelgenError",
-    "__version__",
-    "controllers",
-    "errors",
-    "load",
-    "pulse_train",
-    "space",
-    "states",
-    "steady",
-    "t",
-]
+__all__ = ["Model", "ModelgenError", "__version__", "controllers", "derivation", "errors", "load", "plot_roots", "prcc", "pulse_train", "reproduction_number", "space", "states", "steady", "t", "well_posedness", "write_report"]
 
 
 def __getattr__(name: str) -> Any:

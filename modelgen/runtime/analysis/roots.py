@@ -206,7 +206,7 @@ class Dispersion(Result):
 
     def _tables(self) -> list[Table]:
         rows = list(zip(self.modes, self.wave_numbers, self.roots, strict=True))
-        notes = [f"unstable modes: {show(self.unstable_modes) if self.unstable_modes else 'none'}"]
+        notes = [f"unstable modes: {', '.join(map(str, self.unstable_modes)) or 'none'}"]
         notes += ["Turing instability: stable without diffusion, unstable with it."] * self.turing
         notes += [AVERAGED] * self.averaged
         return [Table("Dispersion relation", rows, ["mode", "wave number", "rightmost root"], notes)]

@@ -112,6 +112,9 @@ cdef bint converge(Newton* newton, double* x, const double* role, int iterations
             for i in range(STATES):
                 if role[i] != PER_CAPITA and fabs(x[i]) < 1e-14*newton.scale[i]:
                     x[i] = 0
+            evaluate_balance(newton, x)  # the equations may be undefined at exactly zero
+            for i in range(STATES):
+                near = near and isfinite(newton.f[i])
             return near
     return False
 

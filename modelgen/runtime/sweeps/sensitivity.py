@@ -21,20 +21,19 @@ OUTPUTS = (*QUANTITIES, "threshold")
 
 
 def _read_ranges(model: CompiledModel, p: Array, ranges: Any, spread: float, fixed: str | None) -> dict[str, tuple[float, float]]:
-    if hasattr(ranges, "items"):
-        return {model.parameter_name(model.index(key)): arguments.interval(ends, str(key)) for key, ends in ranges.items()}
     values, spread = model.named(p), arguments.positive(spread, "spread")
     if ranges is None:
-        names = [name for name, value in values.items() if value and name != fixed]
-    else:
-        names = [model.parameter_name(model.index(key)) for key in ([ranges] if isinstance(ranges, str) else ranges)]
+        ranges = [name for name, value in values.items() if value and name != fixed]
+    if not hasattr(ranges, "items"):
+        ranges = dict.fromkeys([ranges] if isinstance(ranges, str) else ranges)
     found = {}
-    for name in names:
+    for key, ends in ranges.items():
+        name = model.parameter_name(model.index(key))
         low, high = values[name] - spread * abs(values[name]), values[name] + spread * abs(values[name])
         raised = np.where(np.arange(len(p)) == model.index(name), high, p)
         if max(model.code.orders(raised), default=1) > 1:
             high = values[name] / max(model.code.orders(p))
-        found[name] = arguments.interval((low, high), name)
+        found[name] = arguments.interval((low, high) if ends is None else ends, name)
     return found
 
 

@@ -1,0 +1,63 @@
+"""The `modelgen` command."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from modelgen.cli import analysing, building, simulating
+from modelgen.cli.status import exit_status
+from modelgen.runtime.errors import ModelgenError
+from modelgen.runtime.stamp import VERSION
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="modelgen", description="Build, simulate and analyse delay equations.")
+    parser.add_argument("--version", action="version", version=f"modelgen {VERSION}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, run: Any, summary: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today would break when a later release adds a similar flag.
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(run=run)
+        return sub
+
+    for module in (building, analysing, simulating):
+        module.register(command)
+    return parser
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"modelgen: warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0 on success, 2 on a user's mistake and 1 otherwise."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Greek name must not crash a narrow console
+            stream.reconfigure(errors="backslashreplace")
+    options = _parser().parse_args(arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            status = int(options.run(options) or 0)
+            sys.stdout.flush()
+            return status
+        except BrokenPipeError:  # as in `modelgen simulate NAME | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except (ModelgenError, OSError) as error:
+            about_file = isinstance(error, OSError) and error.filename
+            print(f"modelgen: {error}" + ". Check the path." * bool(about_file), file=sys.stderr)
+            return exit_status(error)
+        except KeyboardInterrupt:
+            print("modelgen: interrupted", file=sys.stderr)
+            return 1

@@ -1,0 +1,1 @@
+"""Well-posedness. A claim is proved by exact or outward-rounded arithmetic, never by sampling."""

@@ -1,0 +1,101 @@
+"""Rigorous ranges of sympy expressions, by interval arithmetic with outward rounding."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+from mpmath import iv
+
+from modelgen.spec.symbols import PulseTrain
+
+Range = tuple[float, float]
+Box = Mapping[sympy.Symbol, Range]
+EVERYTHING: Range = (-math.inf, math.inf)
+
+_RISING: dict[Any, Callable[[float], float]] = {
+    **{sympy.tanh: math.tanh, sympy.atan: math.atan, sympy.erf: math.erf},
+    **{sympy.asinh: math.asinh, sympy.sinh: math.sinh, sympy.asin: math.asin},
+}
+_EXACT = {sympy.exp: iv.exp, sympy.log: iv.log, sympy.sin: iv.sin, sympy.cos: iv.cos}
+
+
+def _outward(value: Any) -> Range:
+    low, high = float(value.a), float(value.b)
+    if math.isnan(low) or math.isnan(high):
+        return EVERYTHING
+    return (
+        low if low <= value.a else math.nextafter(low, -math.inf),
+        high if high >= value.b else math.nextafter(high, math.inf),
+    )
+
+
+def _product(one: Range, other: Range) -> Range:
+    # Every value is finite, however large, so zero times an infinite end is zero.
+    corners = [(0.0, 0.0) if not (a and b) else _outward(iv.mpf(a) * b) for a in one for b in other]
+    return min(low for low, _ in corners), max(high for _, high in corners)
+
+
+def _power(base: Range, exponent: sympy.Expr) -> Range:
+    if exponent.is_negative:
+        low, high = _power(base, -exponent)
+        if low == 0 < high:
+            return _outward(1 / iv.mpf(high))[0], math.inf
+        return _outward(1 / iv.mpf([low, high])) if low > 0 or high < 0 else EVERYTHING
+    if exponent.is_Integer:
+        return _outward(iv.mpf(base) ** int(exponent))
+    if base[0] < 0:
+        return EVERYTHING
+    power = iv.mpf(enclose(exponent, {}))
+    ends = [(end, end) if end in (0, math.inf) else _outward(iv.mpf(end) ** power) for end in base]
+    return ends[0][0], ends[1][1]
+
+
+def enclose(expression: sympy.Expr, box: Box) -> Range:
+    """Bounds that hold wherever the expression is defined in the box. Other symbols are any real."""
+    if expression.is_Symbol:
+        return box.get(expression, EVERYTHING)
+    if expression.is_Rational:
+        return _outward(iv.mpf(expression.p) / expression.q)
+    if expression.is_NumberSymbol or expression.is_Float:
+        return math.nextafter(float(expression), -math.inf), math.nextafter(float(expression), math.inf)
+    if isinstance(expression, sympy.Piecewise):
+        branches = [enclose(branch.expr, box) for branch in expression.args]
+        return min(low for low, _ in branches), max(high for _, high in branches)
+    parts = [enclose(argument, box) for argument in expression.args]
+    try:
+        return _combine(expression, parts)
+    except (ValueError, OverflowError, TypeError, AttributeError):  # outside the function's domain
+        return EVERYTHING
+
+
+def _combine(expression: sympy.Expr, parts: list[Range]) -> Range:
+    kind, (low, high) = type(expression), parts[0] if parts else EVERYTHING
+    if expression.is_Add:
+        return _outward(sum(iv.mpf(part) for part in parts))
+    if expression.is_Mul:
+        total = (1.0, 1.0)
+        for part in parts:
+            total = _product(total, part)
+        return total
+    if expression.is_Pow and expression.exp.is_number:
+        return _power(parts[0], expression.exp)
+    if expression.is_Pow and low > 0:
+        return _outward(iv.exp(iv.mpf(_product(parts[1], _outward(iv.log(iv.mpf(parts[0])))))))
+    if kind in _EXACT:
+        return _outward(_EXACT[kind](iv.mpf(parts[0])))
+    if kind in _RISING:
+        low, high = _RISING[kind](low), _RISING[kind](high)
+        return low * (1 - math.copysign(1e-15, low)), high * (1 + math.copysign(1e-15, high))
+    if kind in (sympy.Max, sympy.Min):
+        pick = max if kind is sympy.Max else min
+        return pick(part[0] for part in parts), pick(part[1] for part in parts)
+    if kind is sympy.Abs:
+        return max(0.0, low, -high), max(high, -low)
+    if kind is sympy.cosh:
+        return 1.0, math.cosh(max(high, -low)) * (1 + 1e-15)
+    if kind is PulseTrain:
+        return 0.0, _outward(iv.mpf(parts[0]) / iv.mpf(parts[1]))[1]
+    if kind is sympy.Mod and parts[1][0] > 0:
+        return 0.0, parts[1][1]
+    return {sympy.Heaviside: (0.0, 1.0), sympy.sign: (-1.0, 1.0)}.get(kind, EVERYTHING)

@@ -1,0 +1,1 @@
+"""Documents and proofs about a model, from its derivation and its generated package."""

@@ -1,0 +1,127 @@
+"""`well_posedness` and `reproduction_number`."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from modelgen.build.loading import load
+from modelgen.derive.proofs.boundedness import boundedness_claims
+from modelgen.derive.proofs.existence import existence_claims, lipschitz_claim
+from modelgen.derive.proofs.positivity import positivity_claims
+from modelgen.derive.proofs.setting import PROVED, Claim, Setting
+from modelgen.derive.reproduction import ReproductionNumber, next_generation
+from modelgen.derive.system import systems_of
+from modelgen.runtime import arguments
+from modelgen.runtime.analysis.search import fill_steady, locate
+from modelgen.runtime.compiled import CompiledModel, Params, scales
+from modelgen.runtime.errors import AnalysisError, InputError, NoEquilibriumError
+from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.results import Array, Result, Table, result, show
+from modelgen.spec.model import Model
+
+
+@result
+class WellPosedness(Result):
+    """Claims about a model at given parameters, each a `Claim`. The last two are by state name."""
+
+    smooth: Claim
+    unique: Claim
+    lipschitz: Claim
+    non_negative: Mapping[str, Claim]
+    bounded: Mapping[str, Claim]
+
+    @property
+    def claims(self) -> list[Claim]:
+        return [self.smooth, self.unique, self.lipschitz, *self.non_negative.values(), *self.bounded.values()]
+
+    def _tables(self) -> list[Table]:
+        return [
+            Table(f"{c.status}: {c.statement}", notes=[c.reason, *[f"witness: {show(c.witness)}"] * bool(c.witness)])
+            for c in self.claims
+        ]
+
+
+def _constants(model: Model, p: Array) -> dict[Any, float]:
+    system = systems_of(model)[-1]
+    return {system.originals[symbol]: value for symbol, value in zip(system.constants, p.tolist(), strict=True)}
+
+
+def _default_box(compiled: CompiledModel, p: Array, closed: bool) -> dict[int, tuple[float, float]]:
+    """Around the history and the equilibrium; from zero on if the equations are regular there."""
+    points = [np.nan_to_num(compiled.typical_history(p))]
+    with suppress(AnalysisError):
+        points.append(locate(compiled, p).x)
+    sizes = np.array([scales(point) for point in points])
+    highs, lows = ([float(f"{value:.2g}") for value in row] for row in (2 * sizes.max(axis=0), sizes.min(axis=0) / 2))
+    return {
+        index: ((0.0 if closed else low) if positive else -high, high)
+        for index, (low, high, positive) in enumerate(zip(lows, highs, compiled.positive, strict=True))
+    }
+
+
+def examine(model: Model, compiled: CompiledModel, params: Params, box: Any = None) -> WellPosedness:
+    with np.errstate(all="ignore"):
+        p = fill_steady(compiled, compiled.values(params))
+        setting = Setting.of(model, _constants(model, p))
+        smooth, unique = existence_claims(setting)
+        ranges = _default_box(compiled, p, smooth.status == PROVED)
+    for key, ends in (box or {}).items():
+        ranges[compiled.state_index(key)] = arguments.interval(ends, str(key))
+    signs = positivity_claims(setting, smooth.status == PROVED)
+    non_negative = frozenset(index for index, claim in signs.items() if claim.status == PROVED)
+    bounds = boundedness_claims(setting, non_negative)
+    by_name = (FrozenDict((compiled.states[i], claim) for i, claim in claims.items()) for claims in (signs, bounds))
+    return WellPosedness(smooth, unique, lipschitz_claim(setting, ranges), *by_name)
+
+
+def well_posedness(
+    model: Model, *, params: Params = None, box: Any = None, output: str | PathLike[str] = "generated"
+) -> WellPosedness:
+    """Prove or refute existence, uniqueness, non-negativity and boundedness at given parameters.
+
+    `box` maps states to the ranges on which a Lipschitz constant is bounded. The model is built
+    into `output` if need be, since its equilibria are needed.
+    """
+    return examine(model, load(model, output)._model, params, box)
+
+
+def invasion(model: Model, compiled: Any, infected: Any, params: Params, near: Any = None, new_infections: Any = None) -> ReproductionNumber:
+    keys = infected.split() if isinstance(infected, str) else infected if isinstance(infected, list | tuple) else [infected]
+    indices = list(dict.fromkeys(compiled.state_index(key) for key in keys))
+    if not indices:
+        raise InputError("Name the infected states, as in ['E', 'I'].")
+    free = [e for e in compiled.equilibria(params=params, near=near) if not e.y[indices].any()]
+    if not free:
+        raise NoEquilibriumError(
+            f"{model.name} has no equilibrium without {', '.join(compiled.states[i] for i in indices)}. "
+            "Name all infected states, or give a guess with near=."
+        )
+    # Without a guess: the one at which most other states are present.
+    chosen = free[0] if near is not None else max(free, key=lambda e: np.count_nonzero(e.y))
+    with np.errstate(all="ignore"):
+        values = _constants(model, fill_steady(compiled, compiled.values(params)))
+    terms = None
+    if new_infections is not None:
+        terms = {model._state(x): model._scope.equation(term, "a new infection") for x, term in new_infections.items()}
+    equilibrium = dict(zip(model.states, chosen.y.tolist(), strict=True))
+    return next_generation(model, [model.states[i] for i in indices], values, equilibrium, terms)
+
+
+def reproduction_number(
+    model: Model,
+    infected: Any,
+    *,
+    new_infections: Mapping[Any, Any] | None = None,
+    params: Params = None,
+    near: Any = None,
+    output: str | PathLike[str] = "generated",
+) -> ReproductionNumber:
+    """The basic reproduction number of the `infected` states, as a formula and as a value.
+
+    New infections are by default the gains of those states that involve an uninfected one;
+    `new_infections` maps states to other terms. `near` picks the equilibrium without infection.
+    """
+    return invasion(model, load(model, output)._model, infected, params, near, new_infections)
