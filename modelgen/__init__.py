@@ -30,7 +30,25 @@ _HOMES = {
     **dict.fromkeys(("pulse_train", "space", "states", "steady", "t"), "spec.symbols"),
 }
 
-__all__ = ["Model", "ModelgenError", "__version__", "controllers", "derivation", "errors", "load", "plot_roots", "prcc", "pulse_train", "reproduction_number", "space", "states", "steady", "t", "well_posedness", "write_report"]
+__all__ = [
+    "Model",
+    "ModelgenError",
+    "__version__",
+    "controllers",
+    "derivation",
+    "errors",
+    "load",
+    "plot_roots",
+    "prcc",
+    "pulse_train",
+    "reproduction_number",
+    "space",
+    "states",
+    "steady",
+    "t",
+    "well_posedness",
+    "write_report",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -20,11 +20,30 @@ def register(command: Callable[..., ArgumentParser]) -> None:
     parser.add_argument("name", metavar="NAME", help="the model's name; the spec is models/NAME.py")
 
     parser = command("build", build, "generate and compile a package for each model")
-    parser.add_argument("specs", nargs="*", type=Path, metavar="SPEC", help="spec files or folders (models)")
-    parser.add_argument("-o", "--output", type=Path, default=GENERATED, metavar="DIR", help="where the packages go (generated)")
-    parser.add_argument("--portable", action="store_true", help="compile for any CPU of this kind, not just this one")
+    parser.add_argument(
+        "specs", nargs="*", type=Path, metavar="SPEC", help="spec files or folders (models)"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=GENERATED,
+        metavar="DIR",
+        help="where the packages go (generated)",
+    )
+    parser.add_argument(
+        "--portable",
+        action="store_true",
+        help="compile for any CPU of this kind, not just this one",
+    )
     parser.add_argument("--force", action="store_true", help="also rebuild what is up to date")
-    parser.add_argument("-j", "--jobs", type=values.count, metavar="N", help="models compiled at once (one for each core)")
+    parser.add_argument(
+        "-j",
+        "--jobs",
+        type=values.count,
+        metavar="N",
+        help="models compiled at once (one for each core)",
+    )
 
 
 def new(options: Namespace) -> None:
@@ -64,13 +83,21 @@ def _collect(paths: list[Path]) -> tuple[list["Model"], list[ModelgenError]]:
             except SpecError as error:
                 errors.append(error)
         if not found and before == len(errors):
-            errors.append(SpecError(f"{path}: no Model is declared there. Assign one to a module-level name, as in model = Model(...)."))
+            errors.append(
+                SpecError(
+                    f"{path}: no Model is declared there. Assign one to a module-level name, as in model = Model(...)."
+                )
+            )
         for model in found:
             # Some file systems ignore case. A model that a neighbour imports is seen twice.
             first = models.setdefault(model.name.casefold(), model)
             if first._origin != model._origin or cache_key(first, True) != cache_key(model, True):
                 clashes.add(model.name.casefold())
-                errors.append(SpecError(f"{model._origin}: the name '{model.name}' is taken by the model at {first._origin}. Rename one; neither is built."))
+                errors.append(
+                    SpecError(
+                        f"{model._origin}: the name '{model.name}' is taken by the model at {first._origin}. Rename one; neither is built."
+                    )
+                )
             elif model._spec_file == model._origin.file:
                 models[model.name.casefold()] = model
     return [model for name, model in models.items() if name not in clashes], errors
@@ -85,7 +112,11 @@ def build(options: Namespace) -> int:
         print(f"modelgen: {message}", file=sys.stderr)
     if models:
         failures = build_models(
-            models, options.output, portable=options.portable, force=options.force, jobs=options.jobs,
+            models,
+            options.output,
+            portable=options.portable,
+            force=options.force,
+            jobs=options.jobs,
             progress=lambda line: print(line, flush=True),
         )
         for error in failures.values():

@@ -16,11 +16,34 @@ MODELS, GENERATED = Path("models"), Path("generated")
 
 
 def add_model_options(parser: ArgumentParser, *, near: bool = True) -> None:
-    parser.add_argument("name", metavar="NAME", help="a model's name, or a spec file with one model")
-    parser.add_argument("-o", "--output", type=Path, default=GENERATED, metavar="DIR", help="the folder of packages (generated)")
-    parser.add_argument("--set", type=values.assignment, action="extend", nargs="+", default=[], metavar="NAME=VALUE", help="override parameters")
+    parser.add_argument(
+        "name", metavar="NAME", help="a model's name, or a spec file with one model"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=GENERATED,
+        metavar="DIR",
+        help="the folder of packages (generated)",
+    )
+    parser.add_argument(
+        "--set",
+        type=values.assignment,
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="override parameters",
+    )
     if near:
-        parser.add_argument("--near", type=values.number, nargs="+", metavar="Y", help="pick the equilibrium nearest these values")
+        parser.add_argument(
+            "--near",
+            type=values.number,
+            nargs="+",
+            metavar="Y",
+            help="pick the equilibrium nearest these values",
+        )
 
 
 def find_spec(name: str, output: Path) -> "Model | None":
@@ -31,7 +54,9 @@ def find_spec(name: str, output: Path) -> "Model | None":
         models = load_spec(*spec_files([Path(name)]))
         if len(models) != 1:
             names = ", ".join(model.name for model in models) or "none"
-            raise InputError(f"{name} must declare one model, and declares: {names}. Build it, then name the model.")
+            raise InputError(
+                f"{name} must declare one model, and declares: {names}. Build it, then name the model."
+            )
         return models[0]
     if stamp := Stamp.read(output / name):
         built_from = load_spec(Path(stamp.spec)) if Path(stamp.spec).is_file() else []
@@ -44,7 +69,9 @@ def find_spec(name: str, output: Path) -> "Model | None":
         except SpecError as error:
             errors += [error] * (name == file.stem or name.encode() in file.read_bytes())
     if len(matches := [model for model in found if model.name == name]) > 1:
-        raise SpecError(f"{matches[1]._origin}: the name '{name}' is taken by {matches[0]._origin}. Rename one.")
+        raise SpecError(
+            f"{matches[1]._origin}: the name '{name}' is taken by {matches[0]._origin}. Rename one."
+        )
     if matches or stamp:
         return matches[0] if matches else None
     if errors:
@@ -62,7 +89,9 @@ def open_model(name: str, output: Path) -> tuple[Any, "Model | None"]:
     from modelgen.runtime.package import import_package
 
     if output.suffix in (".csv", ".png", ".pdf", ".svg", ".json", ".html") and not output.is_dir():
-        raise InputError(f"-o names the folder of packages, not a file. See --help for how to write {output}.")
+        raise InputError(
+            f"-o names the folder of packages, not a file. See --help for how to write {output}."
+        )
     model = find_spec(name, output)
     if model is not None:
         stamp = Stamp.read(output / model.name)

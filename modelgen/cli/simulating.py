@@ -21,34 +21,105 @@ def register(command: Callable[..., ArgumentParser]) -> None:
     def runner(name: str, run: Any, summary: str, figure: str) -> ArgumentParser:
         parser = command(name, run, summary)
         add_model_options(parser, near=False)
-        parser.add_argument("--until", type=values.number, metavar="T", help="the end of a run (100 longest delays, or 100)")
-        parser.add_argument("--history", type=values.assignment, action="extend", nargs="+", default=[], metavar="STATE=VALUE", help="constant histories")
+        parser.add_argument(
+            "--until",
+            type=values.number,
+            metavar="T",
+            help="the end of a run (100 longest delays, or 100)",
+        )
+        parser.add_argument(
+            "--history",
+            type=values.assignment,
+            action="extend",
+            nargs="+",
+            default=[],
+            metavar="STATE=VALUE",
+            help="constant histories",
+        )
         parser.add_argument("--rtol", type=values.number, help="the relative tolerance")
         parser.add_argument("--atol", type=values.number, help="the absolute tolerance")
-        parser.add_argument("--step", type=values.number, help="a fixed step, for a fractional model")
-        parser.add_argument("--resolution", type=values.count, metavar="CELLS", help="a fixed grid, with diffusion")
-        parser.add_argument("--plot", type=Path, metavar="FILE", help=f"draw {figure} into a .png, .pdf or .svg file")
+        parser.add_argument(
+            "--step", type=values.number, help="a fixed step, for a fractional model"
+        )
+        parser.add_argument(
+            "--resolution", type=values.count, metavar="CELLS", help="a fixed grid, with diffusion"
+        )
+        parser.add_argument(
+            "--plot",
+            type=Path,
+            metavar="FILE",
+            help=f"draw {figure} into a .png, .pdf or .svg file",
+        )
         if name != "simulate":
-            parser.add_argument("--transient", type=values.number, metavar="T", help="the time from which summaries count")
-            parser.add_argument("--threads", type=values.count, metavar="N", help="(one for each core)")
-            parser.add_argument("--checkpoint", type=Path, metavar="FOLDER", help="save finished chunks there, and resume from it")
-            parser.add_argument("--dask", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+            parser.add_argument(
+                "--transient",
+                type=values.number,
+                metavar="T",
+                help="the time from which summaries count",
+            )
+            parser.add_argument(
+                "--threads", type=values.count, metavar="N", help="(one for each core)"
+            )
+            parser.add_argument(
+                "--checkpoint",
+                type=Path,
+                metavar="FOLDER",
+                help="save finished chunks there, and resume from it",
+            )
+            parser.add_argument(
+                "--dask", metavar="ADDRESS", help="run on the Dask cluster with this scheduler"
+            )
         if name != "sensitivity":
-            parser.add_argument("--points", type=values.count, default=1001, metavar="N", help="the number of output times (1001)")
-            parser.add_argument("--csv", type=Path, metavar="FILE", help="write there instead of to standard output")
+            parser.add_argument(
+                "--points",
+                type=values.count,
+                default=1001,
+                metavar="N",
+                help="the number of output times (1001)",
+            )
+            parser.add_argument(
+                "--csv", type=Path, metavar="FILE", help="write there instead of to standard output"
+            )
         return parser
 
     runner("simulate", simulate, "a trajectory as CSV, or a plot", "the trajectory")
 
-    parser = runner("sweep", sweep, "many runs, with a summary of each as CSV", "a bifurcation diagram")
-    parser.add_argument("--vary", type=values.named_values, action="extend", nargs="+", required=True, metavar="NAME=LOW:HIGH:COUNT", help="or NAME=A,B,C; a state's name varies its history")
+    parser = runner(
+        "sweep", sweep, "many runs, with a summary of each as CSV", "a bifurcation diagram"
+    )
+    parser.add_argument(
+        "--vary",
+        type=values.named_values,
+        action="extend",
+        nargs="+",
+        required=True,
+        metavar="NAME=LOW:HIGH:COUNT",
+        help="or NAME=A,B,C; a state's name varies its history",
+    )
     parser.add_argument("--grid", action="store_true", help="run every combination of the lists")
-    parser.add_argument("--trajectories", action="store_true", help="write trajectories instead of summaries")
+    parser.add_argument(
+        "--trajectories", action="store_true", help="write trajectories instead of summaries"
+    )
 
-    parser = runner("sensitivity", sensitivity, "Latin hypercube sampling with PRCC", "the coefficients")
-    parser.add_argument("--vary", type=values.name_or_range, action="extend", nargs="+", default=[], metavar="NAME[=LOW:HIGH]", help="the parameters (all that are not zero)")
+    parser = runner(
+        "sensitivity", sensitivity, "Latin hypercube sampling with PRCC", "the coefficients"
+    )
+    parser.add_argument(
+        "--vary",
+        type=values.name_or_range,
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME[=LOW:HIGH]",
+        help="the parameters (all that are not zero)",
+    )
     parser.add_argument("--of", choices=_OUTPUTS, default="mean", help="the output (mean)")
-    parser.add_argument("--spread", type=values.number, default=0.25, help="the relative range without LOW:HIGH (0.25)")
+    parser.add_argument(
+        "--spread",
+        type=values.number,
+        default=0.25,
+        help="the relative range without LOW:HIGH (0.25)",
+    )
     parser.add_argument("--samples", type=values.count, default=200, metavar="N", help="(200)")
     parser.add_argument("--seed", type=int, default=0, help="(0)")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
@@ -90,23 +161,36 @@ def sweep(options: Namespace) -> None:
     draw, package, lists = figure_writer(options.plot), package_of(options), dict(options.vary)
     if options.plot:
         if len(lists) > 1 or options.trajectories:
-            raise InputError("--plot draws a bifurcation diagram. Vary one parameter, without --trajectories.")
-        diagram = package.bifurcation_diagram(*options.vary[0], until=options.until, **_run_options(options))
+            raise InputError(
+                "--plot draws a bifurcation diagram. Vary one parameter, without --trajectories."
+            )
+        diagram = package.bifurcation_diagram(
+            *options.vary[0], until=options.until, **_run_options(options)
+        )
         draw(diagram)
         if options.csv:
             diagram.sweep.to_csv(options.csv)
         print(diagram)
         return
-    times = np.linspace(0, _until(package, options), max(2, options.points) if options.trajectories else 2)
-    runs = package.sweep(lists, times, grid=options.grid, trajectories=options.trajectories, **_run_options(options))
+    times = np.linspace(
+        0, _until(package, options), max(2, options.points) if options.trajectories else 2
+    )
+    runs = package.sweep(
+        lists, times, grid=options.grid, trajectories=options.trajectories, **_run_options(options)
+    )
     runs.to_csv(options.csv or sys.stdout, trajectories=options.trajectories)
 
 
 def sensitivity(options: Namespace) -> None:
     draw, package = figure_writer(options.plot), package_of(options)
     study = package.sensitivity(
-        dict(options.vary) or None, options.of, t=[_until(package, options)], spread=options.spread,
-        samples=options.samples, seed=options.seed, **_run_options(options),
+        dict(options.vary) or None,
+        options.of,
+        t=[_until(package, options)],
+        spread=options.spread,
+        samples=options.samples,
+        seed=options.seed,
+        **_run_options(options),
     )
     draw(study)
     emit(study, options.json)

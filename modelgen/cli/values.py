@@ -12,7 +12,9 @@ from modelgen.runtime.results import Array
 
 def number(text: str) -> float:
     if re.fullmatch(r"\s*[-+]?\d*,\d+\s*", text):
-        raise ArgumentTypeError(f"'{text}' has a comma; write decimals with a point, as in {text.replace(',', '.')}")
+        raise ArgumentTypeError(
+            f"'{text}' has a comma; write decimals with a point, as in {text.replace(',', '.')}"
+        )
     try:
         value = float(text.replace("\u2212", "-"))
     except ValueError:
@@ -62,5 +64,7 @@ def named_values(text: str) -> tuple[str, Array]:
 
 def count(text: str) -> int:
     if not text.strip().isdecimal() or not 0 < int(text) <= limits.OUTPUT_VALUES // 5:
-        raise ArgumentTypeError(f"'{text}' is not a whole number from 1 to {limits.OUTPUT_VALUES // 5:,}")
+        raise ArgumentTypeError(
+            f"'{text}' is not a whole number from 1 to {limits.OUTPUT_VALUES // 5:,}"
+        )
     return int(text)

@@ -121,17 +121,19 @@ def formulas_of(derivation: Derivation) -> Formulas:
     comma = "," * (size > 9)
     names = {OMEGA: omega, WAVE_NUMBER: k, sympy.Symbol("s"): s}
     for entry in derivation.entries:
-        names[entry.symbol] = fresh(f"A^{entry.delay}_{entry.row + 1}{comma}{entry.column + 1}")
+        names[entry.symbol] = fresh(f"A^({entry.delay})_{entry.row + 1}{comma}{entry.column + 1}")
     for term in quasi.terms if quasi else ():
-        upper, lower = (",".join(map(str, indices or (0,))) for indices in (term.harmonics, term.powers))
-        names[term.symbol] = fresh(f"C^{upper}_{lower}")
+        upper, lower = (
+            ",".join(map(str, indices or (0,))) for indices in (term.harmonics, term.powers)
+        )
+        names[term.symbol] = fresh(f"C^({upper})_{lower}")
     for part in crossing.harmonics if crossing else ():
         label = part.real_symbol.name.removeprefix("re_").replace("_", ",")
-        names[part.real_symbol] = fresh(f"R^{label}", real=True)
-        names[part.imaginary_symbol] = fresh(f"I^{label}", real=True)
+        names[part.real_symbol] = fresh(f"R_{label}", real=True)
+        names[part.imaginary_symbol] = fresh(f"I_{label}", real=True)
     for name in DIRECTIONS:
         for number, variable in enumerate(system.variables, 1):
-            names[direction(name, variable.symbol)] = fresh(f"{name}^{number}")
+            names[direction(name, variable.symbol)] = fresh(f"{name}_{number}")
 
     def shown(expression: sympy.Expr) -> sympy.Expr:
         return as_written(system, sympy.sympify(expression).xreplace(names))
@@ -159,7 +161,9 @@ def formulas_of(derivation: Derivation) -> Formulas:
         entries=defined((entry.symbol, entry.value) for entry in derivation.entries),
         jacobians=FrozenDict((d, sympy.ImmutableMatrix(m)) for d, m in jacobians.items()),
         matrix=sympy.ImmutableMatrix(matrix),
-        coefficients=defined((t.symbol, t.value) for t in (quasi.terms if quasi else ()) if not t.value.is_number),
+        coefficients=defined(
+            (t.symbol, t.value) for t in (quasi.terms if quasi else ()) if not t.value.is_number
+        ),
         characteristic=shown(quasi.expression(sympy.Symbol("s"))) if quasi else None,
         parts=defined(
             pair
@@ -168,7 +172,9 @@ def formulas_of(derivation: Derivation) -> Formulas:
         ),
         real=shown(crossing.real) if crossing else None,
         imaginary=shown(crossing.imaginary) if crossing else None,
-        schur_cohn=crossing.schur_cohn.xreplace(names) if crossing and crossing.schur_cohn else None,
+        schur_cohn=crossing.schur_cohn.xreplace(names)
+        if crossing and crossing.schur_cohn
+        else None,
         crossing_polynomial=polynomial,
         partials=defined(step for form in forms for step in form.steps),
         bilinear=tuple(map(shown, forms[0].values)),
@@ -177,7 +183,10 @@ def formulas_of(derivation: Derivation) -> Formulas:
 
 
 def _renamed(form: Form) -> Form:
-    names = {name: sympy.Symbol(f"{'BC'[form.order - 2]}_{name.name.replace('_', ',')}") for name, _ in form.steps}
+    names = {
+        name: sympy.Symbol(f"{'BC'[form.order - 2]}_{name.name.replace('_', ',')}")
+        for name, _ in form.steps
+    }
     steps = tuple((names[name], value.xreplace(names)) for name, value in form.steps)
     return Form(form.order, steps, tuple(value.xreplace(names) for value in form.values))
 

@@ -78,7 +78,9 @@ def _common_delay(delays: Sequence[sympy.Expr]) -> tuple[sympy.Expr, list[int]] 
     ratios = [sympy.cancel(delay / delays[0]) for delay in delays]
     if not all(ratio.is_number for ratio in ratios):
         return None
-    fractions = [sympy.Rational(float(ratio)).limit_denominator(_MOST_HARMONICS) for ratio in ratios]
+    fractions = [
+        sympy.Rational(float(ratio)).limit_denominator(_MOST_HARMONICS) for ratio in ratios
+    ]
     if any(f <= 0 or abs(f - r) > 1e-15 * f for f, r in zip(fractions, ratios, strict=True)):
         return None
     unit = sympy.gcd(fractions)
@@ -121,7 +123,9 @@ def quasi_polynomial(system: System, entries: Sequence[Entry]) -> QuasiPolynomia
         key = monomial[: len(orders)], monomial[len(orders) : free]
         collected[key].append(sympy.Mul(int(factor), *product))
     terms = (
-        Term(sympy.Symbol(f"c_{'_'.join(map(str, z or (0,)))}_s{'_'.join(map(str, s))}"), s, z, sum_)
+        Term(
+            sympy.Symbol(f"c_{'_'.join(map(str, z or (0,)))}_s{'_'.join(map(str, s))}"), s, z, sum_
+        )
         for (s, z), products in sorted(collected.items(), key=lambda item: item[0][::-1])
         for sum_ in [sympy.Add(*products)]
     )

@@ -41,27 +41,43 @@ class ReproductionNumber:
 
 
 def _at_rest(model: Model, expression: sympy.Expr) -> sympy.Expr:
-    return expression.xreplace({call: model._state(call.name) for call in expression.atoms(AppliedUndef)})
+    return expression.xreplace(
+        {call: model._state(call.name) for call in expression.atoms(AppliedUndef)}
+    )
 
 
-def _closed_forms(rates: Mapping[Any, sympy.Expr], numbers: Mapping[Any, float]) -> dict[Any, sympy.Expr]:
+def _closed_forms(
+    rates: Mapping[Any, sympy.Expr], numbers: Mapping[Any, float]
+) -> dict[Any, sympy.Expr]:
     """The equilibrium in parameters, if the factors that vanish at it are linear."""
     equations = []
     for rate in rates.values():
         if sympy.count_ops(rate) > 200:
             return {}
-        factors = [f.as_base_exp()[0] for f in sympy.Mul.make_args(sympy.factor(sympy.numer(sympy.together(rate))))]
+        factors = [
+            f.as_base_exp()[0]
+            for f in sympy.Mul.make_args(sympy.factor(sympy.numer(sympy.together(rate))))
+        ]
         factors = [factor for factor in factors if factor.free_symbols & rates.keys()]
         if factors:
-            equations.append(min(factors, key=lambda factor: abs(complex(factor.xreplace(numbers)))))
+            equations.append(
+                min(factors, key=lambda factor: abs(complex(factor.xreplace(numbers))))
+            )
     try:
         solutions = sympy.linsolve(equations, *rates) if equations else ()
     except (ValueError, sympy.PolynomialError):
         return {}
-    return {x: value for solution in solutions for x, value in zip(rates, solution, strict=True) if not value.has(*rates)}
+    return {
+        x: value
+        for solution in solutions
+        for x, value in zip(rates, solution, strict=True)
+        if not value.has(*rates)
+    }
 
 
-def _new_infections(rates: Mapping[Any, sympy.Expr], healthy: set[Any], numbers: Mapping[Any, float]) -> dict[Any, sympy.Expr]:
+def _new_infections(
+    rates: Mapping[Any, sympy.Expr], healthy: set[Any], numbers: Mapping[Any, float]
+) -> dict[Any, sympy.Expr]:
     """The gains that involve an uninfected state; failing that, those that no other state loses."""
     inside = {**numbers, **dict.fromkeys(rates, 1e-6)}
     losses = {-term for rate in rates.values() for term in terms_of(rate)}
@@ -69,13 +85,25 @@ def _new_infections(rates: Mapping[Any, sympy.Expr], healthy: set[Any], numbers:
     for x, rate in rates.items():
         for term in sympy.Add.make_args(rate):
             # Sums of parameters, such as 1 - m, stay whole: they are one rate, not a gain and a loss.
-            hidden = {node: sympy.Dummy() for node in term.atoms(sympy.Add) if not node.has(*rates, *healthy)}
-            pieces = (piece.xreplace({v: k for k, v in hidden.items()}) for piece in terms_of(term.xreplace(hidden)))
+            hidden = {
+                node: sympy.Dummy()
+                for node in term.atoms(sympy.Add)
+                if not node.has(*rates, *healthy)
+            }
+            pieces = (
+                piece.xreplace({v: k for k, v in hidden.items()})
+                for piece in terms_of(term.xreplace(hidden))
+            )
             gains[x] += [piece for piece in pieces if piece.xreplace(inside).is_positive]
-    by_contact = {x: sympy.Add(*(g for g in terms if g.free_symbols & healthy)) for x, terms in gains.items()}
+    by_contact = {
+        x: sympy.Add(*(g for g in terms if g.free_symbols & healthy)) for x, terms in gains.items()
+    }
     if any(value != 0 for value in by_contact.values()):
         return by_contact
-    return {x: sympy.Add(*(g for g in terms if not set(terms_of(g)) <= losses)) for x, terms in gains.items()}
+    return {
+        x: sympy.Add(*(g for g in terms if not set(terms_of(g)) <= losses))
+        for x, terms in gains.items()
+    }
 
 
 def next_generation(
@@ -101,14 +129,24 @@ def next_generation(
     forms = {} if any(rate.has(t) for rate in healthy.values()) else _closed_forms(healthy, numbers)
 
     def jacobian(terms: Mapping[Any, sympy.Expr]) -> sympy.ImmutableMatrix:
-        rows = [[derivative(terms[x], y).xreplace(absent).xreplace(forms) for y in infected] for x in infected]
+        rows = [
+            [derivative(terms[x], y).xreplace(absent).xreplace(forms) for y in infected]
+            for x in infected
+        ]
         return sympy.ImmutableMatrix(rows).applyfunc(sympy.factor_terms)
 
     gains, moves = jacobian(new), jacobian({x: new[x] - own[x] for x in infected})
-    moves = moves.applyfunc(lambda entry: sympy.factor(entry) if sympy.count_ops(entry) < 200 else entry)
+    moves = moves.applyfunc(
+        lambda entry: sympy.factor(entry) if sympy.count_ops(entry) < 200 else entry
+    )
     f, v = (np.array(m.xreplace(numbers).evalf(), dtype=complex).real for m in (gains, moves))
     off_diagonal = v - np.diag(v.diagonal())
-    if not np.isfinite([f, v]).all() or f.min() < 0 or off_diagonal.max() > 0 or np.linalg.eigvals(v).real.min() <= 0:
+    if (
+        not np.isfinite([f, v]).all()
+        or f.min() < 0
+        or off_diagonal.max() > 0
+        or np.linalg.eigvals(v).real.min() <= 0
+    ):
         raise AnalysisError(
             f"The equations of {', '.join(map(str, infected))} do not split into new infections and "
             "transitions that die out by themselves. Give the split with new_infections={state: term}."
@@ -122,6 +160,10 @@ def next_generation(
             half = core.trace() / 2
             formula = sympy.factor(half) + sympy.sqrt(sympy.factor(half**2 - core.det()))
         elif len(receiving) < 2:
-            formula = sympy.factor(core.trace()) if receiving else sympy.S.Zero
+            formula = (
+                min(core.trace(), sympy.factor(core.trace()), key=sympy.count_ops)
+                if receiving
+                else sympy.S.Zero
+            )
     names = FrozenDict((x.name, float(number)) for x, number in equilibrium.items())
     return ReproductionNumber(value, formula, gains, moves, tuple(x.name for x in infected), names)

@@ -125,10 +125,15 @@ def _balance(derivation: Derivation) -> str:
 
 def _kernel(derivations: Sequence[Derivation]) -> str:
     system = derivations[-1].system
+    arguments = {symbol for switch in system.switches for symbol in switch.argument.free_symbols}
     in_lanes = not system.switches and len(system.states) <= _MOST_STATES_IN_LANES
     return render(
         f"kernel/{system.family}.pyx.j2",
         system=system,
+        first_lags=[
+            sum(lag.delay <= j for lag in system.lags) for j in range(len(system.delays) + 1)
+        ],
+        inner_switches=[switch.symbol in arguments for switch in system.switches],
         lanes=_LANES if in_lanes else 1,
         right_hand_side=CythonBlocks(system).right_hand_side(),
         balances=[_balance(derivation) for derivation in derivations],

@@ -41,8 +41,12 @@ class Document:
     def equations(self, rows: Sequence[tuple[str, str]]) -> None:
         self.blocks += [Block("equations", rows=rows)] * bool(rows)
 
-    def table(self, header: Sequence[Any], rows: Sequence[Sequence[Any]], widths: Sequence[float] = ()) -> None:
+    def table(
+        self, header: Sequence[Any], rows: Sequence[Sequence[Any]], widths: Sequence[float] = ()
+    ) -> None:
         def texts(cells: Sequence[Any]) -> list[Text]:
             return [[cell] if isinstance(cell, str | Math) else cell for cell in cells]
 
-        self.blocks += [Block("table", rows=list(map(texts, rows)), header=texts(header), widths=widths)] * bool(rows)
+        self.blocks += [
+            Block("table", rows=list(map(texts, rows)), header=texts(header), widths=widths)
+        ] * bool(rows)

@@ -4,20 +4,51 @@ import unicodedata
 
 _SPECIAL = {
     **{character: "\\" + character for character in "#$%&{}"},
-    **{"_": r"\_\allowbreak{}", "\\": r"\textbackslash{}", "~": r"\textasciitilde{}"},
-    **{"^": r"\textasciicircum{}", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-    **{'"': r"\texttt{\char34}", "`": "{`}", "[": "{[}", "]": "{]}", "*": "{*}", "-": "-{}"},
-    **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}", "Ł": r"\L{}"},
-    **{"\u2013": "--", "\u2014": "---", "\u2018": "`", "\u2019": "'", "\u201c": "``", "\u201d": "''"},
-    **{"\u2212": "$-$", "\u00d7": r"$\times$", "\u2264": r"$\leq$", "\u2265": r"$\geq$", "\u00b1": r"$\pm$"},
+    "_": r"\_\allowbreak{}", "\\": r"\textbackslash{}", "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}",
+    '"': r"\texttt{\char34}", "`": "{`}", "[": "{[}", "]": "{]}", "*": "{*}", "-": "-{}",
+
+        "ß": r"\ss{}",
+        "ø": r"\o{}",
+        "Ø": r"\O{}",
+        "æ": r"\ae{}",
+        "Æ": r"\AE{}",
+        "ł": r"\l{}",
+        "Ł": r"\L{}"
+    ,
+
+        "\u2013": "--",
+        "\u2014": "---",
+        "\u2018": "`",
+        "\u2019": "'",
+        "\u201c": "``",
+        "\u201d": "''"
+    ,
+
+        "\u2212": "$-$",
+        "\u00d7": r"$\times$",
+        "\u2264": r"$\leq$",
+        "\u2265": r"$\geq$",
+        "\u00b1": r"$\pm$"
+    ,
 }
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True))
-_GREEK_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+_GREEK_CAPITALS = ["Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"]
 
 
 def greek_name(character: str) -> str | None:
     """The name that LaTeX and sympy have for a Greek letter."""
-    words = unicodedata.name(unicodedata.normalize("NFKC", character)[0], "").replace("LAMDA", "LAMBDA").split()
+    words = (
+        unicodedata.name(unicodedata.normalize("NFKC", character)[0], "")
+        .replace("LAMDA", "LAMBDA")
+        .split()
+    )
     if len(words) != 4 or words[0] != "GREEK" or words[2] != "LETTER" or ord(character) > 0x3C9:
         return None
     if words[1] == "CAPITAL":

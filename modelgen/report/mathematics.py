@@ -12,14 +12,25 @@ from modelgen.derive.formulas import with_stars
 from modelgen.report.document import Math
 from modelgen.report.escaping import greek_name
 
-_LINE = 58  # in letters
-_PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([_^][A-Za-z0-9,*]+)*")
-_MODIFIER = re.compile(r"(?i).(prime|prm|dot|hat|bar|vec|abs|norm|avg|mag|bold|bm|cal|scr|frak|tilde|check|breve|acute|grave|ring)$")
+_LINE = 76  # in letters
+_PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([_^][A-Za-z0-9,*]+|\^\([0-9,]+\))*")
+_SIGNS = {sign: "\\" + sign for sign in "_#$%&{}"} | {
+    " ": r"\,",
+    "'": r"\prime ",
+    "\\": r"\backslash ",
+}
+_MODIFIER = re.compile(
+    r"(?i).(prime|prm|dot|hat|bar|vec|abs|norm|avg|mag|bold|bm|cal|scr|frak|tilde|check|breve|acute|grave|ring)$"
+)
 
 
 def _name_latex(name: str) -> str:
     """sympy's conventions for ordinary names; any other character is spelled out."""
-    spelled = "".join(greek_name(c) or c for c in name) if len(re.findall(r"[^\W\d_]", name.split("_")[0])) == 1 else name
+    spelled = (
+        "".join(greek_name(c) or c for c in name)
+        if len(re.findall(r"[^\W\d_]", name.split("_")[0])) == 1
+        else name
+    )
     if _PLAIN_NAME.fullmatch(spelled):
         stem = re.split(r"[_^]|\d+$", spelled)[0]
         latex = str(sympy.latex(sympy.Symbol(spelled)))
@@ -27,11 +38,15 @@ def _name_latex(name: str) -> str:
             return latex
         if not _MODIFIER.search(stem) and latex.startswith(stem):
             return rf"\mathit{{{stem}}}{latex[len(stem) :]}"
-    pieces = (
-        c if c.isascii() and c.isalnum() else r"\_" if c == "_" else rf"\{greek_name(c)} " if greek_name(c) else f"[U{ord(c):04X}]"
-        for c in name
-    )
-    return rf"\mathit{{{''.join(pieces)}}}"
+    return rf"\mathit{{{''.join(map(_character_latex, name))}}}"
+
+
+def _character_latex(character: str) -> str:
+    if character.isascii() and (character.isalnum() or character in "<>()[]+-=/*.,:;!?|"):
+        return character
+    if greek := greek_name(character):
+        return f"\\{greek} "
+    return _SIGNS.get(character, f"[U{ord(character):04X}]")
 
 
 class _Printer(LatexPrinter):
@@ -54,7 +69,11 @@ class _Printer(LatexPrinter):
 
 
 def latex(expression: Any) -> str:
-    return str(_Printer({"mat_delim": "[", "mat_str": "matrix"}).doprint(with_stars(sympy.sympify(expression))))
+    return str(
+        _Printer({"mat_delim": "[", "mat_str": "matrix"}).doprint(
+            with_stars(sympy.sympify(expression))
+        )
+    )
 
 
 def name(text: str) -> Math:
@@ -77,14 +96,21 @@ def number(value: Any, digits: int = 7) -> Math | str:
 
 def _width(node: sympy.Basic) -> float:
     if node.is_Symbol:
-        return min(len(node.name), 1.5 + 0.45 * len(node.name)) if len(node.name) < 9 else len(node.name)
+        stem = re.split(r"[_^]", node.name)[0]
+        if _name_latex(stem) == f"\\{stem}":
+            size = 1.1 + 0.5 * (len(node.name) - len(stem))
+        else:
+            size = 0.5 * len(node.name) + 0.6 * len(stem)
+        return size + 7 * _name_latex(node.name).count("[U")
     if node.is_Atom:
         return len(str(float(node)) if node.is_Float else str(node))
     if node.is_Add:
         return sum(map(_width, node.args)) + 2.5 * len(node.args)
     if node.is_Mul:
         below = [f for f in node.args if f.is_Pow and f.exp.is_negative]
-        return max(sum(map(_width, below)), sum(_width(f) + 0.3 for f in node.args if f not in below))
+        return max(
+            sum(map(_width, below)), sum(_width(f) + 0.3 for f in node.args if f not in below)
+        )
     if node.is_Pow:
         return _width(node.base) + 0.7 * _width(node.exp)
     if isinstance(node, sympy.Piecewise):
@@ -118,11 +144,21 @@ class Typesetter:
         return rows + [row for symbol, part in named for row in self.rows(latex(symbol), part)]
 
     def definitions(self, pairs: Iterable[tuple[Any, Any, Any]]) -> list[tuple[str, str]]:
-        return [row for symbol, formula, value in pairs for row in self.rows(latex(symbol), formula, value)]
+        return [
+            row
+            for symbol, formula, value in pairs
+            for row in self.rows(latex(symbol), formula, value)
+        ]
 
-    def _narrowed(self, term: sympy.Expr, named: list[tuple[sympy.Symbol, sympy.Expr]]) -> sympy.Expr:
+    def _narrowed(
+        self, term: sympy.Expr, named: list[tuple[sympy.Symbol, sympy.Expr]]
+    ) -> sympy.Expr:
         while _width(term) > _LINE:
-            parts = [p for p in sympy.preorder_traversal(term) if isinstance(p, sympy.Expr) and p is not term and p.args]
+            parts = [
+                p
+                for p in sympy.preorder_traversal(term)
+                if isinstance(p, sympy.Expr) and p is not term and p.args
+            ]
             sums = [part for part in parts if part.is_Add and _width(part) > 14]
             self._count += 1
             symbol = sympy.Symbol(f"Phi_{self._count}")

@@ -32,27 +32,50 @@ def describe_model(subject: Subject) -> None:
         rows += typesetter.rows(left, rate)
     document.equations(rows)
     if len(model.states) > _MOST_EQUATIONS:
-        document.paragraph(f"The first {_MOST_EQUATIONS} of {len(model.states)} equations are shown.")
+        document.paragraph(
+            f"The first {_MOST_EQUATIONS} of {len(model.states)} equations are shown."
+        )
     if model.order:
-        document.paragraph(Math("D^q"), " is the Caputo derivative of order ", Math("q"), ", from time 0.")
+        document.paragraph(
+            Math("D^q"), " is the Caputo derivative of order ", Math("q"), ", from time 0."
+        )
     if model.domain:
-        ends = "no flux through its ends" if model.boundary == "neumann" else "its ends held at the equilibrium"
+        ends = (
+            "no flux through its ends"
+            if model.boundary == "neumann"
+            else "its ends held at the equilibrium"
+        )
         domain = Math(rf"\left({latex(model.domain[0])}, {latex(model.domain[1])}\right)")
         document.paragraph("The domain is ", domain, f", with {ends}.")
     if any(rate.has(PulseTrain) for rate in model.equations.values()):
-        document.paragraph(Math("P_{T,w}(t)"), " is ", Math("T/w"), " for the first ", Math("w"), " of each period ", Math("T"), ", and 0 for the rest.")
+        document.paragraph(
+            Math("P_{T,w}(t)"),
+            " is ",
+            Math("T/w"),
+            " for the first ",
+            Math("w"),
+            " of each period ",
+            Math("T"),
+            ", and 0 for the rest.",
+        )
     if any(rate.has(Steady) for rate in model.equations.values()):
         document.paragraph("A star marks the equilibrium of the model without this controller.")
     values = subject.compiled.named(subject.compiled.values(subject.params))
     subject.state_values(list(values), list(values.values()))
     document.paragraph("The history is")
     history = list(model.history.items())[:_MOST_EQUATIONS]
-    document.equations([row for state, value in history for row in typesetter.rows(latex(state), value)])
+    document.equations(
+        [row for state, value in history for row in typesetter.rows(latex(state), value)]
+    )
 
 
 def _claim_row(claim: Claim) -> list[Any]:
     witness = f" Witness: {show(claim.witness)}." if claim.witness else ""
-    return [f"{claim.statement}.".replace("<=", "\u2264"), claim.status, claim.reason.replace("<=", "\u2264") + witness]
+    return [
+        f"{claim.statement}.".replace("<=", "\u2264"),
+        claim.status,
+        claim.reason.replace("<=", "\u2264") + witness,
+    ]
 
 
 def describe_posedness(subject: Subject) -> None:
@@ -63,17 +86,29 @@ def describe_posedness(subject: Subject) -> None:
         "arithmetic, and a delayed value is free to differ from the current one."
     )
     claims = examine(subject.model, subject.compiled, subject.params).claims
-    document.table(["Claim", "Status", "Reason"], [_claim_row(claim) for claim in claims], (0.34, 0.11, 0.46))
+    document.table(
+        ["Claim", "Status", "Reason"], [_claim_row(claim) for claim in claims], (0.34, 0.11, 0.46)
+    )
 
 
 def describe_invasion(subject: Subject, infected: Any) -> None:
-    found, document = invasion(subject.model, subject.compiled, infected, subject.params), subject.document
+    found, document = (
+        invasion(subject.model, subject.compiled, infected, subject.params),
+        subject.document,
+    )
     document.heading("Basic reproduction number")
     document.paragraph(f"With {', '.join(found.infected)} absent, the equilibrium is")
     subject.state_values(list(found.equilibrium), list(found.equilibrium.values()))
     document.paragraph(
-        "There ", Math("R_0"), " is the spectral radius of ", Math("F V^{-1}"),
-        ", with the new infections ", Math("F"), " and the transitions ", Math("V"), ":",
+        "There ",
+        Math("R_0"),
+        " is the spectral radius of ",
+        Math("F V^{-1}"),
+        ", with the new infections ",
+        Math("F"),
+        " and the transitions ",
+        Math("V"),
+        ":",
     )
     entries = [
         (sympy.Symbol(f"{letter}_{row + 1},{column + 1}"), value, None)
@@ -81,17 +116,25 @@ def describe_invasion(subject: Subject, infected: Any) -> None:
         for (row, column), value in sorted(matrix.todok().items())
     ]
     formula = found.value if found.formula is None else found.formula
-    document.equations(subject.typesetter.definitions([*entries, (sympy.Symbol("R_0"), formula, found.value)]))
-    subject.state_hypotheses([(["The infection invades: ", Math("R_0 > 1")], found.value, found.value > 1)])
+    document.equations(
+        subject.typesetter.definitions([*entries, (sympy.Symbol("R_0"), formula, found.value)])
+    )
+    subject.state_hypotheses(
+        [(["The infection invades: ", Math("R_0 > 1")], found.value, found.value > 1)]
+    )
 
 
 def describe_equilibria(subject: Subject) -> None:
     document, analysis, states = subject.document, subject.analysis, subject.compiled.states
     document.heading("Equilibria")
     if subject.compiled.averaged:
-        document.paragraph("From here on the analysis is of the system averaged over the forcing period.")
+        document.paragraph(
+            "From here on the analysis is of the system averaged over the forcing period."
+        )
     if len(states) <= 5:
-        document.paragraph("A search from many starts finds these equilibria; it is no proof that there are no others.")
+        document.paragraph(
+            "A search from many starts finds these equilibria; it is no proof that there are no others."
+        )
         rows = [
             [*map(number, e.y.tolist()), "interior" if e.interior else "boundary", e.without_delay]
             for e in analysis.equilibria[:30]
@@ -101,7 +144,15 @@ def describe_equilibria(subject: Subject) -> None:
     subject.state_values(states, analysis.equilibrium.y)
     if subject.compiled.positive.any():
         lowest = analysis.equilibrium.y[subject.compiled.positive].min()
-        subject.state_hypotheses([(["The equilibrium is positive: its least component is above 0"], Math(number_latex(lowest)), lowest > 0)])
+        subject.state_hypotheses(
+            [
+                (
+                    ["The equilibrium is positive: its least component is above 0"],
+                    Math(number_latex(lowest)),
+                    lowest > 0,
+                )
+            ]
+        )
     if len(states) == 2:
         lines = subject.compiled.nullclines(params=subject.params, near=subject.near)
         add_figure(document, "nullclines", lines.plot, "Nullclines and equilibria.")

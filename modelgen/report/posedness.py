@@ -35,18 +35,30 @@ class WellPosedness(Result):
 
     @property
     def claims(self) -> list[Claim]:
-        return [self.smooth, self.unique, self.lipschitz, *self.non_negative.values(), *self.bounded.values()]
+        return [
+            self.smooth,
+            self.unique,
+            self.lipschitz,
+            *self.non_negative.values(),
+            *self.bounded.values(),
+        ]
 
     def _tables(self) -> list[Table]:
         return [
-            Table(f"{c.status}: {c.statement}", notes=[c.reason, *[f"witness: {show(c.witness)}"] * bool(c.witness)])
+            Table(
+                f"{c.status}: {c.statement}",
+                notes=[c.reason, *[f"witness: {show(c.witness)}"] * bool(c.witness)],
+            )
             for c in self.claims
         ]
 
 
 def _constants(model: Model, p: Array) -> dict[Any, float]:
     system = systems_of(model)[-1]
-    return {system.originals[symbol]: value for symbol, value in zip(system.constants, p.tolist(), strict=True)}
+    return {
+        system.originals[symbol]: value
+        for symbol, value in zip(system.constants, p.tolist(), strict=True)
+    }
 
 
 def _default_box(compiled: CompiledModel, p: Array, closed: bool) -> dict[int, tuple[float, float]]:
@@ -55,14 +67,21 @@ def _default_box(compiled: CompiledModel, p: Array, closed: bool) -> dict[int, t
     with suppress(AnalysisError):
         points.append(locate(compiled, p).x)
     sizes = np.array([scales(point) for point in points])
-    highs, lows = ([float(f"{value:.2g}") for value in row] for row in (2 * sizes.max(axis=0), sizes.min(axis=0) / 2))
+    highs, lows = (
+        [float(f"{value:.2g}") for value in row]
+        for row in (2 * sizes.max(axis=0), sizes.min(axis=0) / 2)
+    )
     return {
         index: ((0.0 if closed else low) if positive else -high, high)
-        for index, (low, high, positive) in enumerate(zip(lows, highs, compiled.positive, strict=True))
+        for index, (low, high, positive) in enumerate(
+            zip(lows, highs, compiled.positive, strict=True)
+        )
     }
 
 
-def examine(model: Model, compiled: CompiledModel, params: Params, box: Any = None) -> WellPosedness:
+def examine(
+    model: Model, compiled: CompiledModel, params: Params, box: Any = None
+) -> WellPosedness:
     with np.errstate(all="ignore"):
         p = fill_steady(compiled, compiled.values(params))
         setting = Setting.of(model, _constants(model, p))
@@ -73,12 +92,19 @@ def examine(model: Model, compiled: CompiledModel, params: Params, box: Any = No
     signs = positivity_claims(setting, smooth.status == PROVED)
     non_negative = frozenset(index for index, claim in signs.items() if claim.status == PROVED)
     bounds = boundedness_claims(setting, non_negative)
-    by_name = (FrozenDict((compiled.states[i], claim) for i, claim in claims.items()) for claims in (signs, bounds))
+    by_name = (
+        FrozenDict((compiled.states[i], claim) for i, claim in claims.items())
+        for claims in (signs, bounds)
+    )
     return WellPosedness(smooth, unique, lipschitz_claim(setting, ranges), *by_name)
 
 
 def well_posedness(
-    model: Model, *, params: Params = None, box: Any = None, output: str | PathLike[str] = "generated"
+    model: Model,
+    *,
+    params: Params = None,
+    box: Any = None,
+    output: str | PathLike[str] = "generated",
 ) -> WellPosedness:
     """Prove or refute existence, uniqueness, non-negativity and boundedness at given parameters.
 
@@ -88,8 +114,21 @@ def well_posedness(
     return examine(model, load(model, output)._model, params, box)
 
 
-def invasion(model: Model, compiled: Any, infected: Any, params: Params, near: Any = None, new_infections: Any = None) -> ReproductionNumber:
-    keys = infected.split() if isinstance(infected, str) else infected if isinstance(infected, list | tuple) else [infected]
+def invasion(
+    model: Model,
+    compiled: Any,
+    infected: Any,
+    params: Params,
+    near: Any = None,
+    new_infections: Any = None,
+) -> ReproductionNumber:
+    keys = (
+        infected.split()
+        if isinstance(infected, str)
+        else infected
+        if isinstance(infected, list | tuple)
+        else [infected]
+    )
     indices = list(dict.fromkeys(compiled.state_index(key) for key in keys))
     if not indices:
         raise InputError("Name the infected states, as in ['E', 'I'].")
@@ -105,7 +144,10 @@ def invasion(model: Model, compiled: Any, infected: Any, params: Params, near: A
         values = _constants(model, fill_steady(compiled, compiled.values(params)))
     terms = None
     if new_infections is not None:
-        terms = {model._state(x): model._scope.equation(term, "a new infection") for x, term in new_infections.items()}
+        terms = {
+            model._state(x): model._scope.equation(term, "a new infection")
+            for x, term in new_infections.items()
+        }
     equilibrium = dict(zip(model.states, chosen.y.tolist(), strict=True))
     return next_generation(model, [model.states[i] for i in indices], values, equilibrium, terms)
 

@@ -32,11 +32,18 @@ class Subject:
         for condition, value, holds in rows:
             self.hypotheses += 1
             shown = value if isinstance(value, str | Math) else number(value)
-            numbered.append([f"(H{self.hypotheses})", condition, shown, "holds" if holds else "fails"])
+            numbered.append(
+                [f"(H{self.hypotheses})", condition, shown, "holds" if holds else "fails"]
+            )
         self.document.table(["", "Hypothesis", "Value", ""], numbered, (0.08, 0.46, 0.24, 0.1))
 
     def state_values(self, names: Sequence[str], values: Sequence[Any]) -> None:
         """name = value, three to a row."""
-        cells: list[Any] = [[name(key), " = ", number(float(value), 10)] for key, value in zip(names, values, strict=True)]
+        cells: list[Any] = [
+            [name(key), " = ", number(float(value), 10)]
+            for key, value in zip(names, values, strict=True)
+        ]
         cells += [""] * (-len(cells) % 3)
-        self.document.table([], [cells[at : at + 3] for at in range(0, len(cells), 3)], (0.3, 0.3, 0.3))
+        self.document.table(
+            [], [cells[at : at + 3] for at in range(0, len(cells), 3)], (0.3, 0.3, 0.3)
+        )

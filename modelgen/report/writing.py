@@ -22,7 +22,14 @@ from modelgen.report.escaping import escape_latex
 from modelgen.report.subject import Subject
 from modelgen.runtime.analysis.search import operating_point
 from modelgen.runtime.compiled import Params
-from modelgen.runtime.errors import AnalysisError, InputError, IntegrationError, LimitError, ModelgenWarning, import_extra
+from modelgen.runtime.errors import (
+    AnalysisError,
+    InputError,
+    IntegrationError,
+    LimitError,
+    ModelgenWarning,
+    import_extra,
+)
 from modelgen.runtime.stamp import VERSION
 from modelgen.spec.model import Model
 
@@ -56,7 +63,9 @@ def _compose(subject: Subject, parameter: Any, bounds: Any, infected: Any) -> No
     if infected:
         attempt(partial(model_sections.describe_invasion, infected=infected))
     try:
-        subject.analysis = compiled.analyze(parameter, bounds, params=subject.params, near=subject.near)
+        subject.analysis = compiled.analyze(
+            parameter, bounds, params=subject.params, near=subject.near
+        )
     except AnalysisError as error:
         document.heading("Analysis")
         document.paragraph(f"There is no linear analysis. {error}")
@@ -70,7 +79,9 @@ def _compose(subject: Subject, parameter: Any, bounds: Any, infected: Any) -> No
 
 def _mathml(latex: str, display: str = "inline") -> str:
     # Brackets stretch only in a mathematical font, which may be missing, so CSS draws a matrix's.
-    latex = latex.replace(r"\left[\begin{matrix}", r"\begin{matrix}").replace(r"\end{matrix}\right]", r"\end{matrix}")
+    latex = latex.replace(r"\left[\begin{matrix}", r"\begin{matrix}").replace(
+        r"\end{matrix}\right]", r"\end{matrix}"
+    )
     markup = convert(latex.replace(r"\left(", "(").replace(r"\right)", ")"))
     markup = re.sub(r' xmlns="[^"]*"', "", markup)
     return markup.replace("<math ", '<math displaystyle="true" ') if display == "block" else markup
@@ -100,7 +111,9 @@ def as_latex(document: Document) -> str:
 def _check_folder(folder: Path) -> None:
     for file in (folder / "report.html", folder / "report.tex"):
         if file.exists() and _MARK.encode() not in file.read_bytes()[:300]:
-            raise InputError(f"{file} is not a report of modelgen's, and was left alone. Choose another folder.")
+            raise InputError(
+                f"{file} is not a report of modelgen's, and was left alone. Choose another folder."
+            )
 
 
 def write_report(
@@ -128,22 +141,40 @@ def write_report(
         Where the model is built, if it has not been.
     """
     import_extra("matplotlib", "plot")
-    return report_on(model, load(model, output)._model, folder, parameter, bounds, infected, params, near)
+    return report_on(
+        model, load(model, output)._model, folder, parameter, bounds, infected, params, near
+    )
 
 
-def report_on(model: Model, compiled: Any, folder: Any, parameter: Any, bounds: Any, infected: Any, params: Params, near: Any) -> Path:
+def report_on(
+    model: Model,
+    compiled: Any,
+    folder: Any,
+    parameter: Any,
+    bounds: Any,
+    infected: Any,
+    params: Params,
+    near: Any,
+) -> Path:
     folder = Path("reports", model.name) if folder is None else Path(folder)
     _check_folder(folder)
     document = Document(f"Analysis of {model.name}")
     with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
         warnings.simplefilter("always", ModelgenWarning)
-        _compose(Subject(model, compiled, derivation(model), params, near, document), parameter, bounds, infected)
+        _compose(
+            Subject(model, compiled, derivation(model), params, near, document),
+            parameter,
+            bounds,
+            infected,
+        )
     if notes := dict.fromkeys(str(w.message) for w in caught if w.category is ModelgenWarning):
         document.heading("Notes")
         for note in notes:
             document.paragraph(note)
     files = {"report.html": as_html(document).encode(), "report.tex": as_latex(document).encode()}
-    files |= {f"report-{block.name}.pdf": block.pdf for block in document.blocks if block.kind == "figure"}
+    files |= {
+        f"report-{block.name}.pdf": block.pdf for block in document.blocks if block.kind == "figure"
+    }
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         (folder / name).write_bytes(content)

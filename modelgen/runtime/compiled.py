@@ -20,7 +20,7 @@ def stack(values: Sequence[Any], shape: tuple[int, ...] = ()) -> Array:
     """The list that a generated function returns, as an array. Constants in it are broadcast."""
     if not shape:
         return np.array(values) + 0.0
-    stacked = np.empty((len(values), *shape), dtype=np.result_type(float, *values))
+    stacked = np.empty((len(values), *shape), dtype=np.result_type(0.0, *values))
     for row, value in zip(stacked, values, strict=True):
         row[...] = value
     return stacked
@@ -129,12 +129,15 @@ class CompiledModel:
     def problems(self, p: Array) -> list[tuple[Array, str]]:
         """The rules that `p` breaks: for each, the runs that break it and a message."""
         code, found = self.code, []
+        every = np.all if p.ndim > 1 else bool
 
         def require(holds: Any, values: Any, what: str, remedy: str) -> None:
-            broken = ~(holds & np.isfinite(values))
-            if broken.any():
+            if not every(holds := holds & (values < np.inf)):
+                broken = ~np.asarray(holds)
                 value = np.broadcast_to(values, broken.shape)[broken].flat[0]
-                found.append((np.broadcast_to(broken, p.shape[1:]), f"{what} is {value:g}. {remedy}"))
+                found.append(
+                    (np.broadcast_to(broken, p.shape[1:]), f"{what} is {value:g}. {remedy}")
+                )
 
         for text, delay in zip(code.DELAYS, code.delays(p), strict=True):
             require(delay >= 0, delay, f"the delay {text}", "A delay cannot be negative.")

@@ -6,9 +6,52 @@ All take arrays, and all are analytic on each branch, so that a complex step dif
 from typing import Any
 
 import numpy as np
-from numpy import acos, acosh, asin, asinh, atan, atanh, cos, cosh, exp, log, pi, sin, sinh, sqrt, tan, tanh
+from numpy import (
+    acos,
+    acosh,
+    asin,
+    asinh,
+    atan,
+    atanh,
+    cos,
+    cosh,
+    exp,
+    log,
+    pi,
+    sin,
+    sinh,
+    sqrt,
+    tan,
+    tanh,
+)
 
-__all__ = ['acos', 'acosh', 'asin', 'asinh', 'atan', 'atanh', 'choose', 'cos', 'cosh', 'erf', 'erfc', 'exp', 'floor', 'gamma', 'log', 'pi', 'pulse_train', 'sign', 'sin', 'sinh', 'size', 'sqrt', 'square_determinant', 'tan', 'tanh']
+__all__ = [
+    "acos",
+    "acosh",
+    "asin",
+    "asinh",
+    "atan",
+    "atanh",
+    "choose",
+    "cos",
+    "cosh",
+    "erf",
+    "erfc",
+    "exp",
+    "floor",
+    "gamma",
+    "log",
+    "pi",
+    "pulse_train",
+    "sign",
+    "sin",
+    "sinh",
+    "size",
+    "sqrt",
+    "square_determinant",
+    "tan",
+    "tanh",
+]
 
 
 def sign(value: Any) -> Any:

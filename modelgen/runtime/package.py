@@ -29,7 +29,11 @@ def open_package(name: str, init_file: str) -> PublicModel:
     folder = Path(init_file).absolute().parent
     for _ in range(3):  # a build may replace the folder while it is read
         stamp = Stamp.read(folder)
-        problem = stamp.misfit(folder) if stamp else "its stamp is missing or of another version"
+        problem = (
+            stamp.misfit(folder)
+            if stamp
+            else "its stamp is missing or damaged, so delete the folder first"
+        )
         if stamp and not problem:
             try:
                 own = _load(f"{name}.analysis", folder / "analysis.py")

@@ -5,7 +5,7 @@ import json
 import platform
 import re
 import sysconfig
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import cache
 from pathlib import Path
 
@@ -42,9 +42,12 @@ class Stamp:
 
     @classmethod
     def read(cls, package: Path) -> "Stamp | None":
+        """A stamp of any version: later ones may add fields, but keep `version` and `files`."""
         try:
-            return cls(**json.loads((package / STAMP_FILE).read_text(encoding="utf-8")))
-        except (OSError, ValueError, TypeError):
+            saved = json.loads((package / STAMP_FILE).read_text(encoding="utf-8"))
+            known = {field.name: saved.get(field.name, "") for field in fields(cls)}
+            return cls(**known) if saved["version"] and isinstance(saved["files"], dict) else None
+        except (OSError, ValueError, KeyError, AttributeError):
             return None
 
     def misfit(self, package: Path) -> str | None:

@@ -11,6 +11,10 @@ space = sympy.Symbol("space", real=True)
 class State(sympy.Symbol):
     """A state variable. `x` and `x(t)` are its current value, `x(t - tau)` a delayed one."""
 
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        return 2, 1, "State"  # after parameters in a printed product, as in r*x
+
     def __call__(self, *time: Any) -> sympy.Expr:
         if len(time) == 1 and isinstance(time[0], sympy.Symbol) and time[0].name == t.name:
             return self

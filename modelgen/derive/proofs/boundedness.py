@@ -80,7 +80,9 @@ def _by_logistic(known: _Known, index: int) -> Proof | None:
             growth += float(coefficient)
         elif coefficient < 0:
             for symbol in own:
-                crowding[symbol] += -float(coefficient) / (supremum(x * symbol / shape, box) * _SLACK or math.inf)
+                crowding[symbol] += -float(coefficient) / (
+                    supremum(x * symbol / shape, box) * _SLACK or math.inf
+                )
         elif shape in own:
             echoes[shape] = float(coefficient)
         elif (per_capita := supremum(shape / x, box)) < math.inf:
@@ -92,8 +94,13 @@ def _by_logistic(known: _Known, index: int) -> Proof | None:
     if a := crowding.pop(x):
         r = max(0.0, growth + sum(echoes.values()))
         bound = (r + math.sqrt(r * r + 4 * a * source)) / (2 * a)
-        extra = "".join(f" + {value:.6g} {name}" for name, value in echoes.items()) + f" + {source:.6g}" * bool(source)
-        return bound, f"By comparison with a logistic equation: its rate is at most {x} ({growth:.6g} - {a:.6g} {x}){extra}."
+        extra = "".join(
+            f" + {value:.6g} {name}" for name, value in echoes.items()
+        ) + f" + {source:.6g}" * bool(source)
+        return (
+            bound,
+            f"By comparison with a logistic equation: its rate is at most {x} ({growth:.6g} - {a:.6g} {x}){extra}.",
+        )
     # Below, x grows for at most one delay after passing r/a. That fails with memory or diffusion.
     if source or setting.orders[index] != 1 or setting.diffusion[index] != 0:
         return None
@@ -102,9 +109,18 @@ def _by_logistic(known: _Known, index: int) -> Proof | None:
         if a and echoes.keys() <= {past} and r * (delay := float(own[past])) < 300:
             c = echoes.get(past, 0.0)
             # With feedback c*x_d, z = x - c/a obeys z' <= z*(2r - a*z_d) wherever z >= c/a.
-            bound = c / a + max(c, 2 * r) / a * math.exp(2 * r * delay) if c else r / a * math.exp(r * delay)
+            bound = (
+                c / a + max(c, 2 * r) / a * math.exp(2 * r * delay)
+                if c
+                else r / a * math.exp(r * delay)
+            )
             rate = f"{x} ({r:.6g} - {a:.6g} {past})" + f" + {c:.6g} {past}" * bool(c)
-            proofs.append((bound, f"By comparison with a delayed logistic equation: its rate is at most {rate}, so it can overshoot for one delay only."))
+            proofs.append(
+                (
+                    bound,
+                    f"By comparison with a delayed logistic equation: its rate is at most {rate}, so it can overshoot for one delay only.",
+                )
+            )
     return min(proofs, default=None)
 
 
@@ -115,7 +131,8 @@ def _by_weighted_sum(known: _Known, index: int) -> Proof | None:
     rates = {
         other: shapes
         for other in [index, *sorted(known.non_negative - {index})]
-        if (setting.orders[other], setting.diffusion[other]) == alike and (shapes := known.shapes(other)) is not None
+        if (setting.orders[other], setting.diffusion[other]) == alike
+        and (shapes := known.shapes(other)) is not None
     }
     if index not in rates or len(rates) > 30:
         return None
@@ -126,12 +143,24 @@ def _by_weighted_sum(known: _Known, index: int) -> Proof | None:
     proofs = []
     for mu in sorted({d / n for d in decays if d > 0 for n in (1, 2, 10, 100)})[-24:]:
         table = sympy.Matrix(
-            [[rate.get(shape, 0) + mu * int(shape == x) for x, rate in zip(members, rates.values(), strict=True)] for shape in shapes]
+            [
+                [
+                    rate.get(shape, 0) + mu * int(shape == x)
+                    for x, rate in zip(members, rates.values(), strict=True)
+                ]
+                for shape in shapes
+            ]
         )
         if weights := _best_weights(table, sizes):
             totals = table * sympy.Matrix(weights)
-            supply = math.fsum(float(total) * size for total, size in zip(totals, sizes, strict=True) if total > 0)
-            named = " + ".join(f"{float(w):.6g} {x}" if w != 1 else str(x) for w, x in zip(weights, members, strict=True) if w)
+            supply = math.fsum(
+                float(total) * size for total, size in zip(totals, sizes, strict=True) if total > 0
+            )
+            named = " + ".join(
+                f"{float(w):.6g} {x}" if w != 1 else str(x)
+                for w, x in zip(weights, members, strict=True)
+                if w
+            )
             reason = f"The weighted sum W = {named} has a rate of at most {supply:.6g} - {float(mu):.6g} W."
             proofs += [(supply / float(mu), reason)] * (supply < math.inf)
     return min(proofs, default=None)
@@ -141,7 +170,9 @@ def _best_weights(table: sympy.Matrix, sizes: list[float]) -> list[sympy.Rationa
     """A guess by linear programming. The caller checks it in exact arithmetic."""
     rows, members = table.shape
     finite = [size < 1e100 for size in sizes]
-    constraints = [[*map(float, table.row(r)), *(-(r == other) for other in range(rows))] for r in range(rows)]
+    constraints = [
+        [*map(float, table.row(r)), *(-(r == other) for other in range(rows))] for r in range(rows)
+    ]
     found = linprog(
         [1e-9] * members + [size if ok else 0 for size, ok in zip(sizes, finite, strict=True)],
         constraints,
@@ -150,7 +181,10 @@ def _best_weights(table: sympy.Matrix, sizes: list[float]) -> list[sympy.Rationa
     )
     if not found.success:
         return None
-    return [sympy.Rational(Fraction(max(0, weight)).limit_denominator(10**7)) for weight in found.x[:members]]
+    return [
+        sympy.Rational(Fraction(max(0, weight)).limit_denominator(10**7))
+        for weight in found.x[:members]
+    ]
 
 
 def boundedness_claims(setting: Setting, non_negative: frozenset[int]) -> dict[int, Claim]:
@@ -163,7 +197,11 @@ def boundedness_claims(setting: Setting, non_negative: frozenset[int]) -> dict[i
         for index, state in enumerate(setting.states):
             rules = [_by_relaxation, *[_by_logistic, _by_weighted_sum] * (index in non_negative)]
             try:
-                proofs = [] if index in claims else [proof for rule in rules if (proof := rule(known, index))]
+                proofs = (
+                    []
+                    if index in claims
+                    else [proof for rule in rules if (proof := rule(known, index))]
+                )
             except TooManyTerms:
                 proofs = []
             if proofs:
@@ -174,6 +212,10 @@ def boundedness_claims(setting: Setting, non_negative: frozenset[int]) -> dict[i
                 statement = f"{state} is bounded, and in the limit {size} <= {round_up(bound):g}"
                 claims[index], progress = Claim(statement, PROVED, reason, bound), True
     for index, state in enumerate(setting.states):
-        reason = "No comparison applies." if index in non_negative else "No comparison applies without non-negativity."
+        reason = (
+            "No comparison applies."
+            if index in non_negative
+            else "No comparison applies without non-negativity."
+        )
         claims.setdefault(index, Claim(f"{state} is bounded", UNDECIDED, reason))
     return dict(sorted(claims.items()))

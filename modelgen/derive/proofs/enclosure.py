@@ -14,8 +14,8 @@ Box = Mapping[sympy.Symbol, Range]
 EVERYTHING: Range = (-math.inf, math.inf)
 
 _RISING: dict[Any, Callable[[float], float]] = {
-    **{sympy.tanh: math.tanh, sympy.atan: math.atan, sympy.erf: math.erf},
-    **{sympy.asinh: math.asinh, sympy.sinh: math.sinh, sympy.asin: math.asin},
+    sympy.tanh: math.tanh, sympy.atan: math.atan, sympy.erf: math.erf,
+    sympy.asinh: math.asinh, sympy.sinh: math.sinh, sympy.asin: math.asin,
 }
 _EXACT = {sympy.exp: iv.exp, sympy.log: iv.log, sympy.sin: iv.sin, sympy.cos: iv.cos}
 
@@ -58,7 +58,9 @@ def enclose(expression: sympy.Expr, box: Box) -> Range:
     if expression.is_Rational:
         return _outward(iv.mpf(expression.p) / expression.q)
     if expression.is_NumberSymbol or expression.is_Float:
-        return math.nextafter(float(expression), -math.inf), math.nextafter(float(expression), math.inf)
+        return math.nextafter(float(expression), -math.inf), math.nextafter(
+            float(expression), math.inf
+        )
     if isinstance(expression, sympy.Piecewise):
         branches = [enclose(branch.expr, box) for branch in expression.args]
         return min(low for low, _ in branches), max(high for _, high in branches)

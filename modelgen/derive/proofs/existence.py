@@ -54,13 +54,18 @@ def _holds_inside(expression: sympy.Expr, need: str, box: Box) -> bool:
     """The same where the non-negative variables are above zero."""
     strict = {symbol: sympy.Dummy(positive=True) for symbol in box if symbol != t}
     inside = expression.xreplace(strict)
-    return _holds(expression, need, box) or bool(inside.is_positive or (need == "non-zero" and inside.is_negative))
+    return _holds(expression, need, box) or bool(
+        inside.is_positive or (need == "non-zero" and inside.is_negative)
+    )
 
 
 def _witness(expression: sympy.Expr, need: str, box: Box) -> Mapping[str, float] | None:
     symbols = sorted(expression.free_symbols, key=str)
     choices = [(0, 1, 10, 1000) if symbol in box else (0, 1, -1, -1000) for symbol in symbols]
-    points = [dict(zip(symbols, map(sympy.Integer, values), strict=True)) for values in islice(product(*choices), 300)]
+    points = [
+        dict(zip(symbols, map(sympy.Integer, values), strict=True))
+        for values in islice(product(*choices), 300)
+    ]
     if len(symbols) == 1 and expression.is_polynomial(*symbols) and sympy.degree(expression) == 1:
         root = -expression.subs(symbols[0], 0) / expression.diff(symbols[0])
         points += [{symbols[0]: root}] if symbols[0] not in box or root >= 0 else []
@@ -77,7 +82,9 @@ def _has_jumps(setting: Setting, equations: Iterable[sympy.Expr]) -> bool:
         part
         for f in equations
         for node in f.atoms(*_JUMPS)
-        for part in ([pair.cond for pair in node.args] if isinstance(node, sympy.Piecewise) else node.args)
+        for part in (
+            [pair.cond for pair in node.args] if isinstance(node, sympy.Piecewise) else node.args
+        )
     )
     return any(part.free_symbols & setting.variables.keys() for part in switches)
 
@@ -86,7 +93,9 @@ def is_regular_at_zero(setting: Setting, index: int, box: Box) -> bool:
     """Whether a state's equation is Lipschitz at that state's zero, the others being positive."""
     equation, zero = setting.equations[index], {setting.states[index]: sympy.S.Zero}
     places = ((value.xreplace(zero), need) for value, need in _conditions([equation]))
-    return not _has_jumps(setting, [equation]) and all(_holds_inside(*place, box) for place in places)
+    return not _has_jumps(setting, [equation]) and all(
+        _holds_inside(*place, box) for place in places
+    )
 
 
 def existence_claims(setting: Setting) -> list[Claim]:
@@ -99,12 +108,18 @@ def existence_claims(setting: Setting) -> list[Claim]:
         reason = "A switch in the states may make the right-hand side discontinuous."
         return [Claim(smooth, UNDECIDED, reason), Claim(unique, UNDECIDED, reason)]
     steps = "By the method of steps, each step is an equation without delay with such a right-hand side."
-    doubtful = [(value, need) for value, need in _conditions(setting.equations) if not _holds(value, need, box)]
+    doubtful = [
+        (value, need)
+        for value, need in _conditions(setting.equations)
+        if not _holds(value, need, box)
+    ]
     if not doubtful:
         reason = "It is built from smooth functions, Abs, Min and Max, and no denominator, root or logarithm becomes singular there."
         return [Claim(smooth, PROVED, reason), Claim(unique, PROVED, steps)]
 
-    places = "; ".join(f"{value} {'= 0' if need == 'non-zero' else '<= 0'}" for value, need in doubtful)
+    places = "; ".join(
+        f"{value} {'= 0' if need == 'non-zero' else '<= 0'}" for value, need in doubtful
+    )
     claims = [Claim(smooth, UNDECIDED, f"It may be singular where {places}.")]
     for value, need in doubtful:
         witness = _witness(value, need, box)
@@ -112,39 +127,68 @@ def existence_claims(setting: Setting) -> list[Claim]:
             claims = [Claim(smooth, REFUTED, f"It is singular where {places}.", witness=witness)]
             break
     if setting.signed and all(_holds_inside(value, need, box) for value, need in doubtful):
-        statement = "A strictly positive history has a unique local solution while it stays positive"
-        return [*claims, Claim(statement, PROVED, f"The singular places lie on the boundary. {steps}")]
+        statement = (
+            "A strictly positive history has a unique local solution while it stays positive"
+        )
+        return [
+            *claims,
+            Claim(statement, PROVED, f"The singular places lie on the boundary. {steps}"),
+        ]
     return [*claims, Claim(unique, UNDECIDED, "A solution may run into a singular place.")]
 
 
 def _is_undefined(setting: Setting, witness: Mapping[str, float]) -> bool:
     """Whether the right-hand side or its slope is infinite or not real there, the others at 1."""
-    point = {symbol: sympy.nsimplify(witness.get(symbol.name, 1), rational=True) for symbol in (*setting.variables, t)}
-    slopes = (f.diff(symbol) for f in setting.equations for symbol in f.free_symbols if symbol.name in witness)
+    point = {
+        symbol: sympy.nsimplify(witness.get(symbol.name, 1), rational=True)
+        for symbol in (*setting.variables, t)
+    }
+    slopes = (
+        f.diff(symbol)
+        for f in setting.equations
+        for symbol in f.free_symbols
+        if symbol.name in witness
+    )
     values = (value.xreplace(point) for value in (*setting.equations, *slopes))
     return any(value is not sympy.nan and value.is_real is False for value in values)
 
 
 def lipschitz_claim(setting: Setting, ranges: Mapping[int, Range]) -> Claim:
     """The largest row sum of the Jacobians over the box, in the maximum norm."""
-    sides = ", ".join(f"{low:.6g} <= {setting.states[i]} <= {high:.6g}" for i, (low, high) in ranges.items())
+    sides = ", ".join(
+        f"{low:.6g} <= {setting.states[i]} <= {high:.6g}" for i, (low, high) in ranges.items()
+    )
     statement = f"The right-hand side has a Lipschitz constant on the box {sides}"
     box = setting.box(ranges)
-    if _has_jumps(setting, setting.equations) or not all(_holds(value, need, box) for value, need in _conditions(setting.equations)):
+    if _has_jumps(setting, setting.equations) or not all(
+        _holds(value, need, box) for value, need in _conditions(setting.equations)
+    ):
         return Claim(statement, UNDECIDED, "The box may hold a jump or a singular place.")
     split, bound = Splitter(), 0.0
     for equation in map(split, setting.equations):
         signs = {switch.symbol: (-1.0, 1.0) for switch in split.switches if switch.kind == "sign"}
-        slopes = (derivative(equation, symbol) for symbol in equation.free_symbols & setting.variables.keys())
-        sizes = [max(map(abs, enclose(slope.replace(Choose, _any_branch), {**box, **signs}))) for slope in slopes]
+        slopes = (
+            derivative(equation, symbol)
+            for symbol in equation.free_symbols & setting.variables.keys()
+        )
+        sizes = [
+            max(map(abs, enclose(slope.replace(Choose, _any_branch), {**box, **signs})))
+            for slope in slopes
+        ]
         bound = max(bound, math.fsum(sizes) * (1 + 1e-15))
     if not bound < math.inf:
         return Claim(statement, UNDECIDED, "Interval arithmetic gives no finite bound.")
-    reason = "Interval arithmetic bounds every derivative, by current and by delayed values, on the box."
-    return Claim(f"{statement}: at most {round_up(bound):g} in the maximum norm", PROVED, reason, bound)
+    reason = (
+        "Interval arithmetic bounds every derivative, by current and by delayed values, on the box."
+    )
+    return Claim(
+        f"{statement}: at most {round_up(bound):g} in the maximum norm", PROVED, reason, bound
+    )
 
 
-def _any_branch(side: sympy.Expr, below: sympy.Expr, at: sympy.Expr, above: sympy.Expr) -> sympy.Expr:
+def _any_branch(
+    side: sympy.Expr, below: sympy.Expr, at: sympy.Expr, above: sympy.Expr
+) -> sympy.Expr:
     return sympy.Piecewise((below, side < 0), (above, side > 0), (at, True))
 
 

@@ -5,9 +5,16 @@ from itertools import islice, product
 
 import sympy
 
-from modelgen.derive.proofs.existence import is_regular_at_zero
 from modelgen.derive.proofs.enclosure import Box
-from modelgen.derive.proofs.setting import PROVED, REFUTED, UNDECIDED, Claim, Setting, is_non_negative
+from modelgen.derive.proofs.existence import is_regular_at_zero
+from modelgen.derive.proofs.setting import (
+    PROVED,
+    REFUTED,
+    UNDECIDED,
+    Claim,
+    Setting,
+    is_non_negative,
+)
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.spec.symbols import PulseTrain, t
 
@@ -16,14 +23,24 @@ _TRIALS = tuple(map(sympy.Rational, ("1", "0", "1/1000", "1000", "1/10", "10")))
 
 def _witness(setting: Setting, index: int, rate: sympy.Expr) -> Mapping[str, float] | None:
     """Values at time 0 and before it at which the rate is negative, in exact arithmetic."""
-    rate = rate.replace(PulseTrain, lambda period, width, _: period / width).xreplace({t: sympy.S.Zero})
+    rate = rate.replace(PulseTrain, lambda period, width, _: period / width).xreplace(
+        {t: sympy.S.Zero}
+    )
     symbols = [symbol for symbol in setting.variables if symbol in rate.free_symbols]
-    single = ((*[base] * at, value, *[base] * (len(symbols) - at - 1)) for base in _TRIALS[:2] for at in range(len(symbols)) for value in _TRIALS)
+    single = (
+        (*[base] * at, value, *[base] * (len(symbols) - at - 1))
+        for base in _TRIALS[:2]
+        for at in range(len(symbols))
+        for value in _TRIALS
+    )
     for values in (*single, *islice(product(_TRIALS, repeat=len(symbols)), 300)):
         point = dict(zip(symbols, values, strict=True))
         value = rate.xreplace(point)
         if value.is_real and value.is_negative:
-            names = {setting.states[index].name: 0.0, **{s.name: float(v) for s, v in point.items()}}
+            names = {
+                setting.states[index].name: 0.0,
+                **{s.name: float(v) for s, v in point.items()},
+            }
             return FrozenDict(names | {f"rate of {setting.states[index]}": float(value)})
     return None
 

@@ -72,7 +72,9 @@ class Setting:
 
         def fixed(expression: sympy.Expr) -> sympy.Expr:
             expression = sympy.sympify(expression)
-            return expression.xreplace(numbers | {x: exact(x) for x in expression.atoms(sympy.Float)})
+            return expression.xreplace(
+                numbers | {x: exact(x) for x in expression.atoms(sympy.Float)}
+            )
 
         states = tuple(sympy.Symbol(state.name, real=True) for state in model.states)
         variables = {x: (index, sympy.S.Zero) for index, x in enumerate(states)}
@@ -84,7 +86,9 @@ class Setting:
             name = f"{call.name}(t - {float(key[1]):.15g})"
             renamed[call] = known[0] if known else sympy.Symbol(name, real=True)
             variables[renamed[call]] = key
-        declared = tuple(i for i, state in enumerate(model.states) if isinstance(state, PositiveState))
+        declared = tuple(
+            i for i, state in enumerate(model.states) if isinstance(state, PositiveState)
+        )
         return cls(
             model,
             states,
@@ -97,7 +101,11 @@ class Setting:
 
     def box(self, ranges: Mapping[int, Range]) -> Box:
         """The range of every variable, from those of the states."""
-        found = {symbol: ranges[state] for symbol, (state, _) in self.variables.items() if state in ranges}
+        found = {
+            symbol: ranges[state]
+            for symbol, (state, _) in self.variables.items()
+            if state in ranges
+        }
         return found | {t: (0.0, math.inf)}
 
     def orthant(self, states: Iterable[int]) -> Box:

@@ -35,8 +35,17 @@ def _over_sum(top: sympy.Expr, total: sympy.Expr, power: sympy.Expr, box: Box) -
         for symbol in (symbol for symbol in ratio if symbol.is_Symbol and symbol in powers):
             share = powers[symbol] / (power * ratio[symbol])
             if share.is_number and 0 < share < 1:
-                mean = sympy.powdenest((one / (1 - share)) ** (1 - share) * (other / share) ** share, force=True)
-                bounds.append(supremum(sympy.powsimp(top / sympy.expand_power_base(mean**power, force=True), force=True), box))
+                mean = sympy.powdenest(
+                    (one / (1 - share)) ** (1 - share) * (other / share) ** share, force=True
+                )
+                bounds.append(
+                    supremum(
+                        sympy.powsimp(
+                            top / sympy.expand_power_base(mean**power, force=True), force=True
+                        ),
+                        box,
+                    )
+                )
     return min(bounds)
 
 

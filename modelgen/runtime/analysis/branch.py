@@ -119,7 +119,9 @@ def follow(start: Node, target: float, span: float) -> tuple[list[Node], Event |
         while True:
             runaway = (np.abs(node.point.x) > 1e7 * start.point.scale).any()
             if step < 1e-9 * scale or runaway:
-                return nodes[1:], None if remaining < 1e-6 * span else _at_stall(node, direction, scale)
+                return nodes[1:], None if remaining < 1e-6 * span else _at_stall(
+                    node, direction, scale
+                )
             fresh = node.moved(target if step >= remaining else node.value + direction * step)
             if fresh and _is_smooth(node, fresh) and _stays_positive(node, fresh):
                 break

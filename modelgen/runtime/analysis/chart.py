@@ -71,7 +71,9 @@ class Chart(Result):
         title = f"Stability chart in {self.names[0]} and {self.names[1]}"
         tables = [Table(title, rows, ["curve", "mode", "points", "from", "to"], notes)]
         special = [[point.kind, point.x, point.y, point.omegas] for point in self.points]
-        return tables + [Table("Special points", special, ["kind", *self.names, "omega"])] * bool(special)
+        return tables + [Table("Special points", special, ["kind", *self.names, "omega"])] * bool(
+            special
+        )
 
 
 def _scan_lines(
@@ -133,7 +135,9 @@ def _meeting_point(one: Spot, other: Spot) -> SpecialPoint | None:
         step = np.linalg.lstsq(gradients, np.array([one.root.real, other.root.real]))[0]
         if np.abs(step).max() < 1e-10:
             oscillating = bool(one.root.imag) + bool(other.root.imag)
-            return curves.special_point(("Turing-Turing", "Turing-Hopf", "double Hopf")[oscillating], one, other)
+            return curves.special_point(
+                ("Turing-Turing", "Turing-Hopf", "double Hopf")[oscillating], one, other
+            )
         place = place - step
     return None
 
@@ -171,10 +175,16 @@ def chart(
         The longest step along a curve, as a share of the ranges.
     """
     p = model.values(params, check=False)
-    plane, modes, step = Plane.read(model, p, ranges), Modes.of(model, max_mode), curves.read_step(step)
+    plane, modes, step = (
+        Plane.read(model, p, ranges),
+        Modes.of(model, max_mode),
+        curves.read_step(step),
+    )
     cheap = [index in model.code.PURE_DELAYS for index in plane.indices]
     along = int(cheap[1] and not cheap[0])
-    count = (81 if any(cheap) else 25) if lines is None else arguments.whole(lines, "lines", 3, 2001)
+    count = (
+        (81 if any(cheap) else 25) if lines is None else arguments.whole(lines, "lines", 3, 2001)
+    )
     shares = np.linspace(0, 1, count)
     p[plane.indices] = plane.lows + plane.spans * plane.place(p).clip(1e-4, 1 - 1e-4)
     anchor = _anchor(model, p, plane, near)
@@ -183,28 +193,38 @@ def chart(
     columns = _scan_lines(anchor, plane, 1 - along, np.linspace(0, 1, _CROSS_LINES), modes, near)
     traced: list[tuple[Curve, list[Spot], Array]] = []
     steady = []
-    for crossing in (c for scan in rows + columns if isinstance(scan, Scan) for c in scan.crossings()):
+    for crossing in (
+        c for scan in rows + columns if isinstance(scan, Scan) for c in scan.crossings()
+    ):
         seed = curves.spot_of(plane, point_of(model, crossing), crossing)
         if crossing.kind not in ("hopf", "turing"):
             steady.append(curves.special_point(crossing.kind, seed))
         elif not any(_lies_on(seed, spots, places, step) for _, spots, places in traced):
             if len(traced) == _MOST_CURVES:
-                raise LimitError(f"The chart has more than {_MOST_CURVES} curves. Use smaller ranges.")
+                raise LimitError(
+                    f"The chart has more than {_MOST_CURVES} curves. Use smaller ranges."
+                )
             curve, spots = curves.trace_curve(seed, step)
             traced.append((curve, spots, np.array([spot.place for spot in spots])))
 
     points = [point for curve, _, _ in traced for point in curve.points]
     for (_, spots, places), (_, others, other_places) in combinations_with_replacement(traced, 2):
-        pairs = [(i, j) for i, j in _meetings(places, other_places) if spots is not others or i < j - 1]
+        pairs = [
+            (i, j) for i, j in _meetings(places, other_places) if spots is not others or i < j - 1
+        ]
         points += filter(None, (_meeting_point(spots[i], others[j]) for i, j in pairs))
 
-    axes = [np.linspace(low, high, count) for low, high in zip(plane.lows, plane.highs, strict=True)]
+    axes = [
+        np.linspace(low, high, count) for low, high in zip(plane.lows, plane.highs, strict=True)
+    ]
     depth = np.array([_depth_along(scan, axes[along]) for scan in rows])
     failed = [isinstance(s, AnalysisError) and not isinstance(s, NoEquilibriumError) for s in rows]
     if all(failed):
         raise next(scan for scan in rows if isinstance(scan, AnalysisError))
     if any(failed):
-        warn(f"{sum(failed)} lines of the chart are undecided. The first: {rows[failed.index(True)]}")
+        warn(
+            f"{sum(failed)} lines of the chart are undecided. The first: {rows[failed.index(True)]}"
+        )
     undecided = np.repeat(np.array(failed)[:, None], count, axis=1)
     depth, undecided = (depth.T, undecided.T) if along else (depth, undecided)
     return Chart(

@@ -21,6 +21,8 @@ from modelgen.runtime.compiled import CompiledModel, Params
 from modelgen.runtime.errors import AnalysisError, IntegrationError
 from modelgen.runtime.results import Array, Result, Table, result
 
+_MOST_CYCLES = 5000
+
 
 @result
 class Measurement(Result):
@@ -63,9 +65,13 @@ class Check(Result):
         return [Table("Check by simulation", rows, header, [*self.notes, self.verdict])]
 
 
-def _measured(value: float, quantity: str, predicted: float, measured: float, tolerance: float) -> Measurement:
+def _measured(
+    value: float, quantity: str, predicted: float, measured: float, tolerance: float
+) -> Measurement:
     agrees = bool(abs(measured - predicted) <= tolerance)
-    return Measurement(float(value), quantity, float(predicted), float(measured), float(tolerance), agrees)
+    return Measurement(
+        float(value), quantity, float(predicted), float(measured), float(tolerance), agrees
+    )
 
 
 def _at(point: Point, index: int, value: float) -> Point:
@@ -85,20 +91,34 @@ def _linear_rows(point: Point, index: int, modes: Modes) -> list[Measurement]:
         share = 0.3  # only the averaged system predicts anything here
     elif period is not None:
         predicted = np.log(abs(multipliers_of(point, period, 1)[0])) / period
-    rows = [_measured(value, "growth rate", predicted, growth.rate, share * abs(predicted) + 2e-5 * abs(root))]
+    rows = [
+        _measured(
+            value, "growth rate", predicted, growth.rate, share * abs(predicted) + 2e-5 * abs(root)
+        )
+    ]
     if growth.omega is not None and root.imag:
         cycle = 2 * np.pi / abs(root.imag)
-        rows.append(_measured(value, "period", cycle, 2 * np.pi / max(growth.omega, 1e-300), 0.01 * cycle))
+        rows.append(
+            _measured(value, "period", cycle, 2 * np.pi / max(growth.omega, 1e-300), 0.01 * cycle)
+        )
     return rows
 
 
-def _swings(point: Point, form: NormalForm, share: float, offset: float, end: float) -> tuple[Array, float]:
+def _swings(
+    point: Point, form: NormalForm, share: float, offset: float, end: float
+) -> tuple[Array, float]:
     """Start at `share` times the predicted cycle; the half swings and the period at time `end`."""
     crossing = form.crossing
     period = form.period + form.period_slope * offset
     vector = 2 * share * form.eigenvector * np.sqrt(offset / form.mu2)
     times = end + period * np.linspace(0, 4, 801)
-    y = run_from(point, crossing.mode, lambda t: (vector * np.exp(2j * np.pi * t / period)).real, times, rtol=1e-8)
+    y = run_from(
+        point,
+        crossing.mode,
+        lambda t: (vector * np.exp(2j * np.pi * t / period)).real,
+        times,
+        rtol=1e-8,
+    )
     main = y[(form.amplitude / point.scale).argmax()]
     main = main - (main.max() + main.min()) / 2
     rises = np.flatnonzero((main[:-1] < 0) & (main[1:] >= 0))
@@ -110,22 +130,36 @@ def _cycle_rows(start: Point, index: int, form: NormalForm, distance: float) -> 
     """The normal form is a local statement, so the cycle is kept small."""
     crossing, states = form.crossing, start.model.states
     main = int((form.amplitude / start.scale).argmax())
-    by_size = (0.06 * start.scale[main] / form.amplitude[main]) ** 2
-    offset = np.sign(form.mu2) * min(distance / 4, by_size, 0.01 * form.period / abs(form.period_slope or 1e-300))
+    by_size = (0.06 * start.x[main] / form.amplitude[main]) ** 2 or np.inf
+    by_period = 0.01 * form.period / abs(form.period_slope or 1e-300)
+    slowest = 3 / (_MOST_CYCLES * form.period * abs(crossing.speed.real))
+    offset = np.sign(form.mu2) * min(distance / 4, max(min(by_size, by_period), slowest))
     value, rate = crossing.value + offset, abs(crossing.speed.real * offset)
     point, expected = _at(start, index, value), form.amplitude * np.sqrt(abs(offset))
     if form.direction == "supercritical":
-        swings, period = _swings(point, form, 0.7, offset, min(3 / rate, 2e4 * form.period))
+        swings, period = _swings(
+            point, form, 0.7, offset, min(3 / rate, _MOST_CYCLES * form.period)
+        )
         cycle = form.period + form.period_slope * offset
         return [
-            _measured(value, f"cycle amplitude of {states[main]}", expected[main], swings[main], 0.1 * expected[main]),
-            _measured(value, "cycle period", cycle, period, 0.2 * abs(cycle - form.period) + 2e-4 * cycle),
+            _measured(
+                value,
+                f"cycle amplitude of {states[main]}",
+                expected[main],
+                swings[main],
+                0.1 * expected[main],
+            ),
+            _measured(
+                value, "cycle period", cycle, period, 0.2 * abs(cycle - form.period) + 2e-4 * cycle
+            ),
         ]
     rows = []
     for share, place in ((0.75, "inside"), (1.25, "outside")):
         # The unstable cycle repels: the swing follows r' = rate*r*(r**2 - 1), in units of the cycle.
-        end = min(0.2 / rate, 2e4 * form.period)
-        predicted = expected[main] / np.sqrt(1 + (share**-2 - 1) * np.exp(2 * rate * (end + 2 * form.period)))
+        end = min(0.2 / rate, _MOST_CYCLES * form.period)
+        predicted = expected[main] / np.sqrt(
+            1 + (share**-2 - 1) * np.exp(2 * rate * (end + 2 * form.period))
+        )
         swing = _swings(point, form, share, offset, end)[0][main]
         quantity = f"swing of {states[main]} from {place} the unstable cycle"
         rows.append(_measured(value, quantity, predicted, swing, 0.1 * predicted))
@@ -138,7 +172,13 @@ def _distance(found: Scan, crossing: Crossing, point: Point) -> float:
     rate = 0.01 * (crossing.omega or point.linear.unit)
     by_speed = rate / abs(crossing.speed.real) if 0 < abs(crossing.speed.real) < np.inf else np.inf
     span = found.bounds[1] - found.bounds[0]
-    return float(min(by_speed, 0.05 * (abs(crossing.value) or span), 0.25 * others[others > 0].min(initial=np.inf)))
+    return float(
+        min(
+            by_speed,
+            0.05 * (abs(crossing.value) or span),
+            0.25 * others[others > 0].min(initial=np.inf),
+        )
+    )
 
 
 def _around(found: Scan, crossing: Crossing, modes: Modes, notes: list[str]) -> list[Measurement]:
@@ -149,10 +189,16 @@ def _around(found: Scan, crossing: Crossing, modes: Modes, notes: list[str]) -> 
         p = np.where(np.arange(len(start.p)) == index, value, start.p)
         exists = found.exists[0] < value < found.exists[1] or not crossing.ends
         if exists and not model.problems(p):
-            point = locate(model, p, start.x + 1e-3 * (found.anchor.x - start.x)) if crossing.ends else _at(start, index, value)
+            point = (
+                locate(model, p, start.x + 1e-3 * (found.anchor.x - start.x))
+                if crossing.ends
+                else _at(start, index, value)
+            )
             rows += _linear_rows(point, index, modes)
     if crossing.kind == "hopf" and model.averaged:
-        notes.append("Under forcing the cycles are not periodic, so only growth rates are compared.")
+        notes.append(
+            "Under forcing the cycles are not periodic, so only growth rates are compared."
+        )
     elif crossing.kind == "hopf":
         try:
             rows += _cycle_rows(start, index, normal_form(model, crossing), distance)
@@ -199,8 +245,12 @@ def check(
     verdict, holds = "", None
     if claim is not None:
         digit = 10.0 ** int(Decimal(repr(claim)).as_tuple().exponent)
-        holds = threshold is not None and abs(threshold - claim) <= max(digit / 2, 1e-8 * abs(claim))
-        truth = "there is no threshold" if threshold is None else f"the threshold is {threshold:.6g}"
+        holds = threshold is not None and abs(threshold - claim) <= max(
+            digit / 2, 1e-8 * abs(claim)
+        )
+        truth = (
+            "there is no threshold" if threshold is None else f"the threshold is {threshold:.6g}"
+        )
         verdict = f"Is it {claim:g}? {'Yes' if holds else 'No'}: {truth}. "
         if not holds and found.exists[0] <= claim <= found.exists[1]:
             rows += _linear_rows(_at(found.anchor, found.index, claim), found.index, modes)

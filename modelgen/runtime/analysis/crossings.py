@@ -1,6 +1,5 @@
 """`crossings`, `stable_intervals` and the derivatives of a threshold."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,9 @@ def checked_range(
     return low, high
 
 
-def anchor_in(model: CompiledModel, p: Array, index: int, low: float, high: float, near: Any) -> Point:
+def anchor_in(
+    model: CompiledModel, p: Array, index: int, low: float, high: float, near: Any
+) -> Point:
     """The equilibrium at the current value, or else at the nearest one in the range that has one."""
     p, failure = p.copy(), None
     span = high - low if high < np.inf else 0.0
@@ -136,7 +137,11 @@ class ThresholdDerivatives(Printed, FrozenDict[str, float]):
     def _tables(self) -> list[Table]:
         crossing = self.crossing
         rows = [
-            [name, slope, slope * crossing.params[name] / crossing.value if crossing.value else None]
+            [
+                name,
+                slope,
+                slope * crossing.params[name] / crossing.value if crossing.value else None,
+            ]
             for name, slope in self.items()
         ]
         title = f"Derivatives of the threshold {crossing.parameter} = {crossing.value:.8g}"

@@ -82,7 +82,9 @@ class Curve(Result):
         ]
         title = f"{self.kind.capitalize()} curve of mode {self.mode}, {len(self.x)} points"
         notes = [f"{point.kind} point at ({point.x:.8g}, {point.y:.8g})" for point in self.points]
-        return [Table(title, rows, [*self.names, "omega", "l1"], notes + [AVERAGED] * self.averaged)]
+        return [
+            Table(title, rows, [*self.names, "omega", "l1"], notes + [AVERAGED] * self.averaged)
+        ]
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,9 @@ class Plane:
     @classmethod
     def read(cls, model: CompiledModel, p: Array, ranges: Any) -> "Plane":
         if not hasattr(ranges, "items") or len({model.index(key) for key in ranges}) != 2:
-            raise InputError("Give the ranges of two parameters, as in {'tau': (0, 6), 'k': (0, 1)}.")
+            raise InputError(
+                "Give the ranges of two parameters, as in {'tau': (0, 6), 'k': (0, 1)}."
+            )
         indices = [model.index(key) for key in ranges]
         bounds = [checked_range(model, p, model.index(key), ends) for key, ends in ranges.items()]
         return cls(np.array(indices), *np.array(bounds).T)
@@ -212,15 +216,27 @@ def _trace(start: Spot, sense: int, step: float) -> tuple[list[Spot], str]:
         if fresh is None or not turned @ heading > _SHARPEST_TURN:
             if (length := length / 2) < 1e-6 * step:
                 slow = abs(spot.root.imag) < 0.02 * abs(start.root.imag)
-                return spots[1:], "range" if room.min() < 1e-6 else "zero frequency" if slow else "equilibrium ends"
+                return (
+                    spots[1:],
+                    "range"
+                    if room.min() < 1e-6
+                    else "zero frequency"
+                    if slow
+                    else "equilibrium ends",
+                )
             continue
         spots.append(fresh)
         if at_edge:
             return spots[1:], "range"
         chord = fresh.place - spot.place
-        if len(spots) > 4 and abs(fresh.root - start.root) <= 2 * abs(fresh.root - spot.root) + 1e-9 * abs(start.root):
+        if len(spots) > 4 and abs(fresh.root - start.root) <= 2 * abs(
+            fresh.root - spot.root
+        ) + 1e-9 * abs(start.root):
             share = (start.place - spot.place) @ chord / (chord @ chord)
-            if 0 < share <= 1 and np.linalg.norm(spot.place + share * chord - start.place) < 0.1 * length:
+            if (
+                0 < share <= 1
+                and np.linalg.norm(spot.place + share * chord - start.place) < 0.1 * length
+            ):
                 return [*spots[1:-1], start], "closed"
         bend = (turned - heading) / (2 * np.linalg.norm(chord))
         heading, length = turned, min(step, 1.5 * length)
@@ -252,7 +268,9 @@ def trace_curve(start: Spot, step: float) -> tuple[Curve, list[Spot]]:
     if hopf and start.multiplicity == 1 and not any(s.point.linear.fractional for s in spots):
         l1 = np.array([spot.l1 for spot in spots])
         if np.isfinite(l1).all():
-            points = [_sign_change(*spots[at : at + 2]) for at in np.flatnonzero(l1[1:] * l1[:-1] < 0)]
+            points = [
+                _sign_change(*spots[at : at + 2]) for at in np.flatnonzero(l1[1:] * l1[:-1] < 0)
+            ]
         else:
             l1 = None
     x, y = np.array([spot.point.p[start.plane.indices] for spot in spots]).T

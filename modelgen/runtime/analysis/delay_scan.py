@@ -51,7 +51,9 @@ class DelayProblem:
         if not (slopes.min() >= 0 and slopes.max() > 0):
             return None
         ratios = slopes / slopes.max()
-        highest = math.lcm(*(Fraction(r).limit_denominator(_MOST_HARMONICS).denominator for r in ratios))
+        highest = math.lcm(
+            *(Fraction(r).limit_denominator(_MOST_HARMONICS).denominator for r in ratios)
+        )
         harmonics = np.round(ratios * highest).astype(int)
         if highest > _MOST_HARMONICS or np.abs(harmonics - ratios * highest).max() > 1e-13:
             return None
@@ -88,7 +90,10 @@ class DelayProblem:
 
     def events(self, family: Family, mode: int, low: float, high: float) -> list[Event]:
         first, gap = self.first_and_gap(family)
-        start, stop = math.ceil((low - first) / gap - 1e-12), math.floor((high - first) / gap + 1e-12)
+        start, stop = (
+            math.ceil((low - first) / gap - 1e-12),
+            math.floor((high - first) / gap + 1e-12),
+        )
         if stop - start > limits.CROSSINGS:
             raise LimitError(
                 f"The range holds more than {limits.CROSSINGS:,} crossings, one every {gap:.3g}. "
@@ -98,7 +103,9 @@ class DelayProblem:
             return []
         values = np.clip(first + gap * np.arange(start, stop + 1), low, high)
         linear, s = self.linear(values[0]).mode(mode), 1j * family.omega
-        derivative = Linear(0 * linear.matrices, self.harmonics * self.unit, 0 * linear.orders, linear.rates)
+        derivative = Linear(
+            0 * linear.matrices, self.harmonics * self.unit, 0 * linear.orders, linear.rates
+        )
         # 1/speed is linear in the delay, and its real part is the same along the family.
         inverse = 1 / complex(linear.speeds(s, derivative))
         speeds = 1 / (inverse - (values - values[0]) / s)
@@ -110,7 +117,9 @@ class DelayProblem:
 
     def margin(self, modes: Modes, low: float) -> float:
         """The first crossing above `low`; infinite if there is none."""
-        families = (f for mode in self.modes(modes, low, np.inf) for f in self.families(mode, sweep=False))
+        families = (
+            f for mode in self.modes(modes, low, np.inf) for f in self.families(mode, sweep=False)
+        )
         firsts = map(self.first_and_gap, families)
         return min((low + (first - low) % gap for first, gap in firsts), default=np.inf)
 
@@ -140,7 +149,9 @@ def scan_delay(problem: DelayProblem, low: float, high: float, modes: Modes) -> 
             everywhere = modes.last is not None or bound_holds_for_every_delay(problem.any_delay())
             always = everywhere and unstable == 0 and not any(families.values())
             events.sort(key=lambda event: event.value)
-            return Scan(problem.point, problem.index, (low, high), (low, high), events, unstable, always)
+            return Scan(
+                problem.point, problem.index, (low, high), (low, high), events, unstable, always
+            )
     raise AnalysisError(
         f"The crossings of {problem.point.model.name} do not add up to the root counts at the ends "
         "of the range. The linearisation is nearly degenerate; change a parameter slightly."
@@ -170,7 +181,9 @@ def _confirmed_count(
             break
         else:
             raise undecidable(problem.point)
-    lowest = counts[0] + np.cumsum(changes)[np.diff(values, append=np.inf) > 1e-9 * values].min(initial=0)
+    lowest = counts[0] + np.cumsum(changes)[np.diff(values, append=np.inf) > 1e-9 * values].min(
+        initial=0
+    )
     return counts[0] if counts[0] == counts[1] and lowest >= 0 else None
 
 
@@ -181,7 +194,10 @@ def _horizon(problem: DelayProblem, families: dict[int, list[Family]], low: floa
         if own:
             gaps = np.array([problem.first_and_gap(family)[1] for family in own])
             changes = np.array(
-                [problem.events(f, mode, low, low + gap)[0].change for f, gap in zip(own, gaps, strict=True)]
+                [
+                    problem.events(f, mode, low, low + gap)[0].change
+                    for f, gap in zip(own, gaps, strict=True)
+                ]
             )
             rate = (changes / gaps).sum()
             horizons.append(np.abs(changes).sum() / rate if rate > 0 else 2 * gaps.max())

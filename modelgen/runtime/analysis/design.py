@@ -19,7 +19,9 @@ from modelgen.runtime.frozen import FrozenDict
 from modelgen.runtime.results import Array, Result, Table, result, show
 
 Intervals = tuple[tuple[float, float], ...]
-_SAFETY = 1e-7  # of the way to the edge of the feasible set; on the edge itself a root is on the axis
+_SAFETY = (
+    1e-7  # of the way to the edge of the feasible set; on the edge itself a root is on the axis
+)
 
 
 @result
@@ -57,10 +59,24 @@ class Design(Result):
             [name, value, ", ".join(map(show, self.ranges[name])) or None]
             for name, value in self.gains.items()
         ]
-        facts = {"delay margin": self.margin, "decay rate": self.decay, "cost": self.cost, "equilibrium": self.y}
+        facts = {
+            "delay margin": self.margin,
+            "decay rate": self.decay,
+            "cost": self.cost,
+            "equilibrium": self.y,
+        }
         notes = [f"{name}: {show(value)}" for name, value in facts.items() if value is not None]
-        title = f"Design: {self.goal}" + ("" if self.achieved else " (not achieved; the best found)")
-        return [Table(title, rows, ["gain", "value", "the goal holds in"], notes + [AVERAGED] * self.averaged)]
+        title = f"Design: {self.goal}" + (
+            "" if self.achieved else " (not achieved; the best found)"
+        )
+        return [
+            Table(
+                title,
+                rows,
+                ["gain", "value", "the goal holds in"],
+                notes + [AVERAGED] * self.averaged,
+            )
+        ]
 
 
 @dataclass(frozen=True)
@@ -80,7 +96,9 @@ class _Search:
             shares = np.vstack([shares, np.indices((2,) * size).reshape(size, -1).T])
         return np.vstack([*known, self.lows + shares * (self.highs - self.lows)])
 
-    def evolve(self, loss: Callable[[Array], float], samples: Array, losses: Array, enough: float = -np.inf) -> Array:
+    def evolve(
+        self, loss: Callable[[Array], float], samples: Array, losses: Array, enough: float = -np.inf
+    ) -> Array:
         """Differential evolution from the best samples: the losses have kinks and jumps."""
         from scipy.optimize import differential_evolution
 
@@ -109,7 +127,11 @@ class _Search:
         goal, low, high = self.goal, self.lows[axis], self.highs[axis]
         if goal.over is None:
             try:
-                return tuple(scan_from(goal.point(gains), goal.gains[axis], low, high, goal.modes).intervals())
+                return tuple(
+                    scan_from(
+                        goal.point(gains), goal.gains[axis], low, high, goal.modes
+                    ).intervals()
+                )
             except (AnalysisError, InputError):
                 pass
         line = np.tile(gains, (26, 1))
@@ -125,7 +147,9 @@ class _Search:
     def central(self, samples: Array, good: Array) -> Array:
         """The good sample that is furthest from the bad ones and from the bounds."""
         shares = (samples - self.lows) / (self.highs - self.lows)
-        gaps = np.linalg.norm(shares[good, None] - shares[~good], axis=2).min(axis=1, initial=np.inf)
+        gaps = np.linalg.norm(shares[good, None] - shares[~good], axis=2).min(
+            axis=1, initial=np.inf
+        )
         room = np.minimum(shares[good], 1 - shares[good]).min(axis=1)
         return np.asarray(samples[good][np.minimum(gaps, 0.01 + 3 * room).argmax()])
 
@@ -144,7 +168,9 @@ class _Search:
             samples = np.vstack([samples, *found])
             scores = np.append(scores, [goal.score(gains) for gains in found])
         top = scores > ceiling
-        return self.central(samples, top) if top.any() else samples[scores.argmax()], samples[scores > 0]
+        return self.central(samples, top) if top.any() else samples[scores.argmax()], samples[
+            scores > 0
+        ]
 
     def cheapest(self, cost: Callable[[Array], float], feasible: Array, neutral: Array) -> Array:
         from scipy.optimize import minimize
@@ -152,7 +178,13 @@ class _Search:
         bounds = list(zip(self.lows, self.highs, strict=True))
         samples = self.samples(neutral)
         free = samples[np.argmin([cost(gains) for gains in samples])]
-        free = minimize(cost, free, bounds=bounds, method="Nelder-Mead", options={"xatol": 1e-10, "fatol": 1e-14}).x
+        free = minimize(
+            cost,
+            free,
+            bounds=bounds,
+            method="Nelder-Mead",
+            options={"xatol": 1e-10, "fatol": 1e-14},
+        ).x
         if self.goal.holds(free):
             return np.asarray(free)
         best = min(feasible, key=cost)
@@ -170,11 +202,26 @@ class _Search:
             best = min([best, *ends], key=lambda gains: cost(self.edge(gains, free)))
         edge = self.edge(best, free)
         away = (edge - free) * _SAFETY
-        return min((g for g in (edge + away, best) if self.goal.is_confirmed(g.clip(self.lows, self.highs))), key=cost, default=best).clip(self.lows, self.highs)
+        return min(
+            (
+                g
+                for g in (edge + away, best)
+                if self.goal.is_confirmed(g.clip(self.lows, self.highs))
+            ),
+            key=cost,
+            default=best,
+        ).clip(self.lows, self.highs)
 
 
 def _read_goal(
-    model: CompiledModel, kind: str, gains: list[int], p: Array, at: Any, over: Any, parameter: Any, near: Any
+    model: CompiledModel,
+    kind: str,
+    gains: list[int],
+    p: Array,
+    at: Any,
+    over: Any,
+    parameter: Any,
+    near: Any,
 ) -> Goal:
     if kind not in GOALS:
         raise InputError(f"There is no goal {kind!r}. {suggest(str(kind), GOALS)}")
@@ -189,7 +236,9 @@ def _read_goal(
     name = chosen_parameter(model, parameter) if needs_delay else delay_parameter(model)
     delay = None if name is None else model.index(name)
     if needs_delay and delay in gains:
-        raise InputError(f"{name} is both the delay of the goal and a gain. Name the delay with parameter=.")
+        raise InputError(
+            f"{name} is both the delay of the goal and a gain. Name the delay with parameter=."
+        )
     if at is not None:
         p[delay] = arguments.number(at, "at")
     if over is not None:
@@ -266,12 +315,18 @@ def design(
     if not hasattr(gains, "items") or not gains:
         raise InputError("Give the bounds of each gain, as in {'k1': (0.5, 1), 'k2': (0, 0.05)}.")
     if (cheapest or cost) and goal in ("margin", "decay"):
-        raise InputError("A cost goes with the goals 'stable' and 'every_delay'. Use over= for a margin.")
+        raise InputError(
+            "A cost goes with the goals 'stable' and 'every_delay'. Use over= for a margin."
+        )
     indices = [model.index(key) for key in gains]
     names = [model.parameter_name(index) for index in indices]
     lows, highs = np.array([arguments.interval(ends, str(key)) for key, ends in gains.items()]).T
-    aim = _read_goal(model, goal, indices, model.values(params, check=False), at, over, parameter, near)
-    neutral = np.array([model.code.NO_CONTROL.get(n, aim.p[i]) for n, i in zip(names, indices, strict=True)])
+    aim = _read_goal(
+        model, goal, indices, model.values(params, check=False), at, over, parameter, near
+    )
+    neutral = np.array(
+        [model.code.NO_CONTROL.get(n, aim.p[i]) for n, i in zip(names, indices, strict=True)]
+    )
 
     def price(values: Array) -> float:
         if cost is None:
@@ -283,7 +338,9 @@ def design(
     if len(feasible) and (cheapest or cost):
         best = search.cheapest(price, feasible, neutral.clip(lows, highs))
     achieved = aim.is_confirmed(best)
-    point = aim.point(best, aim.over[0] if aim.over else None)  # raises if nothing could be analysed
+    point = aim.point(
+        best, aim.over[0] if aim.over else None
+    )  # raises if nothing could be analysed
     found = Design(
         goal=_in_words(aim),
         gains=FrozenDict(zip(names, best.tolist(), strict=True)),
@@ -291,12 +348,16 @@ def design(
         decay=None if aim.over else aim.decay(point),
         margin=aim.margin(best) if aim.over else None,
         cost=price(best),
-        ranges=FrozenDict((n, search.along(best, axis) if achieved else ()) for axis, n in enumerate(names)),
+        ranges=FrozenDict(
+            (n, search.along(best, axis) if achieved else ()) for axis, n in enumerate(names)
+        ),
         y=point.x,
         averaged=model.averaged,
     )
     if not achieved:
-        outcome = "unstable" if found.margin is None else f"stable up to a delay of {found.margin:.6g}"
+        outcome = (
+            "unstable" if found.margin is None else f"stable up to a delay of {found.margin:.6g}"
+        )
         outcome += "" if found.decay is None else f", growing at the rate {-found.decay:.4g}"
         raise GoalError(
             f"{model.name}: no gains within the bounds were found for the goal '{found.goal}'. The "

@@ -126,6 +126,8 @@ def equilibria(model: CompiledModel, *, params: Params = None, near: Any = None)
     if sum(not candidate.isolated for candidate in found) > 8:
         faces: dict[Any, Equilibrium] = {}
         for candidate in found:
-            faces.setdefault(candidate if candidate.isolated else tuple(candidate.y == 0), candidate)
+            faces.setdefault(
+                candidate if candidate.isolated else tuple(candidate.y == 0), candidate
+            )
         found = list(faces.values())
     return Equilibria(sorted(found, key=lambda e: not e.interior), states=model.states)

@@ -76,10 +76,14 @@ def _multipliers(point: Point, mode: int, edges: Array, degree: int, count: int)
     system = sparse.csc_array((len(times) * size, total))
     for piece, weights, matrix in terms:
         time, row, column = np.nonzero(matrix)
-        columns = ((piece[time, None] - oldest) * degree + np.arange(degree + 1)) * size + column[:, None]
+        columns = ((piece[time, None] - oldest) * degree + np.arange(degree + 1)) * size + column[
+            :, None
+        ]
         rows = np.broadcast_to((time * size + row)[:, None], columns.shape)
         entries = matrix[time, row, column][:, None] * weights[time]
-        system += sparse.coo_array((entries.ravel(), (rows.ravel(), columns.ravel())), system.shape).tocsc()
+        system += sparse.coo_array(
+            (entries.ravel(), (rows.ravel(), columns.ravel())), system.shape
+        ).tocsc()
     solver, coupling = splu(system[:, known:]), system[:, :known]
 
     def advance(past: Array, periods: int = 1) -> Array:
@@ -123,7 +127,9 @@ def multipliers_of(point: Point, period: float, count: int, max_mode: int | None
     matrices = matrices_in_time(point, quadrature(model, point.p, fine=True)[0])
     envelope = np.abs(matrices).max(axis=0)
     np.fill_diagonal(envelope[0], matrices[:, 0].max(axis=0).diagonal())
-    modes = Modes.of(model, max_mode).active(Linear(envelope, linear.delays, linear.orders, linear.rates))
+    modes = Modes.of(model, max_mode).active(
+        Linear(envelope, linear.delays, linear.orders, linear.rates)
+    )
     found = [_converged(point, mode, period, count) for mode in modes]
     return _largest_first(np.concatenate(found))[:count]
 
@@ -161,5 +167,7 @@ def floquet(
             f"{model.name} is fractional and has no Floquet multipliers. This is the measured "
             "growth over one period; see growth_rate()."
         )
-        return np.exp(np.array([measure_growth(point, Modes.of(model)).rate * length], dtype=complex))
+        return np.exp(
+            np.array([measure_growth(point, Modes.of(model)).rate * length], dtype=complex)
+        )
     return multipliers_of(point, length, arguments.whole(count, "count", 1, 200), max_mode)

@@ -37,7 +37,9 @@ class Pencil:
 
     @cached_property
     def _fixed(self) -> Linear:
-        return replace(self.linear, matrices=self.linear.matrices * (self.harmonics == 0)[:, None, None])
+        return replace(
+            self.linear, matrices=self.linear.matrices * (self.harmonics == 0)[:, None, None]
+        )
 
     def eigenvalues(self, omega: Array) -> Array:
         """The values of 1/z at which the matrix is singular, at each frequency."""
@@ -46,7 +48,9 @@ class Pencil:
         blocks = np.zeros((len(omega), size, highest * size), dtype=complex)
         for matrix, wave, harmonic in zip(linear.matrices, waves.T, self.harmonics, strict=True):
             if harmonic:
-                blocks[:, :, (harmonic - 1) * size : harmonic * size] += wave[:, None, None] * matrix
+                blocks[:, :, (harmonic - 1) * size : harmonic * size] += (
+                    wave[:, None, None] * matrix
+                )
         companion = solve(self._fixed.matrix(1j * omega), blocks)
         pole = ~np.isfinite(companion).all(axis=(1, 2))
         if pole.any():
@@ -73,7 +77,9 @@ class Pencil:
         phases = np.linalg.slogdet(self._fixed.matrix(1j * omega))[0]
         while len(omega) < 200_000:
             widths = np.diff(omega)[:, None]
-            bends = np.abs(np.diff(np.diff(gains, axis=0) / widths, axis=0)) / (widths[1:] + widths[:-1])
+            bends = np.abs(np.diff(np.diff(gains, axis=0) / widths, axis=0)) / (
+                widths[1:] + widths[:-1]
+            )
             bends = np.maximum(np.vstack([bends[:1], bends]), np.vstack([bends, bends[-1:]]))
             clearance = np.maximum(np.minimum(np.abs(gains[1:]), np.abs(gains[:-1])), 20 * _NOISE)
             doubtful = (2 * bends * widths**2 > clearance).any(axis=1)
@@ -111,7 +117,9 @@ class Pencil:
         crossing = np.zeros(0)
         if brackets:
             ranks, left, right = np.array(brackets).T
-            crossing = self._zeros(ranks, omega[left], gains[left, ranks], omega[right], gains[right, ranks])
+            crossing = self._zeros(
+                ranks, omega[left], gains[left, ranks], omega[right], gains[right, ranks]
+            )
         found = self._phases(crossing, touches=False)
         return found + self._phases(np.array(touching), touches=True)
 

@@ -65,7 +65,9 @@ class Goal:
                 return float(np.arctan(self.decay(self.point(gains)) / self.rate))
             low, high = self.over
             if (margin := self.margin(gains)) is None:
-                return -4 + min(0.0, float(np.arctan(self.decay(self.point(gains, low)) / self.rate)))
+                return -4 + min(
+                    0.0, float(np.arctan(self.decay(self.point(gains, low)) / self.rate))
+                )
         except (AnalysisError, InputError):
             return HOPELESS
         reach = float(np.arctan(self.rate * (margin - low) / 10))

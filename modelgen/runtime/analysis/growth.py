@@ -57,7 +57,9 @@ def run_from(
     """Simulate from x + deviation(t) times the mode's shape. Returns that mode's part of y - x."""
     model, params = point.model, point.model.named(point.p)
     if model.family != "diffusive":
-        run = simulate(model, times, params=params, history=lambda t: point.x + deviation(t), **options)
+        run = simulate(
+            model, times, params=params, history=lambda t: point.x + deviation(t), **options
+        )
         return np.asarray(run.y - point.x[:, None])
     left, right = model.code.domain(point.p)
     wave = np.sin if model.code.BOUNDARY == "dirichlet" else np.cos
@@ -99,7 +101,11 @@ def measure_growth(point: Point, modes: Modes) -> Growth:
         times = np.linspace(0, end, _SAMPLES + 1)
     else:  # once a period, where the solution is a plain sum of powers
         stride = max(1, int(min(end / _SAMPLES, cycle / 8) / period))
-        times = period * stride * np.arange(np.clip(round(end / period / stride), 12, 20 * _SAMPLES) + 1)
+        times = (
+            period
+            * stride
+            * np.arange(np.clip(round(end / period / stride), 12, 20 * _SAMPLES) + 1)
+        )
     offset = _SIZE * point.scale * np.cos(1 + 2.0 * np.arange(model.size))
     options: dict[str, Any] = {"rtol": 1e-12, "atol": 1e-12 * point.scale}
     if model.family == "fractional":

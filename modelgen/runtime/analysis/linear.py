@@ -90,7 +90,9 @@ class Linear:
         waves, diagonal = np.exp(-s * self.delays), 0
         if derivative.orders.any():
             diagonal = derivative.orders * s**self.orders * np.log(np.where(s == 0, 1, s))
-        return self._combine(s * derivative.delays * waves, diagonal) + derivative._combine(-waves, 0)
+        return self._combine(s * derivative.delays * waves, diagonal) + derivative._combine(
+            -waves, 0
+        )
 
     def log_slope(self, s: Array) -> Array:
         """The derivative of the logarithm of the determinant."""

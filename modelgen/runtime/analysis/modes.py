@@ -105,7 +105,10 @@ def _still_response(linear: Linear, line: float, still: Array) -> Array:
     if _dominated(damping, rest):
         return np.linalg.inv(np.diag(damping) - rest)
     block = Linear(
-        linear.matrices[:, still][:, :, still], linear.delays, linear.orders[still], linear.rates[still]
+        linear.matrices[:, still][:, :, still],
+        linear.delays,
+        linear.orders[still],
+        linear.rates[still],
     )
     root = rightmost_root(block)
     if root is not None and root.real >= line - 1e-12 * block.unit:

@@ -74,7 +74,9 @@ class NormalForm(Result):
     def _tables(self) -> list[Table]:
         names = ("c1", "l1", "mu2", "amplitude", "period", "period_slope")
         rows = [(name, getattr(self, name)) for name in names]
-        rows.append(("Hassard", {n: getattr(self.hassard, n) for n in ("c1", "mu2", "beta2", "T2")}))
+        rows.append(
+            ("Hassard", {n: getattr(self.hassard, n) for n in ("c1", "mu2", "beta2", "T2")})
+        )
         title = f"Hopf normal form at {self.crossing.parameter} = {self.crossing.value:.8g}"
         return [Table(title, rows, notes=[self.verdict, *[AVERAGED] * self.crossing.averaged])]
 

@@ -33,7 +33,9 @@ class Nullclines(Result):
         return plot_nullclines(self, ax)
 
 
-def nullclines(model: CompiledModel, ranges: Any = None, *, params: Params = None, near: Any = None) -> Nullclines:
+def nullclines(
+    model: CompiledModel, ranges: Any = None, *, params: Params = None, near: Any = None
+) -> Nullclines:
     """The nullclines of two states, with the others held at the equilibrium.
 
     `ranges` maps the two states to their ranges; by default the first two, around the equilibrium.
@@ -42,10 +44,14 @@ def nullclines(model: CompiledModel, ranges: Any = None, *, params: Params = Non
     if ranges is None:
         ranges = {
             name: (-0.02 * size, 2.5 * size) if positive else (value - 2 * size, value + 2 * size)
-            for name, value, size, positive in zip(model.states[:2], point.x, point.scale, model.positive, strict=False)
+            for name, value, size, positive in zip(
+                model.states[:2], point.x, point.scale, model.positive, strict=False
+            )
         }
     if not hasattr(ranges, "items") or len(pair := [model.state_index(key) for key in ranges]) != 2:
-        raise InputError("Nullclines need two states, with ranges such as {'u': (0, 1), 'v': (0, 2)}.")
+        raise InputError(
+            "Nullclines need two states, with ranges such as {'u': (0, 1), 'v': (0, 2)}."
+        )
     x, y = (np.linspace(*arguments.interval(ends, str(key)), 200) for key, ends in ranges.items())
     states: list[Any] = list(point.x)
     states[pair[0]], states[pair[1]] = x, y[:, None]

@@ -51,11 +51,15 @@ def default_range(point: Point, name: str, modes: Modes) -> tuple[float, float]:
         low, high = sorted((value / 4, 4 * value)) if value else (0.0, 1.0)
         allowed = not model.problems(np.where(np.arange(len(point.p)) == index, high, point.p))
         return low, high if allowed else max(value, 1.0 if value < 1 else value)
-    families = (f for mode in problem.modes(modes, 0, np.inf) for f in problem.families(mode, sweep=False))
+    families = (
+        f for mode in problem.modes(modes, 0, np.inf) for f in problem.families(mode, sweep=False)
+    )
     firsts, gaps = np.array([problem.first_and_gap(f) for f in families]).reshape(-1, 2).T
     if not firsts.size:
         return 0.0, 4 * value or 10 / point.linear.unit
-    high = max(min(1.05 * firsts.max(), firsts.min() + 20 * gaps.min()), firsts.min() + 4.2 * gaps.min())
+    high = max(
+        min(1.05 * firsts.max(), firsts.min() + 20 * gaps.min()), firsts.min() + 4.2 * gaps.min()
+    )
     digits = 10.0 ** (np.floor(np.log10(high := max(high, 2 * value))) - 1)
     return 0.0, float(f"{np.ceil(high / digits) * digits:.2g}")
 
@@ -89,9 +93,18 @@ class Comparison(Printed, FrozenList[Compared]):
     parameter: str
 
     def _tables(self) -> list[Table]:
-        header = ["model", "gains", "equilibrium", "moved", f"threshold in {self.parameter}", "omega", "l1"]
+        header = [
+            "model",
+            "gains",
+            "equilibrium",
+            "moved",
+            f"threshold in {self.parameter}",
+            "omega",
+            "l1",
+        ]
         rows = [
-            [r.name, r.gains or None, r.y, r.moves_equilibrium, r.threshold, r.omega, r.l1] for r in self
+            [r.name, r.gains or None, r.y, r.moves_equilibrium, r.threshold, r.omega, r.l1]
+            for r in self
         ]
         notes = [f"{row.name}: {row.intervals.verdict}" for row in self]
         notes += [AVERAGED] * any(row.intervals.averaged for row in self)
@@ -140,7 +153,8 @@ def _compared(
         name=model.name,
         gains={gain: values[gain] for gain in model.code.NO_CONTROL},
         y=point.x,
-        moves_equilibrium=origin is not None and bool((np.abs(point.x - origin) > 1e-8 * point.scale).any()),
+        moves_equilibrium=origin is not None
+        and bool((np.abs(point.x - origin) > 1e-8 * point.scale).any()),
         threshold=threshold.value if threshold else None,
         omega=threshold.omega if threshold else None,
         l1=form.l1 if isinstance(form, NormalForm) else None,
@@ -179,7 +193,9 @@ def compare(
     shared = {arguments.key_name(key): value for key, value in (params or {}).items()}
     for key in shared.keys() - {name for member, _ in entries for name in member.parameters}:
         model.index(key)
-    settings = [{k: v for k, v in shared.items() if k in m.parameters} | dict(own) for m, own in entries]
+    settings = [
+        {k: v for k, v in shared.items() if k in m.parameters} | dict(own) for m, own in entries
+    ]
     name = chosen_parameter(model, parameter)
     if bounds is None:
         ranges = [
@@ -211,7 +227,9 @@ def analyze(
     name = delay_parameter(model) if parameter is None else chosen_parameter(model, parameter)
     crossings = intervals = form = comparison = None
     if model.code.QUASI_POLYNOMIAL_TERMS is None:
-        notes.append("The expanded quasi-polynomial is past the size budget; the matrix form is used.")
+        notes.append(
+            "The expanded quasi-polynomial is past the size budget; the matrix form is used."
+        )
     if name is None:
         notes.append("No parameter is a delay. Name a parameter and its range to get crossings.")
     else:
@@ -231,7 +249,9 @@ def analyze(
         equilibria=equilibria(model, params=params, near=near),
         equilibrium=describe(point),
         stability=stability,
-        dispersion=dispersion(model, params=params, near=near, max_mode=max_mode) if spatial else None,
+        dispersion=dispersion(model, params=params, near=near, max_mode=max_mode)
+        if spatial
+        else None,
         crossings=crossings,
         stable_intervals=intervals,
         verdict=stability.verdict if intervals is None else intervals.verdict,

@@ -22,7 +22,9 @@ def newton(
     """The equilibria that the compiled iteration reaches from the rows of `starts`."""
     nodes = np.column_stack(quadrature(model, p)) if model.averaged else _AUTONOMOUS
     points, found = np.array(starts, dtype=float, order="C"), np.zeros(len(starts))
-    model.kernel.find_equilibria(model.code.LEVEL, p, nodes, scale, roles, points, found, iterations)
+    model.kernel.find_equilibria(
+        model.code.LEVEL, p, nodes, scale, roles, points, found, iterations
+    )
     return points[found > 0]
 
 

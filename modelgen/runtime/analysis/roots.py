@@ -37,7 +37,9 @@ class Jacobians(Printed, FrozenDict[float, Array]):
         return self.matrices[self.names.index(str(key))]
 
     def _tables(self) -> list[Table]:
-        tables = [Table(f"Jacobian at delay {show(d)}", m[:, :12].tolist()) for d, m in self.items()]
+        tables = [
+            Table(f"Jacobian at delay {show(d)}", m[:, :12].tolist()) for d, m in self.items()
+        ]
         return [*tables, Table(f"at {show(self.y)}", notes=[AVERAGED] * self.averaged)]
 
 
@@ -47,7 +49,9 @@ def jacobians(model: CompiledModel, *, params: Params = None, near: Any = None) 
     matrices, delays = point.linear.matrices, point.linear.delays
     found = Jacobians({float(d): matrices[delays == d].sum(axis=0) for d in np.unique(delays)})
     names = ("0", *model.code.DELAYS)
-    vars(found).update(matrices=matrices, delays=delays, names=names, y=point.x, averaged=model.averaged)
+    vars(found).update(
+        matrices=matrices, delays=delays, names=names, y=point.x, averaged=model.averaged
+    )
     return found
 
 
@@ -58,7 +62,12 @@ def _mode_number(model: CompiledModel, mode: int | None) -> int:
 
 
 def characteristic(
-    model: CompiledModel, s: Any, *, params: Params = None, near: Any = None, mode: int | None = None
+    model: CompiledModel,
+    s: Any,
+    *,
+    params: Params = None,
+    near: Any = None,
+    mode: int | None = None,
 ) -> Any:
     """det(diag(s^q) + k^2 D - sum of A_j exp(-s tau_j)), at a complex number or an array of them.
 
@@ -106,7 +115,9 @@ def roots(
     """
     line = arguments.number(right_of, "right_of")
     point = operating_point(model, params, near)
-    modes = Modes.of(model).active(point.linear, line) if mode is None else [_mode_number(model, mode)]
+    modes = (
+        Modes.of(model).active(point.linear, line) if mode is None else [_mode_number(model, mode)]
+    )
     found = rightmost_first(np.concatenate([find_roots(point.linear.mode(k), line) for k in modes]))
     if not model.averaged:
         return found
@@ -145,7 +156,11 @@ class Stability(Result):
         return plot_roots(self._roots, ax)
 
     def _tables(self) -> list[Table]:
-        rows = [("equilibrium", self.y), ("verdict", self.verdict), ("unstable roots", self.unstable)]
+        rows = [
+            ("equilibrium", self.y),
+            ("verdict", self.verdict),
+            ("unstable roots", self.unstable),
+        ]
         rows += [("rightmost root", self.rightmost), *[("its mode", self.mode)] * bool(self.mode)]
         return [Table("Stability", rows, notes=[AVERAGED] * self.averaged)]
 
@@ -209,7 +224,9 @@ class Dispersion(Result):
         notes = [f"unstable modes: {', '.join(map(str, self.unstable_modes)) or 'none'}"]
         notes += ["Turing instability: stable without diffusion, unstable with it."] * self.turing
         notes += [AVERAGED] * self.averaged
-        return [Table("Dispersion relation", rows, ["mode", "wave number", "rightmost root"], notes)]
+        return [
+            Table("Dispersion relation", rows, ["mode", "wave number", "rightmost root"], notes)
+        ]
 
 
 def dispersion(

@@ -71,7 +71,10 @@ def _guesses(linear: Linear, line: float, top: float) -> Iterator[Array]:
         count = 8 * density * linear.size
         sizes = (top + linear.unit) * 10 ** (-(random.random(count) ** 2) * 4 / linear.orders.min())
         yield sizes * np.exp(1j * np.pi * random.random(count))
-        if not linear.fractional and linear.size * (degree := 2 * degree) <= _LARGEST_DISCRETISATION:
+        if (
+            not linear.fractional
+            and linear.size * (degree := 2 * degree) <= _LARGEST_DISCRETISATION
+        ):
             yield _discretised(linear, degree)
 
 
@@ -159,7 +162,9 @@ def _search(linear: Linear, line: float, count: int, warm: Array | None) -> Arra
         yield from _guesses(linear, line, top)
 
     for guesses in attempts():
-        useful = (guesses.imag >= 0) & (guesses.imag <= 1.5 * top) & (guesses.real > (line + floor) / 2)
+        useful = (
+            (guesses.imag >= 0) & (guesses.imag <= 1.5 * top) & (guesses.real > (line + floor) / 2)
+        )
         for chunk in np.array_split(guesses[useful], 1 + (useful.sum() * linear.size**2 >> 20)):
             points, simple = polish(linear, chunk, floor)
             all_simple &= bool(simple[points.real > line].all())

@@ -57,7 +57,9 @@ class Tracker:
         line = max(line, -linear.unit * (0.5 if linear.fractional else 2))
         warm = None
         if neighbour is not None:
-            warm = neighbour.roots + np.nan_to_num(neighbour.speeds) * (node.value - neighbour.node.value)
+            warm = neighbour.roots + np.nan_to_num(neighbour.speeds) * (
+                node.value - neighbour.node.value
+            )
         roots = find_roots(linear, line, warm)
         roots = roots[roots.imag >= 0]
         return Sample(node, roots, linear.speeds(roots, derivative))
@@ -100,10 +102,16 @@ class Tracker:
         for sample in (left, right):
             node = sample.node
             targets = node.value - sample.roots.real / sample.speeds.real
-            due = (sample.roots.imag > 0) & (targets >= limits[0] - inset / 4) & (targets <= limits[1] + inset / 4)
+            due = (
+                (sample.roots.imag > 0)
+                & (targets >= limits[0] - inset / 4)
+                & (targets <= limits[1] + inset / 4)
+            )
             for root, speed in zip(sample.roots[due], sample.speeds[due], strict=True):
                 repeats = np.abs(sample.roots - root) <= 1e-7 * abs(root)
-                if not _add(events, self._hopf(node, root, speed, int(repeats.sum()), limits), high - low):
+                if not _add(
+                    events, self._hopf(node, root, speed, int(repeats.sum()), limits), high - low
+                ):
                     return None
             steps = node.singular_steps(self.mode)
             for step in steps[(node.value + steps > low) & (node.value + steps <= high)]:
@@ -133,7 +141,9 @@ class Tracker:
             value = float(np.clip(node.value + step, *limits))
             if abs(step) < 1e-12 * self._scale(value) + rounding or value == node.value:
                 change = 2 * repeats * int(heading)
-                return Event("hopf", value, node.point, root.imag, speed, self.mode, repeats, change)
+                return Event(
+                    "hopf", value, node.point, root.imag, speed, self.mode, repeats, change
+                )
             guess, last = root + speed * step, abs(step)
             moved = node.moved(value)
             if moved is None:

@@ -36,19 +36,36 @@ cdef inline double nudge(const Run* run, double step, double delay) noexcept nog
     return smaller(resolution(larger(run.t + step, delay)), 0.25*step)
 
 
+cdef void extrapolate(const double* old, double* c, Py_ssize_t gap, double ratio) noexcept nogil:
+    # The terms of the same polynomial on the next step, which is `ratio` times as long.
+    cdef double powers[TERMS + 1]
+    cdef Py_ssize_t term, n
+    memset(powers, 0, sizeof(powers))
+    for term in range(TERMS - 1, -1, -1):
+        for n in range(TERMS - 1, 0, -1):
+            powers[n] = -ratio*powers[n - 1] if term & 1 else powers[n] + ratio*powers[n - 1]
+        powers[0] = old[term*gap] + (0.0 if term & 1 else powers[0])
+    for term in range(TERMS):  # divide by theta and by 1 - theta in turn
+        if term & 1:
+            for n in range(TERMS - 2, -1, -1):
+                powers[n] += powers[n + 1]
+        c[term*gap] = powers[0]
+        for n in range(TERMS):
+            powers[n] = -powers[n + 1] if term & 1 else powers[n + 1]
+
+
 cdef void guess_segment(Run* run, const Control* control) noexcept nogil:
     # Continue the last segment if it is smooth and about as long; else hold the last value.
     cdef Py_ssize_t channels = run.past.channels, i
     cdef double* c = segment(&run.past, run.past.count) + HEADER
     cdef const double* last = segment(&run.past, run.past.count - 1)
-    cdef double ratio = control.step*last[INVERSE_WIDTH], middle
-    memset(c, 0, TERMS*channels*sizeof(double))
-    memcpy(c, run.state, channels*sizeof(double))
-    if run.level >= SMOOTH and ratio < 2:
+    cdef double ratio = control.step*last[INVERSE_WIDTH]
+    if run.level >= SMOOTH and ratio < 3:
         for i in range(channels):
-            c[channels + i] = interpolate(last + HEADER + i, channels, 1 + ratio) - c[i]
-            middle = interpolate(last + HEADER + i, channels, 1 + 0.5*ratio) - c[i]
-            c[2*channels + i] = 4*middle - 2*c[channels + i]
+            extrapolate(last + HEADER + i, c + i, channels, ratio)
+    else:
+        memset(c, 0, TERMS*channels*sizeof(double))
+        memcpy(c, run.state, channels*sizeof(double))
 
 
 cdef inline void plan_step(Run* run, Control* control) noexcept nogil:

@@ -20,7 +20,7 @@ def integrate(tuple arrays, Py_ssize_t runs, Py_ssize_t channels, int flags):
     cdef Buffers buffers
     cdef Batch batch
     cdef Py_ssize_t index, segments
-    cdef double values = <double>runs*channels
+    cdef double values = <double>runs*channels, rows = INFINITY, first
     if runs < 1 or not 0 < channels < 1 << 30 or not fits(channels):
         raise ValueError("the batch has the wrong shape for this kernel")
     memset(&batch, 0, sizeof(batch))
@@ -45,15 +45,18 @@ def integrate(tuple arrays, Py_ssize_t runs, Py_ssize_t channels, int flags):
         batch.settings = <Settings*>borrow(&buffers, settings, runs*(sizeof(Settings)/8.0), False)
         batch.state = borrow(&buffers, state, values, True)
         if y is not None:
-            batch.y = borrow(&buffers, y, values*batch.output_count, True)
+            batch.y = borrow(&buffers, y, -1, True)
+            rows = floor(buffers.length/larger(1, <double>channels*batch.output_count))
         if summaries is not None:
             batch.summaries = borrow(&buffers, summaries, values*SUMMARY, True)
         batch.reports = <Report*>borrow(&buffers, reports, runs*(sizeof(Report)/8.0), True)
         batch.stop = borrow(&buffers, stop, 1, True)
         for index in range(runs):
-            values = batch.settings[index].first_segment
-            if not (0 <= values and 1 <= batch.settings[index].segment_count <= segments - values):
+            first = batch.settings[index].first_segment
+            if not (0 <= first and 1 <= batch.settings[index].segment_count <= segments - first):
                 raise ValueError("a run's history lies outside the segments given")
+            if not 0 <= batch.settings[index].row < rows:
+                raise ValueError("a run has the wrong row for the trajectories given")
         with nogil:
             index = run_batch(&batch)
         raise_pending(&batch)

@@ -171,10 +171,12 @@ cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
     open_run(run, batch, index)
     adams.p = batch.constants + CONSTANTS*index
     memcpy(adams.origin, run.state, sizeof(adams.origin))
+    if not 1e-200 < run.settings.max_step < INFINITY:
+        run.status, run.settings.max_step = STEP_UNDERFLOW, 1
     full, length = run.settings.max_step, grading_length(run)
     # The step at a distance d from a discontinuity is about full*(d/length)**(2/3).
     finest = full/256
-    while finest > full*larger(1e-9, 0.25*(full/length)*(full/length)):
+    while finest > full*larger(0.25*(full/length)*(full/length), 1e-9):
         finest *= 0.5
     open_memory(&adams.memory, orders, batch.end, 0.25*smaller(finest, batch.end))
     while run.status == RUNNING:

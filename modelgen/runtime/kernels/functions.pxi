@@ -50,6 +50,14 @@ cdef inline double whole_power(double x, int exponent) noexcept nogil:
 
 cdef inline double power(double x, double exponent) noexcept nogil:
     # Hill exponents are parameters, yet mostly whole numbers.
-    if fabs(exponent) <= 64 and exponent == <int>exponent:
-        return whole_power(x, <int>exponent)
-    return pow(x, exponent)
+    cdef double value = 1
+    cdef int n
+    if not (1 <= exponent <= 64 and exponent == <int>exponent):
+        return pow(x, exponent)
+    n = <int>exponent
+    while n > 1:
+        if n & 1:
+            value *= x
+        x *= x
+        n >>= 1
+    return value*x

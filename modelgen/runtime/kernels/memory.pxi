@@ -29,7 +29,7 @@ cdef void open_memory(
     cdef Py_ssize_t i, slot
     memset(memory, 0, sizeof(Memory))
     memory.count = 1  # rate 0 collects all that do not decay within the span
-    while memory.count < MOST_RATES:
+    while memory.count < MOST_RATES and u < 100:
         log_rate, slot = u - exp(-u), 0
         if log_rate > log(40*span/shortest):
             break

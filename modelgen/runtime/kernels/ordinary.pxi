@@ -20,43 +20,61 @@ cdef inline bint fits(Py_ssize_t channels) noexcept nogil:
     return channels == STATES
 
 
+cdef inline void read_segment(
+    const double* record, Py_ssize_t lag, double offset, double step, double lean,
+    double since, double* values,
+) noexcept nogil:
+    # The segment starts `offset` before the time that the first stage reaches. Overwrites the
+    # values of the stages that reach `since` or further into it.
+    cdef double c[TERMS]
+    cdef double fresh, inverse = record[INVERSE_WIDTH]
+    cdef Py_ssize_t s
+    for s in range(TERMS):
+        c[s] = record[HEADER + s*STATES + LAG_STATE[lag]]
+    for s in range(STAGES):
+        fresh = interpolate(c, 1, (offset + NODES[s]*step)*inverse)
+        values[s] = fresh if offset + lean + NODES[s]*(step - 2*lean) >= since else values[s]
+
+
 cdef inline void gather(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
     # The delayed values of all stages. Each segment within reach is evaluated at every stage time
     # and the right one selected, which vectorises and costs less than a search for each stage.
     cdef Run* run = &lane.run
     cdef Past* past = &run.past
-    cdef double step = lane.control.step, delay, lean, offset, inverse, fresh
-    cdef double values[STAGES]
-    cdef double c[TERMS]
+    cdef double step = lane.control.step, delay, lean, offset
+    cdef double values[LAGS + 1][STAGES]
     cdef const double* record
-    cdef Py_ssize_t lag, s, index, first, last = past.count - 1 + lane.control.overlaps
+    cdef Py_ssize_t j, lag, s, index, last = past.count - 1 + lane.control.overlaps
     cdef bint short
     work.t[at], work.step[at] = run.t, step
-    for lag in range(LAGS):
-        delay = run.delays[LAG_DELAY[lag]]
+    memset(values, 0, LAGS*STAGES*sizeof(double))
+    for j in range(DELAYS):
+        delay = run.delays[j]
         short = not delay > 0 or (lane.control.overlaps and delay < 0.25*step)
-        for s in range(STAGES):
-            values[s] = 0
         if delay > 0:
-            lean, first = nudge(run, step, delay), run.cursor[LAG_DELAY[lag]]
-            for index in range(first, last + 1):
+            lean, index = nudge(run, step, delay), run.cursor[j]
+            record = segment(past, index)
+            offset = (run.t - record[START]) - delay
+            for lag in range(FIRST_LAG[j], FIRST_LAG[j + 1]):
+                read_segment(record, lag, offset, step, lean, -INFINITY, values[lag])
+            for index in range(index + 1, last + 1):
                 record = segment(past, index)
-                offset, inverse = (run.t - record[START]) - delay, record[INVERSE_WIDTH]
-                if index > first and offset + step < lean:
+                offset = (run.t - record[START]) - delay
+                if offset + step < lean:
                     break
-                for s in range(TERMS):
-                    c[s] = record[HEADER + s*STATES + LAG_STATE[lag]]
-                for s in range(STAGES):
-                    fresh = interpolate(c, 1, (offset + NODES[s]*step)*inverse)
-                    if (index == first) | (offset + lean + NODES[s]*(step - 2*lean) >= 0):
-                        values[s] = fresh
+                for lag in range(FIRST_LAG[j], FIRST_LAG[j + 1]):
+                    read_segment(record, lag, offset, step, lean, 0, values[lag])
             if short:
-                record = segment(past, past.count) + HEADER + LAG_STATE[lag]
-                for s in range(STAGES):
-                    values[s] -= interpolate(record, STATES, NODES[s])
-        work.own[lag*width + at] = short
+                record = segment(past, past.count) + HEADER
+                for lag in range(FIRST_LAG[j], FIRST_LAG[j + 1]):
+                    for s in range(STAGES):
+                        values[lag][s] -= interpolate(record + LAG_STATE[lag], STATES, NODES[s])
+        work.any_own |= short
+        for lag in range(FIRST_LAG[j], FIRST_LAG[j + 1]):
+            work.own[lag*width + at] = short
+    for lag in range(LAGS):
         for s in range(STAGES):
-            work.past[s][lag*width + at] = values[s]
+            work.past[s][lag*width + at] = values[lag][s]
 
 
 cdef void open_lane(
@@ -82,28 +100,39 @@ cdef void open_lane(
     open_control(&lane.control, run, rates)
 
 
+cdef double branch_effect(Lane* lane, Work* work, Py_ssize_t s, double* side) noexcept nogil:
+    # By how many tolerances stage s would change on the branches `side`.
+    cdef double step = lane.control.step, effect = 0, other
+    cdef double f[STATES]
+    cdef Py_ssize_t i
+    right_hand_side(
+        lane.run.t + NODES[s]*step, lane.run.t + 0.5*step, work.stage[s], lags_of(work, s, 1),
+        work.p, f, 1, 1, side, True,
+    )
+    for i in range(STATES):
+        other = step*f[i] if isfinite(f[i]) else work.k[0][i]
+        effect = larger(effect, fabs(work.k[s][i] - other)*work.weight[i])
+    return effect
+
+
 cdef bint straddles_switch(Lane* lane, Work* work, bint* crossed) noexcept nogil:
     # A step may cross a switch only if taking the wrong branch would change it by less than the
     # tolerance. Otherwise it is cut back, and so the steps close in on the switch.
     cdef Control* control = &lane.control
-    cdef double frozen[STATES]
-    cdef double effect = 0, beyond = 2, before = 0, gap
+    cdef double side[SWITCHES + 1]
+    cdef double effect = 0, beyond = 2, before = 0
     cdef Py_ssize_t s, i
-    cdef bint differs
     for s in range(1, STAGES):
-        differs = False
         for i in range(SWITCHES):
-            differs |= work.side[s][i] < work.side[0][i] or work.side[s][i] > work.side[0][i]
-        if differs:
-            beyond = smaller(beyond, NODES[s])
-            form_lags(work, s, 1)
-            right_hand_side(
-                lane.run.t + NODES[s]*control.step, lane.run.t + 0.5*control.step,
-                work.stage[s], work.lag, work.p, frozen, 1, 1, work.side[0], True,
-            )
-            for i in range(STATES):
-                gap = work.k[s][i] - (control.step*frozen[i] if isfinite(frozen[i]) else work.k[0][i])
-                effect = larger(effect, fabs(gap)*work.weight[i])
+            if work.side[s][i] < work.side[0][i] or work.side[s][i] > work.side[0][i]:
+                beyond = smaller(beyond, NODES[s])
+                # One at a time: two that cancel may enclose a narrow window. So may a switch
+                # that another one depends on, as in Mod(t, 1) < 0.001.
+                memcpy(side, work.side[s], sizeof(side))
+                side[i] = work.side[0][i]
+                if IS_INNER[i] and control.step > resolution(lane.run.batch.end):
+                    effect = INFINITY
+                effect = larger(effect, branch_effect(lane, work, s, side))
     crossed[0] = beyond <= 1
     if effect <= 0.1:
         return False
@@ -187,7 +216,7 @@ cdef inline void run_lanes(Batch* batch, Lane* lanes, Work* work, Py_ssize_t wid
     cdef Py_ssize_t started = 0, busy, at
     cdef Lane* lane
     while True:
-        busy = 0
+        busy, work.any_own = 0, False
         for at in range(width):
             lane = &lanes[at]
             while not (lane.busy and lane.run.status == RUNNING):

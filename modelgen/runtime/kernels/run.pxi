@@ -31,6 +31,7 @@ cdef struct Settings:
     double first_segment
     double segment_count
     double tail_limit
+    double row  # of the trajectories, which may belong to a larger sweep
 
 cdef struct Report:
     double status
@@ -72,6 +73,7 @@ cdef struct Run:
     const double* delays
     const double* atol
     double* state
+    double* y
     int status
     Py_ssize_t steps
     Py_ssize_t rejected
@@ -145,6 +147,9 @@ cdef void open_run(Run* run, Batch* batch, Py_ssize_t index) noexcept nogil:
     run.delays = batch.delays + DELAYS*index
     run.atol = batch.atol + STATES*index
     run.state = batch.state + channels*index
+    run.y = NULL
+    if batch.y != NULL:
+        run.y = batch.y + <Py_ssize_t>run.settings.row*channels*batch.output_count
     run.status = RUNNING
     run.steps = run.rejected = run.outputs = run.break_count = 0
     run.t = run.level = run.tail = 0
@@ -172,9 +177,9 @@ cdef void open_run(Run* run, Batch* batch, Py_ssize_t index) noexcept nogil:
         for i in range(channels):
             open_summary(batch.summaries + (channels*index + i)*SUMMARY)
     while run.outputs < batch.output_count and batch.times[run.outputs] <= 0:
-        if batch.y != NULL:
+        if run.y != NULL:
             for i in range(channels):
-                batch.y[(channels*index + i)*batch.output_count + run.outputs] = run.state[i]
+                run.y[i*batch.output_count + run.outputs] = run.state[i]
         run.outputs += 1
     if not batch.end > 0:
         run.status = FINISHED
@@ -223,12 +228,10 @@ cdef inline void advance(Run* run, double end, Py_ssize_t channels) noexcept nog
     cdef Py_ssize_t i, output = run.outputs, outputs = batch.output_count
     cdef double theta
     while output < outputs and batch.times[output] <= end:
-        if batch.y != NULL:
+        if run.y != NULL:
             theta = (batch.times[output] - record[START])*record[INVERSE_WIDTH]
             for i in range(channels):
-                batch.y[(channels*run.index + i)*outputs + output] = interpolate(
-                    record + HEADER + i, channels, theta
-                )
+                run.y[i*outputs + output] = interpolate(record + HEADER + i, channels, theta)
         output += 1
     if batch.summaries != NULL and end > run.settings.transient:
         summarise_step(run, record)

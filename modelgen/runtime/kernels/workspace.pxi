@@ -25,23 +25,28 @@ cdef struct Work:
     double error[LANES]
     double factor[LANES]
     double side[STAGES][SWITCHES + 1]
+    bint any_own
 
 
-cdef inline void form_lags(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
+cdef inline const double* lags_of(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t lag, lane, i
+    if not work.any_own:  # the processor can then start on delayed terms before the stage is known
+        return work.past[s]
     for lag in range(LAGS):
         for lane in range(width):
             i = lag*width + lane
             work.lag[i] = work.past[s][i] + work.own[i]*work.stage[s][LAG_STATE[lag]*width + lane]
+    return work.lag
 
 
 cdef inline void evaluate_stage(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t lane, i
-    form_lags(work, s, width)
+    cdef double lags[(LAGS + 1)*LANES]
+    memcpy(lags, lags_of(work, s, width), LAGS*width*sizeof(double))
     for lane in range(width):
         right_hand_side(
             work.t[lane] + NODES[s]*work.step[lane], work.t[lane] + 0.5*work.step[lane],
-            &work.stage[s][lane], &work.lag[lane], &work.p[lane], &work.k[s][lane],
+            &work.stage[s][lane], &lags[lane], &work.p[lane], &work.k[s][lane],
             width, width, work.side[s], False,
         )
         for i in range(STATES):

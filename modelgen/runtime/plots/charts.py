@@ -11,10 +11,18 @@ if TYPE_CHECKING:
     from modelgen.runtime.analysis.chart import Chart
     from modelgen.runtime.analysis.curves import Curve, SpecialPoint
 
-_MARKERS = {"Bautin": "s", "zero-Hopf": "^", "double Hopf": "o", "Turing-Hopf": "D", "Turing-Turing": "v"}
+_MARKERS = {
+    "Bautin": "s",
+    "zero-Hopf": "^",
+    "double Hopf": "o",
+    "Turing-Hopf": "D",
+    "Turing-Turing": "v",
+}
 
 
-def plot_curves(curves: Sequence["Curve"], points: Sequence["SpecialPoint"], names: tuple[str, str], ax: Any) -> Any:
+def plot_curves(
+    curves: Sequence["Curve"], points: Sequence["SpecialPoint"], names: tuple[str, str], ax: Any
+) -> Any:
     ax = style.axes(ax, *names)
     for curve in curves:
         if curve.l1 is None or not curve.l1.any():
@@ -22,16 +30,38 @@ def plot_curves(curves: Sequence["Curve"], points: Sequence["SpecialPoint"], nam
             colour, name = (style.GREEN, "Turing") if turing else (style.BLUE, "Hopf")
             ax.plot(curve.x, curve.y, "-." if turing else "-", color=colour, label=name)
         else:
-            for sign, dash, colour, name in ((-1, "-", style.BLUE, "super"), (1, "--", style.RED, "sub")):
+            for sign, dash, colour, name in (
+                (-1, "-", style.BLUE, "super"),
+                (1, "--", style.RED, "sub"),
+            ):
                 if (part := sign * curve.l1 > 0).any():
                     part[1:] |= part[:-1].copy()  # joins the pieces
-                    ax.plot(curve.x, np.where(part, curve.y, np.nan), dash, color=colour, label=f"Hopf, {name}critical")
+                    ax.plot(
+                        curve.x,
+                        np.where(part, curve.y, np.nan),
+                        dash,
+                        color=colour,
+                        label=f"Hopf, {name}critical",
+                    )
         if any(other.mode for other in curves) and len(curves) <= 20:
             middle = len(curve.x) // 2
-            ax.annotate(f" mode {curve.mode}", (curve.x[middle], curve.y[middle]), fontsize="x-small", clip_on=True)
+            ax.annotate(
+                f" mode {curve.mode}",
+                (curve.x[middle], curve.y[middle]),
+                fontsize="x-small",
+                clip_on=True,
+            )
     for point in points:
         if point.kind in _MARKERS:
-            ax.plot(point.x, point.y, _MARKERS[point.kind], mfc="white", mec="black", ms=5, label=point.kind)
+            ax.plot(
+                point.x,
+                point.y,
+                _MARKERS[point.kind],
+                mfc="white",
+                mec="black",
+                ms=5,
+                label=point.kind,
+            )
         else:
             ax.plot(point.x, point.y, ".", color=style.PURPLE, label=point.kind)
     style.legend(ax)

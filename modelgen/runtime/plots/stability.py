@@ -32,10 +32,15 @@ def plot_intervals(intervals: "StableIntervals", ax: Any) -> Any:
     low, high = intervals.exists
     if high == np.inf:
         high = 1.5 * max([end for piece in intervals for end in piece if end < np.inf] + [low]) or 1
-    ax.axvspan(low, high, facecolor="white", edgecolor=style.RED, hatch="///", lw=0, label="unstable")
+    ax.axvspan(
+        low, high, facecolor="white", edgecolor=style.RED, hatch="///", lw=0, label="unstable"
+    )
     for start, end in intervals:
         ax.axvspan(start, min(end, high), color=style.SKY, lw=0, label="stable")
-    ax.set(xlim=(intervals.bounds[0], high if intervals.bounds[1] == np.inf else intervals.bounds[1]), yticks=[])
+    ax.set(
+        xlim=(intervals.bounds[0], high if intervals.bounds[1] == np.inf else intervals.bounds[1]),
+        yticks=[],
+    )
     style.legend(ax)
     return ax
 
@@ -45,8 +50,17 @@ def plot_dispersion(dispersion: "Dispersion", ax: Any) -> Any:
     ax.axhline(0, color=style.GREY, lw=0.8)
     ax.plot(*dispersion._curve, color=style.GREY, lw=1)
     unstable = np.isin(dispersion.modes, dispersion.unstable_modes)
-    for chosen, marker, colour, name in ((~unstable, "o", style.BLUE, "stable"), (unstable, "X", style.RED, "unstable")):
+    for chosen, marker, colour, name in (
+        (~unstable, "o", style.BLUE, "stable"),
+        (unstable, "X", style.RED, "unstable"),
+    ):
         if chosen.any():
-            ax.plot(dispersion.wave_numbers[chosen], dispersion.growth[chosen], marker, color=colour, label=f"{name} mode")
+            ax.plot(
+                dispersion.wave_numbers[chosen],
+                dispersion.growth[chosen],
+                marker,
+                color=colour,
+                label=f"{name} mode",
+            )
     style.legend(ax)
     return ax

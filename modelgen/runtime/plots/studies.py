@@ -21,11 +21,22 @@ def plot_diagram(diagram: "Diagram", ax: Any, state: Any) -> Any:
     ):
         if chosen.any():
             extrema = diagram.extrema[chosen, index]
-            points = np.column_stack([np.repeat(diagram.values[chosen], extrema.shape[1]), extrema.ravel()])
-            distinct = np.unique(np.round(points / [high - low, np.ptp(extrema) or 1], 3), axis=0, return_index=True)[1]
+            points = np.column_stack(
+                [np.repeat(diagram.values[chosen], extrema.shape[1]), extrema.ravel()]
+            )
+            distinct = np.unique(
+                np.round(points / [high - low, np.ptp(extrema) or 1], 3), axis=0, return_index=True
+            )[1]
             ax.plot(*points[distinct].T, marker, color=colour, ms=3, mew=0.6, label=name)
     if diagram.branch.size:
-        ax.plot(diagram.branch[0], diagram.branch[1 + index], ":", color=style.GREY, lw=1, label="equilibrium")
+        ax.plot(
+            diagram.branch[0],
+            diagram.branch[1 + index],
+            ":",
+            color=style.GREY,
+            lw=1,
+            label="equilibrium",
+        )
     edges = np.array([crossing.value for crossing in diagram.thresholds])
     for value in edges:
         ax.axvline(value, color="black", lw=0.7, ls="--", label="threshold")
@@ -37,7 +48,14 @@ def plot_diagram(diagram: "Diagram", ax: Any, state: Any) -> Any:
         values = start + np.sign(form.mu2) * reach * root**2
         centre = np.interp(values, diagram.branch[0], diagram.branch[1 + index])
         dash = "-" if form.stability == "stable" else "--"
-        ax.plot(values, centre + form.amplitude[index] * np.sqrt(reach) * root, dash, color=style.RED, lw=1.1, label="normal form")
+        ax.plot(
+            values,
+            centre + form.amplitude[index] * np.sqrt(reach) * root,
+            dash,
+            color=style.RED,
+            lw=1.1,
+            label="normal form",
+        )
     ax.set_xlim(low, high)
     style.legend(ax)
     return ax
@@ -49,9 +67,19 @@ def plot_sensitivity(study: "Sensitivity", ax: Any) -> Any:
     for at, output in enumerate(study.outputs):
         errors = np.abs([study.prcc[at] - study.low[at], study.high[at] - study.prcc[at]])
         centres = places - 0.4 + width * (at + 0.5)
-        ax.bar(centres, study.prcc[at], width, yerr=errors, color=style.COLOURS[at % 6], label=style.label(output), error_kw={"lw": 0.8})
+        ax.bar(
+            centres,
+            study.prcc[at],
+            width,
+            yerr=errors,
+            color=style.COLOURS[at % 6],
+            label=style.label(output),
+            error_kw={"lw": 0.8},
+        )
     ax.axhline(0, color=style.GREY, lw=0.8)
-    ax.set_xticks(places, [style.label(name) for name in study.names], rotation=45 if len(places) > 8 else 0)
+    ax.set_xticks(
+        places, [style.label(name) for name in study.names], rotation=45 if len(places) > 8 else 0
+    )
     ax.set_ylim(-1.05, 1.05)
     style.legend(ax)
     return ax

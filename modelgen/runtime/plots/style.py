@@ -15,7 +15,9 @@ DASHES = ("-", "--", "-.", ":")
 def axes(ax: Any, x: str, y: str, z: str | None = None) -> Any:
     """The given axes or new ones, labelled."""
     if ax is None:
-        figure = import_extra("matplotlib.pyplot", "plot").figure(figsize=(6.4, 4.2), layout="constrained")
+        figure = import_extra("matplotlib.pyplot", "plot").figure(
+            figsize=(6.4, 4.2), layout="constrained"
+        )
         ax = figure.add_subplot(projection="3d" if z else None)
     if z and not hasattr(ax, "set_zlabel"):
         raise InputError("Three states need axes made with projection='3d'. Or name two states.")
@@ -35,7 +37,15 @@ def legend(ax: Any) -> None:
     if 0 < len(entries) <= 12:
         columns = 3 if max(map(len, entries)) < 24 else 2
         columns = 6 if max(map(len, entries)) < 8 else columns
-        ax.legend(entries.values(), entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small")
+        ax.legend(
+            entries.values(),
+            entries,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )
 
 
 def state_index(states: tuple[str, ...], state: Any) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.compiled import CompiledModel, stack
+from modelgen.runtime.compiled import CompiledModel
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import segments
@@ -47,6 +47,9 @@ class Batch:
     histories: tuple[History, ...] = ()  # one for each run, if they differ
     shared_start: Start | None = None  # of one run, if every run starts so
     trajectories: bool = True
+    # The whole sweep's trajectories and each run's row in them, to write there without a copy.
+    target: Array | None = None
+    rows: Array | None = None
     transient: float | None = None  # summaries start here; None for no summaries
     in_lanes: bool = False
     keeps_past: bool = False
@@ -58,7 +61,10 @@ class Batch:
     def only(self, runs: Any) -> "Batch":
         """The batch of the runs with these numbers."""
         histories = tuple(self.histories[run] for run in runs) if self.histories else ()
-        return replace(self, p=self.p[runs], own_history=self.own_history[runs], histories=histories)
+        rows = None if self.rows is None else self.rows[runs]
+        return replace(
+            self, p=self.p[runs], own_history=self.own_history[runs], histories=histories, rows=rows
+        )
 
     def history(self, run: int) -> History:
         history = self.histories[run] if self.histories else self.options.history
@@ -102,17 +108,24 @@ class Outcome:
 @cache
 def _depth(family: str, delays: int) -> int:
     """Through how many delays to follow a discontinuity: the order, unless that makes too many."""
-    return max(depth for depth in range(1, _ORDER[family] + 1) if depth == 1 or comb(delays + depth, depth) <= 500)
+    return max(
+        depth
+        for depth in range(1, _ORDER[family] + 1)
+        if depth == 1 or comb(delays + depth, depth) <= 500
+    )
 
 
 def _by_run(values: list[Array], runs: int) -> Array:
-    return np.ascontiguousarray(stack(values, (runs,)).T)
+    table = np.empty((runs, len(values)))
+    for column, value in enumerate(values):
+        table[:, column] = value
+    return table
 
 
 def _longest_step(batch: Batch, pulses: Array) -> Array | float:
     """Forcing can start while nothing else moves, so a step must not be able to pass over it."""
     code, end = batch.model.code, batch.options.times[-1]
-    if (pulses[:, 1::2] < 1e-10 * end).any():
+    if pulses.size and (pulses[:, 1::2] < 1e-10 * end).any():
         raise InputError(
             f"A pulse of width {pulses[:, 1::2].min():g} is too narrow to be told apart from "
             f"rounding at t = {end:g}. Widen it; its effect depends little on its width."
@@ -139,17 +152,19 @@ def integrate(
         coefficients = _by_run(code.orders(columns), runs)
     elif model.family == "diffusive":
         left, right = code.domain(columns)
-        coefficients = _by_run([d * (np.pi / (right - left)) ** 2 for d in code.diffusion(columns)], runs)
+        coefficients = _by_run(
+            [d * (np.pi / (right - left)) ** 2 for d in code.diffusion(columns)], runs
+        )
     if options.atol is None:
         # Populations recover from very low numbers, so they are followed further down.
-        atol = start.scale * np.maximum(options.rtol * np.where(model.positive, 1e-5, 1e-2), 1e-15)
+        atol = start.scale * np.maximum(options.rtol * 1e-2 * 1e-3**model.positive, 1e-15)
     else:
         atol = np.maximum(options.atol, 1e-100 * start.scale)
 
-    settings = np.empty((runs, 9))
+    settings = np.empty((runs, 10))
     settings[:] = (
         *(options.rtol, 0, options.max_steps, 0, _depth(model.family, delays.shape[1])),
-        *(batch.transient or 0, 0, 0, tail_limit),
+        *(batch.transient or 0, 0, 0, tail_limit, 0),
     )
     longest_step = _longest_step(batch, pulses)
     settings[:, 1] = longest_step if step is None else step
@@ -158,11 +173,22 @@ def integrate(
     settings[:, 6:8] = start.places
 
     state, reports = start.state.copy(), np.zeros((runs, 6))
-    y = np.empty((runs, channels, options.times.size)) if batch.trajectories else None
+    y, settings[:, 9] = None, np.arange(runs) if batch.rows is None else batch.rows
+    if batch.trajectories and batch.target is None:
+        y = np.empty((runs, channels, options.times.size))
+    written = y if batch.target is None else batch.target
     summaries = None if batch.transient is None else np.zeros((runs, channels, SUMMARY_LENGTH))
     arrays = (
         *(options.times, np.ascontiguousarray(batch.p), delays, pulses, coefficients, atol),
-        *(np.ascontiguousarray(start.segments), settings, state, y, summaries, reports, batch.stop),
+        *(
+            np.ascontiguousarray(start.segments),
+            settings,
+            state,
+            written,
+            summaries,
+            reports,
+            batch.stop,
+        ),
     )
     flags = batch.in_lanes | 2 * bool(grid and grid.dirichlet) | 4 * batch.keeps_past
     kept = model.kernel.integrate(arrays, runs, channels, flags)

@@ -8,7 +8,7 @@ from modelgen.runtime.analysis.linear import spectral_radius
 from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.results import Array
-from modelgen.runtime.simulation.batch import STATUS, TAIL, Batch, Outcome, Status, integrate
+from modelgen.runtime.simulation.batch import STATUS, TAIL, TIME, Batch, Outcome, Status, integrate
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.options import check_size
 from modelgen.runtime.simulation.start import start_of
@@ -30,11 +30,15 @@ def _needs(batch: Batch) -> tuple[int, int]:
     values = start.state.reshape(model.size, -1)
     sizes = np.abs(values).max(axis=1, keepdims=True)
     tails = np.abs(grid.spectrum(values))[:, ::-1].cumsum(axis=1)[:, ::-1]
-    tolerance = max(options.rtol, 1e-11) * sizes + (0 if options.atol is None else options.atol[:, None])
+    tolerance = max(options.rtol, 1e-11) * sizes + (
+        0 if options.atol is None else options.atol[:, None]
+    )
     highest = int(np.flatnonzero(np.append(True, (tails > tolerance).any(axis=0)[1:]))[-1])
 
     matrices = np.zeros((len(model.code.DELAYS) + 1, model.size, model.size))
-    matrices[model.pattern] = stack(model.code.jacobian_entries(np.float64(0), grid.mean(values), p))
+    matrices[model.pattern] = stack(
+        model.code.jacobian_entries(np.float64(0), grid.mean(values), p)
+    )
     radius = spectral_radius(np.nan_to_num(np.abs(matrices), posinf=0).sum(axis=0))
     left, right = model.code.domain(p)
     slowest = min((d for d in model.code.diffusion(p) if d > 0), default=np.inf)
@@ -79,7 +83,7 @@ def run_on_grid(batch: Batch) -> Outcome:
     # run is judged by the change from one grid to the next instead.
     rough = for_history > _PROBE // 2
     cells = max(64 if rough else for_history, for_pattern)
-    coarse = None
+    coarse, failed_at = None, -np.inf
     while True:
         last = cells >= _FINEST
         fine = _run(batch, cells, np.inf if rough or last or cells >= 256 else 1)
@@ -95,7 +99,16 @@ def run_on_grid(batch: Batch) -> Outcome:
                 return replace(fine, doubts=_under_resolved(cells, cause))
             coarse = fine
         elif status != Status.UNRESOLVED:
-            return fine
+            # Too coarse a grid can fail by itself; a true blow-up keeps its time.
+            time, coarse = fine.reports[0, TIME], None
+            if (
+                last
+                or batch.stop[0]
+                or fine.reports[0, TAIL] <= 1
+                or abs(time - failed_at) <= 0.01 * time
+            ):
+                return fine
+            failed_at = time
         cells *= 2
 
 

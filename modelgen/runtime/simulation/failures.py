@@ -50,4 +50,9 @@ def failure(outcome: Outcome, run: int) -> tuple[type[errors.IntegrationError], 
     if huge and status in (Status.NOT_FINITE, Status.STEP_UNDERFLOW, Status.STIFF):
         status = Status.BLOWN_UP
     kind, cause = _CAUSES.get(status, (errors.IntegrationError, "it was interrupted."))
-    return kind, f"stopped at t = {outcome.reports[run, TIME]:.8g}: {cause}"
+    return kind, " ".join(
+        [
+            f"stopped at t = {outcome.reports[run, TIME]:.8g}: {cause}",
+            *(f"Note that {doubt}" for doubt in outcome.doubts),
+        ]
+    )

@@ -4,7 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelgen.runtime.simulation.batch import OUTPUTS, STATUS, STEPS, TIME, Batch, Outcome, Status, integrate
+from modelgen.runtime.simulation.batch import (
+    OUTPUTS,
+    STATUS,
+    STEPS,
+    TIME,
+    Batch,
+    Outcome,
+    Status,
+    integrate,
+)
 
 # Chaos defeats any tolerance on a long run, so refinement stops here unless max_steps is lower.
 _MOST_STEPS = 2e7
@@ -33,7 +42,9 @@ def run_with_chosen_step(batch: Batch) -> Outcome:
             # A step that is too long can fail by itself; a true blow-up keeps its place.
             failures += 1
             reached = fine.reports[0, TIME]
-            if failures > 5 or (coarse and 0 < reached and abs(coarse.reports[0, TIME] - reached) < 0.02 * reached):
+            if failures > 5 or (
+                coarse and reached > 0 and abs(coarse.reports[0, TIME] - reached) < 0.02 * reached
+            ):
                 break
         elif coarse and coarse.reports[0, STATUS] == Status.FINISHED:
             assert fine.y is not None and coarse.y is not None and coarse.step is not None

@@ -3,6 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,7 +26,9 @@ def _takes(function: Callable[..., Any]) -> list[str]:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return ["t"]
-    names = [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    names = [
+        p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD
+    ]
     order = ["x", "t"] if names[:1] in (["x"], ["space"]) else ["t", "x"]
     return order[: max(1, len(names))]
 
@@ -67,7 +70,10 @@ class History:
                     f"state(s). Give one value for each of {', '.join(model.states)}, a mapping by "
                     "name, a function of time, or an earlier solution."
                 )
-        checked = (_checked(model, e, f"The {name} of {s}") for e, s in zip(entries, model.states, strict=True))
+        checked = (
+            _checked(model, e, f"The {name} of {s}")
+            for e, s in zip(entries, model.states, strict=True)
+        )
         return cls(tuple(checked), None, name)
 
     def is_declared(self) -> bool:
@@ -84,14 +90,18 @@ class History:
         """(state, time, position), with one position if there is no space."""
         shape = (len(times), 1 if x is None else len(x))
         if self.is_declared():
-            values = stack(model.code.history(times[:, None], np.float64(0) if x is None else x, p), shape)
+            values = stack(
+                model.code.history(times[:, None], np.float64(0) if x is None else x, p), shape
+            )
         elif callable(self.whole):
             values = self._call(self.whole, times, x, model.states)
         else:
             values = np.zeros((model.size, *shape))
         for index, entry in enumerate(self.entries):
             if _is_formula(entry):
-                values[index] = _evaluate(entry, {"t": times[:, None], "space": x, **model.named(p)})
+                values[index] = _evaluate(
+                    entry, {"t": times[:, None], "space": x, **model.named(p)}
+                )
             elif callable(entry):
                 values[index] = self._call(entry, times, x, model.states[index : index + 1])[0]
             elif isinstance(entry, np.ndarray) and x is not None:
@@ -113,13 +123,23 @@ class History:
     ) -> Array:
         takes = _takes(function)
         if x is None and len(takes) > 1:
-            raise InputError(f"The {self.name} function takes two arguments. Give a function of time.")
-        takes = ["t"] if x is None else takes
+            raise InputError(
+                f"The {self.name} function takes two arguments. Give a function of time."
+            )
+        if x is None:
+            answers = [function(time) for time in times.tolist()]
+            with suppress(TypeError, ValueError):  # the loop below says what is wrong
+                table = np.array(answers)
+                if table.dtype.kind in "biuf":
+                    return table.reshape(len(times), len(states), 1).swapaxes(0, 1).astype(float)
+            takes = ["t"]
         values = np.empty((len(states), len(times), 1 if x is None else len(x)))
 
         def store(target: Array, time: float, position: Any) -> None:
             answer = function(*({"t": time, "x": position}[name] for name in takes))
-            listed = isinstance(answer, list | tuple) or np.ndim(answer) > np.ndim(position) * ("x" in takes)
+            listed = isinstance(answer, list | tuple) or np.ndim(answer) > np.ndim(position) * (
+                "x" in takes
+            )
             rows = answer if listed or (np.ndim(answer) and len(states) > 1) else [answer]
             try:
                 for row, value in zip(target, rows, strict=True):

@@ -106,8 +106,12 @@ def read_options(
         initial=None if initial is None else History.read(model, initial, "initial value"),
         rtol=rtol,
         atol=atol,
-        max_step=math.inf if max_step is None else arguments.positive(max_step, "max_step", infinite=True),
-        max_steps=1e8 if max_steps is None else float(min(arguments.whole(max_steps, "max_steps"), 10**18)),
+        max_step=math.inf
+        if max_step is None
+        else arguments.positive(max_step, "max_step", infinite=True),
+        max_steps=1e8
+        if max_steps is None
+        else float(min(arguments.whole(max_steps, "max_steps"), 10**18)),
         keep=0.0 if keep is None else arguments.positive(keep, "keep", infinite=True),
         step=None if step is None else arguments.positive(step, "step"),
         x=x,

@@ -41,6 +41,8 @@ def fit(sample: Callable[[Array], Array], span: float, rtol: float, states: int)
         times = starts[:, None] + width * np.concatenate([_NODES, _CHECKS])
         values = sample(times.ravel()).reshape(*times.shape, -1)
         if tolerance is None:
+            if not np.array_equal(sample(times[0]), values[0]):
+                break
             sizes = np.abs(values).reshape(times.size, states, -1).max(axis=(0, 2))
             tolerance = np.repeat(max(0.1 * rtol, 1e-13) * sizes, values.shape[2] // states)
         middle = values[:, -2:-1]  # fitting the differences keeps a constant exact

@@ -69,7 +69,10 @@ class Solution(ByState, Result):
         """Write one row for each time, and with diffusion for each position at each time."""
         columns, names = [self.t], ["t"]
         if self.x is not None:
-            columns, names = [np.repeat(self.t, self.x.size), np.tile(self.x, self.t.size)], ["t", "space"]
+            columns, names = (
+                [np.repeat(self.t, self.x.size), np.tile(self.x, self.t.size)],
+                ["t", "space"],
+            )
         with csv_target(target) as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow([*names, *self.states])

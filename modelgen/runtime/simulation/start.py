@@ -84,10 +84,16 @@ def start_of(
             records = segments.fit(lambda times: sample(history, times), span, rtol, model.size)
     if initial is not None:
         given = [entry is not None or initial.whole is not None for entry in initial.entries]
-        state = np.where(np.repeat(given, state.size // model.size), sample(initial, _NOW)[0], state)
+        state = np.where(
+            np.repeat(given, state.size // model.size), sample(initial, _NOW)[0], state
+        )
     earlier = records[:, segments.HEADER : segments.HEADER + state.size]
-    sizes = np.abs(np.vstack([earlier[-64:], state])).reshape(-1, model.size, state.size // model.size)
-    return Start(records, np.array([[0, len(records)]]), state[None], scales(sizes.max(axis=(0, 2)))[None])
+    sizes = np.abs(np.vstack([earlier[-64:], state])).reshape(
+        -1, model.size, state.size // model.size
+    )
+    return Start(
+        records, np.array([[0, len(records)]]), state[None], scales(sizes.max(axis=(0, 2)))[None]
+    )
 
 
 def positions(model: CompiledModel, p: Array, shares: Array) -> Array:
@@ -109,6 +115,8 @@ def _continued(earlier: Solution, span: float, grid: Grid | None) -> tuple[Array
     if grid is None or earlier._grid is None or earlier._grid == grid:
         return records, state
     points = earlier._grid.cells + 1
-    terms = earlier._grid.resample(records[:, segments.HEADER :].reshape(len(records), -1, points), grid.shares)
+    terms = earlier._grid.resample(
+        records[:, segments.HEADER :].reshape(len(records), -1, points), grid.shares
+    )
     state = earlier._grid.resample(state.reshape(-1, points), grid.shares).ravel()
     return np.hstack([records[:, : segments.HEADER], terms.reshape(len(records), -1)]), state

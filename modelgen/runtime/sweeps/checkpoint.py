@@ -50,7 +50,14 @@ def describe(batch: Batch, extrema: bool) -> dict[str, Any]:
     """All that the results depend on. Saved sweeps hold this, so a change needs a new FORMAT."""
     model, options = batch.model, batch.options
     histories = list(enumerate(batch.histories)) or [(0, options.history)]
-    settings = (options.rtol, options.atol, options.max_step, options.step, options.x, options.cells)
+    settings = (
+        options.rtol,
+        options.atol,
+        options.max_step,
+        options.step,
+        options.x,
+        options.cells,
+    )
     return {
         "equations": model.code.FINGERPRINT,
         "parameters": _digest(batch.p[:, : len(model.parameters)]),
@@ -76,7 +83,9 @@ class Checkpoint:
             saved = json.loads(manifest.read_text(encoding="utf-8"))
             version, sweep = saved["format"], saved.get("sweep", {})
         except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{folder} cannot hold a checkpoint ({error}). Choose another folder.") from None
+            raise InputError(
+                f"{folder} cannot hold a checkpoint ({error}). Choose another folder."
+            ) from None
         if version != FORMAT:
             raise InputError(
                 f"{manifest} has the format {version}, and this modelgen reads format {FORMAT}. "
@@ -106,7 +115,10 @@ class Checkpoint:
             arrays["rows"] = np.concatenate([runs for runs, _ in chunk.parts])
             for name in chunk.parts[0][1]:
                 arrays[name] = np.concatenate([values[name] for _, values in chunk.parts])
-        self._write(f"chunk-{chunk.runs[0]:09d}-{uuid.uuid4().hex[:8]}.npz", lambda file: np.savez(file, **arrays))
+        self._write(
+            f"chunk-{chunk.runs[0]:09d}-{uuid.uuid4().hex[:8]}.npz",
+            lambda file: np.savez(file, **arrays),
+        )
 
     def saved(self) -> Iterator[Chunk]:
         for path in sorted(self.folder.glob("chunk-*.npz")):
@@ -116,5 +128,8 @@ class Checkpoint:
                 runs, notes = arrays.pop("runs"), json.loads(str(arrays.pop("notes")))
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
                 continue  # a damaged chunk is simply computed again
-            reasons, doubts = ({int(run): text for run, text in notes[key].items()} for key in ("reasons", "doubts"))
+            reasons, doubts = (
+                {int(run): text for run, text in notes[key].items()}
+                for key in ("reasons", "doubts")
+            )
             yield Chunk(runs, [(arrays.pop("rows"), arrays)] if arrays else [], reasons, doubts)

@@ -56,16 +56,16 @@ def _collect(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
     for outcome in outcomes(batch):
         own = runs[done : done + len(outcome.reports)]
         arrays = {} if batch.transient is None else summarise(batch, outcome, extrema)
-        if outcome.y is not None:
-            arrays["y"] = outcome.y
         failed = np.flatnonzero(outcome.reports[:, STATUS] != Status.FINISHED)
         for at in failed:
             chunk.reasons[int(own[at])] = failure(outcome, at)[1]
             for name, values in arrays.items():
-                reached = int(outcome.reports[at, OUTPUTS])
-                values[(at, slice(None), slice(reached, None)) if name == "y" else at] = (
-                    False if name == "settled" else np.nan
-                )
+                values[at] = False if name == "settled" else np.nan
+            y, row = (outcome.y, at) if batch.target is None else (batch.target, own[at])
+            if y is not None:
+                y[row, :, int(outcome.reports[at, OUTPUTS]) :] = np.nan
+        if outcome.y is not None:
+            arrays["y"] = outcome.y
         if outcome.y is not None and outcome.grid is not None:
             shares = diffusive.output_shares(batch, done)
             arrays["y"] = diffusive.at_positions(outcome, shares, outcome.y.shape[2])[None]

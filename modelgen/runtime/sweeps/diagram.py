@@ -106,7 +106,9 @@ def bifurcation_diagram(
         found = scan(model, name, (values.min(), values.max()), params, near)
         thresholds = [c for c in found.crossings() if not c.unstable]
         intervals, branch = found.intervals(), _branch(found)
-        slowest = min((c.omega for c in thresholds if c.omega), default=found.anchor.linear.unit / 4)
+        slowest = min(
+            (c.omega for c in thresholds if c.omega), default=found.anchor.linear.unit / 4
+        )
         cycle = max(2 * np.pi / slowest, found.anchor.linear.longest)
     except (AnalysisError, LimitError) as error:
         notes.append(f"No thresholds are shown. {error}")
@@ -120,7 +122,14 @@ def bifurcation_diagram(
     if model.family == "fractional" and "rtol" not in options and cycle:
         options.setdefault("step", cycle / 200)
     runs = sweep(
-        model, {name: values}, [until], params=params, transient=transient, trajectories=False, _extrema=True, **options
+        model,
+        {name: values},
+        [until],
+        params=params,
+        transient=transient,
+        trajectories=False,
+        _extrema=True,
+        **options,
     )
     assert runs.summary is not None and runs._extrema is not None
     return Diagram(

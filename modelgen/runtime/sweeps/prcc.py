@@ -36,7 +36,9 @@ class Sensitivity(Result):
 
     def __getitem__(self, key: tuple[str, str]) -> float:
         output, name = key
-        return float(dict(zip(self.names, self.prcc[self.outputs.index(output)], strict=True))[name])
+        return float(
+            dict(zip(self.names, self.prcc[self.outputs.index(output)], strict=True))[name]
+        )
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the coefficients as bars with their intervals, and return the matplotlib axes."""
@@ -54,12 +56,18 @@ class Sensitivity(Result):
                 ],
                 ["parameter", "PRCC", "95% interval", "p"],
             )
-            for output, *columns in zip(self.outputs, self.prcc, self.low, self.high, self.p_values, strict=True)
+            for output, *columns in zip(
+                self.outputs, self.prcc, self.low, self.high, self.p_values, strict=True
+            )
         ]
 
 
 def prcc(
-    samples: Any, values: Any, *, names: Sequence[str] | None = None, outputs: Sequence[str] | None = None
+    samples: Any,
+    values: Any,
+    *,
+    names: Sequence[str] | None = None,
+    outputs: Sequence[str] | None = None,
 ) -> Sensitivity:
     """The PRCC of `values`, (sample,) or (sample, output), with `samples`, (sample, parameter).
 
@@ -69,23 +77,34 @@ def prcc(
 
     samples, values = np.array(samples, dtype=float), np.array(values, dtype=float)
     if samples.ndim != 2 or values.ndim not in (1, 2) or len(values) != len(samples):
-        raise InputError(f"The samples have the shape {samples.shape} and the values {values.shape}. Give one row for each sample in both.")
+        raise InputError(
+            f"The samples have the shape {samples.shape} and the values {values.shape}. Give one row for each sample in both."
+        )
     values = values.reshape(len(samples), -1)
     ok = ~np.isnan(values).any(axis=1) & ~np.isnan(samples).any(axis=1)
     count, size = int(ok.sum()), samples.shape[1]
     if count < size + 4:
-        raise InputError(f"{count} usable samples are too few for {size} parameters. Use at least {size + 4}; ten times as many is usual.")
-    inputs, results = (stats.rankdata(array[ok], axis=0) - (count + 1) / 2 for array in (samples, values))
+        raise InputError(
+            f"{count} usable samples are too few for {size} parameters. Use at least {size + 4}; ten times as many is usual."
+        )
+    inputs, results = (
+        stats.rankdata(array[ok], axis=0) - (count + 1) / 2 for array in (samples, values)
+    )
     coefficients = np.zeros((values.shape[1], size))
     for column in range(size):
-        others, both = np.delete(inputs, column, axis=1), np.column_stack([inputs[:, column], results])
+        others, both = (
+            np.delete(inputs, column, axis=1),
+            np.column_stack([inputs[:, column], results]),
+        )
         rest = both - others @ np.linalg.lstsq(others, both)[0]
         norms = np.linalg.norm(rest, axis=0)
         rest = rest / np.where(norms > 1e-9 * count, norms, np.inf)
         coefficients[:, column] = (rest[:, 0] @ rest[:, 1:]).clip(-1, 1)
     freedom, inner = count - size - 1, coefficients.clip(-1 + 1e-15, 1 - 1e-15)
     p_values = 2 * stats.t.sf(np.abs(inner) * np.sqrt(freedom / (1 - inner**2)), freedom)
-    low, high = (np.tanh(np.arctanh(inner) + z / np.sqrt(freedom - 1)) for z in stats.norm.interval(0.95))
+    low, high = (
+        np.tanh(np.arctanh(inner) + z / np.sqrt(freedom - 1)) for z in stats.norm.interval(0.95)
+    )
     return Sensitivity(
         tuple(names if names is not None else (f"x{n + 1}" for n in range(size))),
         tuple(outputs if outputs is not None else (f"y{n + 1}" for n in range(values.shape[1]))),

@@ -54,7 +54,9 @@ class Sweep(ByState, Result):
 
     def _trajectories(self) -> Array:
         if self.y is None:
-            raise InputError("This sweep kept no trajectories. Read its summary, or run it with them.")
+            raise InputError(
+                "This sweep kept no trajectories. Read its summary, or run it with them."
+            )
         return self.y
 
     def __getitem__(self, state: Any) -> Any:
@@ -63,10 +65,20 @@ class Sweep(ByState, Result):
 
     def run(self, number: int) -> Solution:
         """One run's trajectory, to plot or export."""
-        own = {name: float(values[number]) for name, values in self.values.items() if name in self.params}
+        own = {
+            name: float(values[number])
+            for name, values in self.values.items()
+            if name in self.params
+        }
         x = self.x[number] if self.x is not None and self.x.ndim == 2 else self.x
         return Solution(
-            *(self.t, self._trajectories()[number], x, self.states, FrozenDict({**self.params, **own})),
+            *(
+                self.t,
+                self._trajectories()[number],
+                x,
+                self.states,
+                FrozenDict({**self.params, **own}),
+            ),
             *(self.model, 0, 0, None, None, None, np.zeros((0, 0)), np.zeros(0), None),
         )
 
@@ -76,9 +88,13 @@ class Sweep(ByState, Result):
         if self.summary is not None:
             columns["settled"] = self.summary.settled
             for quantity in QUANTITIES:
-                for state, values in zip(self.states, getattr(self.summary, quantity).T, strict=True):
+                for state, values in zip(
+                    self.states, getattr(self.summary, quantity).T, strict=True
+                ):
                     columns[f"{state}_{quantity}"] = values
-        columns["reason"] = np.array([self.reasons.get(run, "") for run in range(len(self))], dtype=object)
+        columns["reason"] = np.array(
+            [self.reasons.get(run, "") for run in range(len(self))], dtype=object
+        )
         return self._with_values(columns, np.arange(len(self)))
 
     def _long_columns(self) -> dict[str, Any]:
@@ -104,7 +120,9 @@ class Sweep(ByState, Result):
         long = self.summary is None if trajectories is None else trajectories
         return self._long_columns() if long else self._columns()
 
-    def to_csv(self, target: str | PathLike[str] | IO[str], *, trajectories: bool | None = None) -> None:
+    def to_csv(
+        self, target: str | PathLike[str] | IO[str], *, trajectories: bool | None = None
+    ) -> None:
         """Write the summaries, a row for each run; or the trajectories, a row for each output.
 
         By default it writes the summaries if there are any.
@@ -129,14 +147,22 @@ class Sweep(ByState, Result):
             if self.x is not None:
                 coordinates["space"] = (("run", "position")[-self.x.ndim :], self.x)
         if self.summary is not None:
-            variables |= {name: (("run", "state"), getattr(self.summary, name)) for name in QUANTITIES}
+            variables |= {
+                name: (("run", "state"), getattr(self.summary, name)) for name in QUANTITIES
+            }
             variables["settled"] = ("run", self.summary.settled)
         taken = {*variables, *coordinates, "position"}
-        coordinates |= {self._label(name, taken): ("run", values) for name, values in self.values.items()}
-        return import_extra("xarray", "tables").Dataset(variables, coordinates, {"model": self.model})
+        coordinates |= {
+            self._label(name, taken): ("run", values) for name, values in self.values.items()
+        }
+        return import_extra("xarray", "tables").Dataset(
+            variables, coordinates, {"model": self.model}
+        )
 
     def _tables(self) -> list[Table]:
-        rows = [[name, np.nanmin(values), np.nanmax(values)] for name, values in self.values.items()]
+        rows = [
+            [name, np.nanmin(values), np.nanmax(values)] for name, values in self.values.items()
+        ]
         notes = [f"run {run} {reason}" for run, reason in list(self.reasons.items())[:3]]
         if self.summary is not None:
             notes.append(f"settled: {self.summary.settled.sum():,}")

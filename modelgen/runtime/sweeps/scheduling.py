@@ -31,9 +31,13 @@ def _available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_all(batch: Batch, runs: Array, extrema: bool, threads: int | None, executor: Any) -> Generator[Chunk, None, None]:
+def run_all(
+    batch: Batch, runs: Array, extrema: bool, threads: int | None, executor: Any
+) -> Generator[Chunk, None, None]:
     """The chunks as they finish."""
-    workers = _available_cores() if threads is None else arguments.whole(threads, "threads", 1, 4096)
+    workers = (
+        _available_cores() if threads is None else arguments.whole(threads, "threads", 1, 4096)
+    )
     if executor is None and workers == 1:
         yield from (run_chunk(batch.only(part), part, extrema) for part in _split(batch, runs, 1))
         return

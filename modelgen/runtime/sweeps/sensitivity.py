@@ -20,7 +20,9 @@ from modelgen.runtime.sweeps.sweep import sweep
 OUTPUTS = (*QUANTITIES, "threshold")
 
 
-def _read_ranges(model: CompiledModel, p: Array, ranges: Any, spread: float, fixed: str | None) -> dict[str, tuple[float, float]]:
+def _read_ranges(
+    model: CompiledModel, p: Array, ranges: Any, spread: float, fixed: str | None
+) -> dict[str, tuple[float, float]]:
     values, spread = model.named(p), arguments.positive(spread, "spread")
     if ranges is None:
         ranges = [name for name, value in values.items() if value and name != fixed]
@@ -29,7 +31,10 @@ def _read_ranges(model: CompiledModel, p: Array, ranges: Any, spread: float, fix
     found = {}
     for key, ends in ranges.items():
         name = model.parameter_name(model.index(key))
-        low, high = values[name] - spread * abs(values[name]), values[name] + spread * abs(values[name])
+        low, high = (
+            values[name] - spread * abs(values[name]),
+            values[name] + spread * abs(values[name]),
+        )
         raised = np.where(np.arange(len(p)) == model.index(name), high, p)
         if max(model.code.orders(raised), default=1) > 1:
             high = values[name] / max(model.code.orders(p))
@@ -47,14 +52,23 @@ def _thresholds(goal: Goal, samples: Array) -> Array:
         except (AnalysisError, InputError) as error:
             errors.append(error)
     if errors:
-        warn(f"{len(errors)} of {len(samples)} samples have no threshold, and are left out. The first: {errors[0]}")
+        warn(
+            f"{len(errors)} of {len(samples)} samples have no threshold, and are left out. The first: {errors[0]}"
+        )
     return values
 
 
 def _applied(function: Callable[[Solution], Any], solution: Solution) -> dict[str, float]:
     answer = function(solution)
-    named = answer if isinstance(answer, Mapping) else {getattr(function, "__name__", "output").strip("<>"): answer}
-    return {str(name): arguments.number(value, f"The output {name}", infinite=True) for name, value in named.items()}
+    named = (
+        answer
+        if isinstance(answer, Mapping)
+        else {getattr(function, "__name__", "output").strip("<>"): answer}
+    )
+    return {
+        str(name): arguments.number(value, f"The output {name}", infinite=True)
+        for name, value in named.items()
+    }
 
 
 def sensitivity(
@@ -101,12 +115,16 @@ def sensitivity(
         raise InputError("Give at least one parameter to vary, other than the threshold's own.")
     count = arguments.whole(samples, "samples", len(box) + 4, 10**8)
     lows, highs = np.array(list(box.values())).T
-    table = lows + (highs - lows) * qmc.LatinHypercube(len(box), seed=arguments.whole(seed, "seed", 0)).random(count)
+    table = lows + (highs - lows) * qmc.LatinHypercube(
+        len(box), seed=arguments.whole(seed, "seed", 0)
+    ).random(count)
 
     if delay is not None:
         over = (0.0, np.inf) if bounds is None else arguments.interval(bounds, delay, infinite=True)
         if over[1] == np.inf and model.index(delay) not in model.code.PURE_DELAYS:
-            raise InputError(f"{delay} does not stand in delays alone. Give bounds=(low, high) for it.")
+            raise InputError(
+                f"{delay} does not stand in delays alone. Give bounds=(low, high) for it."
+            )
         gains = [model.index(name) for name in box]
         goal = Goal(model, "margin", p, gains, model.index(delay), over, near, Modes.of(model), 1.0)
         return prcc(table, _thresholds(goal, table), names=list(box), outputs=[f"critical {delay}"])
@@ -118,5 +136,7 @@ def sensitivity(
         return prcc(table, getattr(runs.summary, output), names=list(box), outputs=model.states)
     answers = {at: _applied(output, runs.run(at)) for at in np.flatnonzero(runs.ok)}
     labels = list(next(iter(answers.values()), ["output"]))
-    values = [[answers[at][label] if at in answers else np.nan for label in labels] for at in range(count)]
+    values = [
+        [answers[at][label] if at in answers else np.nan for label in labels] for at in range(count)
+    ]
     return prcc(table, values, names=list(box), outputs=labels)

@@ -66,7 +66,9 @@ def summarise(batch: Batch, outcome: Outcome, extrema: bool) -> dict[str, Array]
     }
     if extrema:
         record = there(records)
-        values = record[..., _PEAKS : _PEAKS + 2 * KEPT_EXTREMA].reshape(runs, size, 2, KEPT_EXTREMA)
+        values = record[..., _PEAKS : _PEAKS + 2 * KEPT_EXTREMA].reshape(
+            runs, size, 2, KEPT_EXTREMA
+        )
         seen = np.arange(KEPT_EXTREMA) < record[..., _PEAK_COUNT : _PEAK_COUNT + 2, None]
         last = there(outcome.final.reshape(runs, size, -1))[..., None, None]
         filler = np.where(seen[..., :1], values[..., :1], last)

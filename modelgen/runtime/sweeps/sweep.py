@@ -32,7 +32,9 @@ _SIMULATE_OPTIONS = list(inspect.signature(read_options).parameters)[2:]
 _HISTORY = "history"
 
 
-def _read_values(model: CompiledModel, given: Any, grid: bool) -> tuple[dict[str, Array], list[Any], tuple[int, ...]]:
+def _read_values(
+    model: CompiledModel, given: Any, grid: bool
+) -> tuple[dict[str, Array], list[Any], tuple[int, ...]]:
     """Each swept name's value in each run, the histories that "history" counts, and the shape."""
     if not hasattr(given, "items") or not len(items := list(given.items())):
         raise InputError("Give the values to sweep as a dict, such as {'tau': [1, 2, 3]}.")
@@ -50,20 +52,32 @@ def _read_values(model: CompiledModel, given: Any, grid: bool) -> tuple[dict[str
         except (TypeError, ValueError):
             column = np.zeros(0)
         if column.ndim != 1 or not column.size or column.dtype != float:
-            raise InputError(f"The values of {name} are {arguments.brief(values)}. Give a list of real numbers.")
+            raise InputError(
+                f"The values of {name} are {arguments.brief(values)}. Give a list of real numbers."
+            )
         columns[name] = column if name in model.parameters else arguments.numbers(column, name)
     shape = tuple(len(column) for column in columns.values())
     if grid:
         check_size(math.prod(shape) * (len(model.parameters) + model.size), "Use a coarser grid.")
         mesh = np.meshgrid(*columns.values(), indexing="ij")
-        return {name: axis.ravel() for name, axis in zip(columns, mesh, strict=True)}, histories, shape
+        return (
+            {name: axis.ravel() for name, axis in zip(columns, mesh, strict=True)},
+            histories,
+            shape,
+        )
     if len(set(shape)) > 1:
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
         raise InputError(f"The lists differ in length: {lengths}. Match them, or pass grid=True.")
     return columns, histories, shape[:1]
 
 
-def _batch(model: CompiledModel, options: Options, p: Array, columns: dict[str, Array], histories: Sequence[Any]) -> Batch:
+def _batch(
+    model: CompiledModel,
+    options: Options,
+    p: Array,
+    columns: dict[str, Array],
+    histories: Sequence[Any],
+) -> Batch:
     runs = len(next(iter(columns.values())))
     table, own = np.tile(p, (runs, 1)), np.full((runs, model.size), np.nan)
     for name, column in columns.items():
@@ -72,16 +86,22 @@ def _batch(model: CompiledModel, options: Options, p: Array, columns: dict[str, 
         elif name in model.states:
             own[:, model.state_index(name)] = column
     read = [History.read(model, history) for history in histories]
-    batch = Batch(model, options, table, own, tuple(read[int(at)] for at in columns[_HISTORY]) if read else ())
+    batch = Batch(
+        model, options, table, own, tuple(read[int(at)] for at in columns[_HISTORY]) if read else ()
+    )
     history = options.history
     parts = [history.whole, *history.entries]
     fixed = not history.is_declared() and not any(hasattr(part, "free_symbols") for part in parts)
-    alike = not read and np.isnan(own).all() and options.initial is None and model.family != "diffusive"
+    alike = (
+        not read and np.isnan(own).all() and options.initial is None and model.family != "diffusive"
+    )
     if fixed and alike and (history.whole is not None or history.varies(model)):
         # Fitted once, here: that is quicker, and a function need not be sent to any worker.
         delays = stack(model.code.delays(table.T), (runs,))
         span = float(delays[np.isfinite(delays)].max(initial=0))
-        return replace(batch, shared_start=start_of(model, p, history, None, options.rtol, None, span=span))
+        return replace(
+            batch, shared_start=start_of(model, p, history, None, options.rtol, None, span=span)
+        )
     return batch
 
 
@@ -90,13 +110,23 @@ def _allocate(batch: Batch, extrema: bool) -> dict[str, Array]:
     shapes: dict[str, tuple[int, ...]] = {}
     if batch.trajectories:
         places = len(DEFAULT_SHARES if options.x is None else options.x)
-        shapes["y"] = (runs, size, options.times.size, *[places] * (batch.model.family == "diffusive"))
+        shapes["y"] = (
+            runs,
+            size,
+            options.times.size,
+            *[places] * (batch.model.family == "diffusive"),
+        )
     if batch.transient is not None:
         shapes |= dict.fromkeys(QUANTITIES, (runs, size)) | {"settled": (runs,)}
     if extrema:
         shapes["extrema"] = (runs, size, 2 * KEPT_EXTREMA)
-    check_size(sum(map(math.prod, shapes.values())), "Pass trajectories=False to keep the summaries only.")
-    return {name: np.empty(shape, bool if name == "settled" else float) for name, shape in shapes.items()}
+    check_size(
+        sum(map(math.prod, shapes.values())), "Pass trajectories=False to keep the summaries only."
+    )
+    return {
+        name: np.empty(shape, bool if name == "settled" else float)
+        for name, shape in shapes.items()
+    }
 
 
 def _positions(batch: Batch) -> Array | None:
@@ -162,16 +192,28 @@ def sweep(
     columns, histories, shape = _read_values(model, values, grid)
     if summaries or transient is not None or not trajectories:
         end = checked.times[-1]
-        transient = float(end / 2) if transient is None else arguments.number(transient, "transient")
+        transient = (
+            float(end / 2) if transient is None else arguments.number(transient, "transient")
+        )
         if not 0 <= transient < end:
-            raise InputError(f"transient is {transient:g}. Give a time from 0 to below the end, {end:g}.")
+            raise InputError(
+                f"transient is {transient:g}. Give a time from 0 to below the end, {end:g}."
+            )
     batch = _batch(model, checked, p, columns, histories)
-    batch = replace(batch, trajectories=bool(trajectories), transient=transient, in_lanes=bool(simd))
-    store = None if checkpoint is None else saving.Checkpoint(Path(checkpoint), saving.describe(batch, _extrema))
+    batch = replace(
+        batch, trajectories=bool(trajectories), transient=transient, in_lanes=bool(simd)
+    )
+    store = (
+        None
+        if checkpoint is None
+        else saving.Checkpoint(Path(checkpoint), saving.describe(batch, _extrema))
+    )
     if batch.shared_start:
         batch = replace(batch, options=replace(checked, history=History.read(model, None)))
 
     arrays, total = _allocate(batch, _extrema), len(batch)
+    if trajectories and model.family == "ordinary" and executor is None and store is None:
+        batch = replace(batch, target=arrays["y"], rows=np.arange(total))
     done, filled = np.zeros(total, dtype=bool), np.zeros(total, dtype=bool)
     reasons: dict[int, str] = {}
     doubts: dict[int, str] = {}
@@ -205,15 +247,28 @@ def sweep(
         array[~filled] = False if name == "settled" else np.nan
     if reasons:
         run = min(reasons)
-        warn(f"{len(reasons):,} of {total:,} runs of {model.name} failed; see .ok and .reasons. Run {run}: {reasons[run]}")
+        warn(
+            f"{len(reasons):,} of {total:,} runs of {model.name} failed; see .ok and .reasons. Run {run}: {reasons[run]}"
+        )
     if doubts:
-        warn(f"{len(doubts):,} of {total:,} runs may miss the tolerance. Run {min(doubts)}: {doubts[min(doubts)]}")
+        warn(
+            f"{len(doubts):,} of {total:,} runs may miss the tolerance. Run {min(doubts)}: {doubts[min(doubts)]}"
+        )
     ok = np.ones(total, dtype=bool)
     ok[list(reasons)] = False
     summary = None
     if transient is not None:
-        summary = Summary(transient=transient, **{name: arrays[name] for name in (*QUANTITIES, "settled")})
+        summary = Summary(
+            transient=transient, **{name: arrays[name] for name in (*QUANTITIES, "settled")}
+        )
     return Sweep(
         *(FrozenDict(columns), shape, checked.times, arrays.get("y"), _positions(batch), ok),
-        *(FrozenDict(reasons), summary, model.states, model.named(p), model.name, arrays.get("extrema")),
+        *(
+            FrozenDict(reasons),
+            summary,
+            model.states,
+            model.named(p),
+            model.name,
+            arrays.get("extrema"),
+        ),
     )

@@ -1,0 +1,95 @@
+"""Build times, memory over a long run, and models ten times the usual size."""
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import sympy
+
+import modelgen
+from benchmarks.common import BUILT, package, report, seconds
+
+TWO_STATES = """
+from sympy import symbols
+from modelgen import Model, states, t
+u, v = states("u v", positive=True)
+h, a, c, b, d, tau = symbols("h a c b d tau")
+eaten = c * u * v / (1 + b * u)
+model = Model(
+    "two_states",
+    {u: u * (h - a * u(t - tau)) - eaten, v: v * (h - a * v(t - tau)) + d * eaten},
+    parameters={h: 0.5, a: 2, c: 0.4, b: 0.1, d: 0.45, tau: 3},
+    history={u: 0.25, v: 0.3},
+)
+"""
+PEAK_MEMORY = """
+import resource, sys, numpy, ou_both_delays
+ou_both_delays.simulate(numpy.linspace(0, float(sys.argv[1]), 2001))
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def ring(size: int, delays: int) -> modelgen.Model:
+    cells, tau = modelgen.states(f"x:{size}"), sympy.Symbol("tau")
+    equations = {
+        cell: -cell - 1.2 * sympy.tanh(cells[n - 1](modelgen.t - tau * (1 + n % delays)))
+        for n, cell in enumerate(cells)
+    }
+    return modelgen.Model(
+        f"ring_{size}_{delays}",
+        equations,
+        {tau: 1},
+        {x: 0.1 * np.sin(n) for n, x in enumerate(cells)},
+    )
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "spec.py").write_text(TWO_STATES)
+        command = [
+            sys.executable,
+            "-m",
+            "modelgen",
+            "build",
+            Path(folder, "spec.py"),
+            "-o",
+            Path(folder, "out"),
+        ]
+        build = partial(subprocess.run, check=True, capture_output=True)
+        report(
+            "seconds for a cold build",
+            seconds(partial(build, [*command, "--force"]), 15),
+            5,
+            at_most=True,
+        )
+        report("seconds with nothing to do", seconds(partial(build, command), 4), 1, at_most=True)
+
+        package("ou_both_delays")
+        peaks = [
+            int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, end], cwd=BUILT))
+            for end in ("1e3", "1e5")
+        ]
+        report(
+            "peak memory of a run 100 times as long, as a ratio",
+            peaks[1] / peaks[0],
+            1.02,
+            at_most=True,
+        )
+
+        print(
+            "| states | delays | build s | simulate to t = 1000, ms | stability, s | crossings in (0, 3), s |"
+        )
+        for size, delays in ((20, 1), (30, 10), (200, 1)):
+            model, rest = ring(size, delays), np.zeros(size)
+            built = seconds(partial(modelgen.load, model, folder), 0)
+            m = modelgen.load(model, folder)
+            run = seconds(partial(m.simulate, np.linspace(0, 1000, 2001)))
+            calls = (
+                partial(m.stability, near=rest),
+                partial(m.crossings, "tau", (0, 3), near=rest),
+            )
+            analyses = " | ".join(f"{seconds(call, 0):.2f}" for call in calls)
+            print(f"| {size} | {delays} | {built:.1f} | {1e3 * run:.1f} | {analyses} |", flush=True)

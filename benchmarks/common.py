@@ -1,0 +1,52 @@
+"""Timing, and the models under test."""
+
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import modelgen
+from modelgen.spec.loader import load_spec, spec_files
+
+ROOT = Path(__file__).parents[1]
+BUILT = ROOT / "benchmarks" / ".build"
+TOLERANCES = 10.0 ** -np.arange(2, 13, 0.25)
+
+
+def package(name: str) -> Any:
+    models = (model for file in spec_files([ROOT / "models"]) for model in load_spec(file))
+    return modelgen.load(next(model for model in models if model.name == name), BUILT)
+
+
+def seconds(call: Callable[[], Any], budget: float = 1.5) -> float:
+    """The best time of as many calls as fit the budget; at least one."""
+    best, deadline = np.inf, time.perf_counter() + budget
+    while (start := time.perf_counter()) < deadline or best == np.inf:
+        call()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+def loosest(
+    error_at: Callable[[Any], float], error: float, settings: Iterable[Any] = TOLERANCES
+) -> Any:
+    """The first setting at which the error is no larger than `error`, and stays so at the next."""
+    passed = None
+    for setting in settings:
+        if error_at(setting) > error:
+            passed = None
+        elif passed is not None:
+            return passed
+        else:
+            passed = setting
+    raise RuntimeError(f"no setting reaches the error {error:.2g}")
+
+
+def report(
+    what: str, value: float, target: float, *, at_most: bool = False, detail: str = ""
+) -> None:
+    met = value <= target if at_most else value >= target
+    goal = f"target {'<=' if at_most else '>='} {target:g}: {'met' if met else 'MISSED'}"
+    print(f"{what}: {value:.3g} ({goal}). {detail}", flush=True)

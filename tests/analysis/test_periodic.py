@@ -1,0 +1,86 @@
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from modelgen import errors
+
+from support import package
+
+
+@pytest.mark.parametrize("width", [1, 0.3, 1e-4])
+def test_multiplier_of_a_pulsed_rate(width):
+    params = {"a": -0.5, "gain": 0.3, "period": 2, "width": width}
+    assert_allclose(package("pulses").floquet(params=params), [np.exp(2 * (0.3 - 0.5))], rtol=1e-9)
+
+
+@pytest.mark.parametrize("period", [0.02, 0.7, 9])
+def test_constant_coefficients_give_the_exponentials_of_the_roots(period):
+    m, params = (
+        package("pulses"),
+        {"a": -0.2, "b": -1, "tau": 1.3, "period": period, "width": period},
+    )
+    found = m.floquet(params=params, count=2)
+    assert_allclose(
+        np.sort_complex(found),
+        np.sort_complex(np.exp(period * np.asarray(m.roots(params=params))[:2])),
+        rtol=1e-8,
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*averaged")
+def test_multipliers_against_simulation():
+    m, params = package("liu_pulse"), {"q": 1, "tau": 4.3, "delta": -0.02, "T": 11.2, "p": 1}
+    growth = m.growth_rate(params=params)
+    assert_allclose(np.log(abs(m.floquet(params=params)[0])) / 11.2, growth.rate, rtol=1e-3)
+    assert growth.predicted < 0 < growth.rate
+
+
+def test_multipliers_with_diffusion():
+    params = {"a": 1, "gain": 0.5, "period": 2, "width": 0.1}
+    assert_allclose(
+        package("diffusing_pulses").floquet(params=params, count=2), np.exp([3, 1]), rtol=1e-9
+    )
+
+
+@pytest.mark.parametrize("width", [10, 8, 2])
+def test_off_resonance_averaging_holds_and_nothing_warns(width):
+    m, params = package("liu_pulse"), {"delta": -0.02, "p": width}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert m.stability(params=params).verdict == "stable"
+        m.crossings("tau", (0, 10), params=params)
+    assert_allclose(m.growth_rate(params=params).rate, -0.0036, atol=1.5e-4)
+
+
+def test_the_resonant_pulse_is_unstable_and_warns():
+    m, params = package("liu_pulse"), {"delta": -0.02, "T": 12.5, "p": 1}
+    assert m.growth_rate(params=params).rate > 0.003
+    for analyse in (
+        m.roots,
+        m.stability,
+        lambda params: m.crossings("tau", (0, 10), params=params),
+    ):
+        with pytest.warns(errors.ModelgenWarning, match="resonance"):
+            analyse(params=params)
+    with pytest.warns(errors.ModelgenWarning, match="measured"):
+        assert abs(m.floquet(params=params)[0]) > 1
+    swing = np.abs(
+        m.simulate(np.linspace(0, 600, 1200), params=params, history=[5.6, 4.85], step=0.05)["x"]
+        - 50 / 9
+    )
+    assert swing[-100:].max() > 2 * swing[200:300].max()
+
+
+def test_results_say_that_they_are_averaged():
+    m = package("liu_pulse")
+    for result in (m.roots(), m.equilibrium(), m.jacobians(), m.stable_intervals("tau", (0, 9))):
+        assert "averaged" in repr(result)
+
+
+def test_forcing_that_moves_the_equilibrium_is_refused():
+    with pytest.raises(errors.UnsupportedError, match="periodic orbit"):
+        package("pulses").floquet(params={"a": -1, "offset": 1})
+    with pytest.raises(errors.InputError, match="no periodic forcing"):
+        package("wang").floquet()

@@ -1,0 +1,103 @@
+import json
+import os
+
+import numpy as np
+import pytest
+
+from modelgen.cli import finding
+
+from support import BUILT
+
+
+@pytest.fixture
+def run(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda line: command(*line.split(), "-o", BUILT)
+
+
+def test_new_builds_as_it_is_and_overwrites_nothing(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert command("new", "first")[0] == 0
+    status, output, _ = command("analyze", "first")
+    assert status == 0 and "1.5707963" in output and (finding.GENERATED / "first").is_dir()
+    assert command("new", "first")[0] == command("new", "class")[0] == 2
+
+
+def test_analyze_as_json(run):
+    status, output, _ = run("analyze ou_hybrid --json --set tau=2.8")
+    found = json.loads(output)
+    assert status == 0 and found["stability"]["verdict"] == "stable"
+    assert found["crossings"][0]["value"] == pytest.approx(2.963553909)
+    assert found["normal_form"]["l1"] == pytest.approx(-3.0255732)
+    assert found["comparison"][1]["moves_equilibrium"] is True
+
+
+def test_analyze_another_parameter(run):
+    assert "0.94613403" in run("analyze wang_hybrid --vary k1=0.5:1.2 --set k2=0")[1]
+    assert "stable for every delay" in run("analyze wang_hybrid --set k1=0.8 k2=0.01")[1]
+
+
+def test_simulate_writes_csv_or_a_plot(run):
+    output = run("simulate ou_both_delays --until 100 --points 11 --rtol 1e-11")[1]
+    assert output.startswith("t,u1,u2\n")
+    np.testing.assert_allclose(
+        np.loadtxt(output.splitlines()[-1:], delimiter=","),
+        [100, 0.1949149867, 0.1639016581],
+        atol=1e-9,
+    )
+    assert (
+        run("simulate li --until 5 --plot li.png")[:2] == (0, "")
+        and os.path.getsize("li.png") > 5000
+    )
+
+
+def test_a_failed_run_keeps_what_it_reached(run):
+    status, output, message = run("simulate scalar --set b=0 square=1 --until 2 --points 21")
+    assert status == 1 and "blows up" in message and output.count("\n") in (11, 12)
+
+
+def test_check_exits_non_zero_on_a_wrong_claim(run):
+    status, output, _ = run("check zhao --claim 1.3")
+    assert status == 1 and "No: the threshold is 1.68663" in output
+    assert run("check zhao --claim 1.687")[0] == run("check zhao")[0] == 0
+
+
+def test_design(run):
+    status, output, _ = run("design wang_hybrid --gain k2=0:0.05 --set k1=1 --cheapest --json")
+    assert status == 0 and json.loads(output)["gains"]["k2"] == pytest.approx(
+        0.0043886687, rel=1e-6
+    )
+    status, output, message = run("design ou_feedback --gain k1=0:0.1 --goal every-delay")
+    assert status == 1 and "the best found" in output and "Widen the bounds" in message
+
+
+def test_sweep_and_sensitivity(run):
+    rows = run("sweep wang --vary tau=1:9:3 r=2,3 --grid --until 50")[1].splitlines()
+    assert len(rows) == 7 and rows[0].startswith("run,tau,r,ok")
+    assert "6.5485803" in run("sweep wang --vary tau=5:8:10 --plot d.svg")[1] and os.path.exists(
+        "d.svg"
+    )
+    study = json.loads(
+        run("sensitivity ou_both_delays --of threshold --vary h2 d1=0.3:0.5 --samples 30 --json")[1]
+    )
+    assert study["names"] == ["h2", "d1"] and study["prcc"][0][0] < -0.9
+
+
+@pytest.mark.parametrize(
+    ("line", "text"),
+    [
+        ("analyze wang --set tau=2,8", "as in 2.8"),
+        ("analyze wang --set tau", "NAME=VALUE"),
+        ("analyze wang --set tua=1", "Did you mean 'tau'"),
+        ("analyze wang --set tau=-1", "cannot be negative"),
+        ("analyze wnag", "Did you mean 'wang'"),
+        ("analyze seir --set beta=0.01", "No equilibrium"),
+        ("simulate wang --plot x.doc", ".png"),
+        ("simulate wang --csv no/such/folder.csv", "Check the path"),
+        ("sweep wang --vary tau=1:2", "needs a count"),
+        ("build nowhere", "no such spec"),
+    ],
+)
+def test_mistakes_get_one_line_and_status_2(run, line, text):
+    status, output, message = run(line)
+    assert (status, output, message.count("\n")) == (2, "", 1) and text in message

@@ -1,0 +1,30 @@
+import os
+
+import pytest
+
+from modelgen.build.pipeline import build_models
+
+import support
+
+os.environ["MPLBACKEND"] = "Agg"
+
+
+def pytest_sessionstart(session):
+    if not hasattr(session.config, "workerinput") and not session.config.option.collectonly:
+        for error in build_models(support.specs().values(), support.BUILT).values():
+            raise error
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `modelgen ...` in this process. Returns the status, the output and the error text."""
+    from modelgen.cli import main
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

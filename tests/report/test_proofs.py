@@ -1,0 +1,149 @@
+import numpy as np
+import pytest
+import sympy as sp
+
+import modelgen
+from modelgen.derive.proofs.boundedness import boundedness_claims
+from modelgen.derive.proofs.enclosure import enclose
+from modelgen.derive.proofs.existence import existence_claims
+from modelgen.derive.proofs.positivity import positivity_claims
+from modelgen.derive.proofs.setting import Setting
+
+from support import BUILT, package, specs
+
+x, y = modelgen.states("x y", positive=True)
+past = x(modelgen.t - 2)
+
+
+def examined(name, **params):
+    return modelgen.well_posedness(specs()[name], params=params, output=BUILT)
+
+
+def claims_of(equations):
+    setting = Setting.of(modelgen.Model("m", equations, history=dict.fromkeys(equations, 1)), {})
+    signs = positivity_claims(setting, True)
+    proved = frozenset(index for index, claim in signs.items() if claim.status == "proved")
+    return existence_claims(setting), signs, boundedness_claims(setting, proved)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ou_both_delays",
+        "ou_hybrid",
+        "ou_feedback",
+        "zhao",
+        "wang_hybrid",
+        "liu",
+        "mackey_glass",
+        "seir",
+        "two_neurons",
+    ],
+)
+def test_proved_bounds_hold_in_simulations(name):
+    found, m = examined(name), package(name)
+    assert {
+        c.status for c in (found.smooth, found.unique, found.lipschitz, *found.bounded.values())
+    } == {"proved"}
+    for history in np.random.default_rng(0).uniform(0.05, 1.5, (3, len(m.states))):
+        run = m.simulate(np.linspace(300, 600, 900), history=history, rtol=1e-5)
+        assert (
+            np.abs(run.y).max(axis=1) <= [claim.bound for claim in found.bounded.values()]
+        ).all()
+
+
+def test_the_delayed_logistic_bound_allows_for_the_overshoot():
+    bound = examined("ou_both_delays", tau=4).bounded["u1"].bound
+    peak = (
+        package("ou_both_delays")
+        .simulate(np.linspace(500, 600, 999), params={"tau": 4, "d1": 0}, history=[0.3, 0.3])["u1"]
+        .max()
+    )
+    assert bound == pytest.approx(0.25 * np.exp(2)) and 2 * 0.25 < peak < bound
+
+
+def test_the_singular_place_of_li():
+    found = examined("li")
+    assert (found.smooth.status, found.unique.status) == ("refuted", "proved")
+    assert found.smooth.witness == {"u(t - 1.8)": 0}
+    assert [claim.status for claim in found.bounded.values()] == ["proved", "undecided"]
+
+
+def test_controllers_that_break_non_negativity():
+    assert examined("liu_pulse").non_negative["x"].status == "proved"
+    claim = examined("liu_pulse", delta=0.1).non_negative["x"]
+    assert claim.status == "refuted" and claim.witness["rate of x"] < 0
+    options = {
+        "params": {"delta": 0.1},
+        "history": [claim.witness["x(t - 5.1)"], 1],
+        "initial": {"x": 0},
+    }
+    assert package("liu_pulse").simulate([0.5], **options)["x"] < 0
+    assert examined("li_hybrid").non_negative["v"].status == "refuted"
+    assert examined("li_hybrid", K=1).non_negative["v"].status == "proved"
+
+
+def test_lipschitz_bound_on_a_box():
+    found = modelgen.well_posedness(
+        specs()["scalar"], params={"square": 1}, box={"x": (-1, 3)}, output=BUILT
+    )
+    assert found.lipschitz.bound == pytest.approx(7)
+
+
+@pytest.mark.parametrize(
+    ("rate", "bound"),
+    [
+        (8 * past * sp.exp(-past) - x, 8 / np.e),
+        (2 * past / (1 + past**2) - x, 1),
+        (1 + x * (1 - x), (1 + 5**0.5) / 2),
+    ],
+)
+def test_sharp_bounds(rate, bound):
+    assert claims_of({x: rate})[2][0].bound == pytest.approx(bound)
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        {x: past - x / 2},
+        {x: x * (1 + past - x)},
+        {x: x * (1 - y), y: y * (x - 1)},
+        {x: x * (1 - x + 2 * y), y: y * (1 - y + 2 * x)},
+        {x: modelgen.t - x},
+    ],
+)
+def test_no_bound_is_proved_where_there_is_none(equations):
+    assert {claim.status for claim in claims_of(equations)[2].values()} == {"undecided"}
+
+
+def test_sampling_is_no_proof():
+    # Negative only on a sliver that no trial value hits.
+    assert (
+        claims_of({x: (past - sp.Rational(37, 100)) ** 2 - sp.Rational(1, 10**12)})[1][0].status
+        == "undecided"
+    )
+    assert claims_of({x: -sp.sqrt(x)})[0][0].status == "refuted"
+    assert claims_of({x: sp.Heaviside(x - 1)})[0][1].status == "undecided"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_enclosures_hold_for_random_expressions(seed):
+    setting = Setting.of(specs()["random_terms"], specs()["random_terms"].parameters)
+    random, symbols = np.random.default_rng(seed), list(setting.variables)
+    lows = random.uniform(-2, 1, len(symbols))
+    box = {symbol: (low, low + 0.3) for symbol, low in zip(symbols, lows, strict=True)}
+    for equation in setting.equations:
+        low, high = enclose(equation, box)
+        function = sp.lambdify(symbols, equation, "mpmath", dummify=True)
+        assert all(
+            low <= function(*(lows + 0.3 * random.random(len(symbols)))) <= high for _ in range(20)
+        )
+
+
+def test_reproduction_numbers():
+    liu = modelgen.reproduction_number(specs()["liu"], ["y"], output=BUILT)
+    assert liu.value == pytest.approx(3.6)
+    assert sp.simplify(liu.formula - sp.sympify("e*c*(1 - m)*k/d")) == 0
+    seir = modelgen.reproduction_number(specs()["seir"], ["E", "I"], output=BUILT)
+    beta, mu, sigma, gamma = sp.symbols("beta mu sigma gamma")
+    assert sp.simplify(seir.formula - beta * sigma / (mu + sigma) / (mu + gamma)) == 0

@@ -1,0 +1,156 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import sympy as sp
+from matplotlib.figure import Figure
+
+import modelgen
+from modelgen import errors
+
+from support import BUILT, package, specs
+
+SECTIONS = {
+    "zhao_hybrid_2": [
+        "Routh-Hurwitz",
+        "Hopf normal form",
+        "beside its base",
+        "analysis agree",
+        "2.649031",
+    ],
+    "liu_pulse": ["Matignon", "Basic reproduction number", "averaged", "5.201297"],
+    "li_turing": ["Dispersion relation", "Turing instability", "refuted"],
+    "awkward_names": ["Crossing equations"],
+    "switching": ["There is no linear analysis"],
+}
+
+
+@pytest.fixture(scope="module", params=SECTIONS)
+def page(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reports") / request.param
+    infected = ["y"] if request.param == "liu_pulse" else None
+    return modelgen.write_report(specs()[request.param], folder, infected=infected, output=BUILT)
+
+
+def test_the_page_is_self_contained_and_has_its_sections(page):
+    text = page.read_text(encoding="utf-8")
+    assert [word for word in SECTIONS[page.parent.name] if word not in text] == []
+    assert all(
+        link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', text)
+    )
+    assert "<script" not in text and "could not be completed" not in text
+    assert not re.search(r"<m[ion][^>]*>\\", text), "a LaTeX command was not converted"
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_compiles_and_stays_on_the_page(page):
+    command = [
+        "pdflatex",
+        "-interaction=nonstopmode",
+        "-halt-on-error",
+        "-no-shell-escape",
+        "report.tex",
+    ]
+    done = subprocess.run(
+        command, cwd=page.parent, capture_output=True, text=True, errors="replace"
+    )
+    assert done.returncode == 0, done.stdout[-1500:]
+    assert [
+        width
+        for width in re.findall(r"Overfull \\hbox \(([\d.]+)pt", done.stdout)
+        if float(width) > 10
+    ] == []
+
+
+PROBE = """<script>addEventListener("load", () => { document.title = "result:" + [
+  [...document.images].every(image => image.naturalWidth > 0),
+  [...document.querySelectorAll("html, .wide")].every(box => box.scrollWidth <= box.clientWidth + 1),
+  [...document.querySelectorAll("math")].every(math => math.getBoundingClientRect().height > 0),
+  performance.getEntriesByType("resource").length == 0 ] })</script>"""
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+def test_the_page_renders_in_a_browser_without_a_network(page, tmp_path):
+    probed = tmp_path / "probed.html"
+    probed.write_text(page.read_text(encoding="utf-8") + PROBE, encoding="utf-8")
+    flags = [
+        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+        *(
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--window-size=1000,800",
+        ),
+        *("--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"),
+        *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
+    ]
+    done = subprocess.run(
+        ["chromium", *flags, "--dump-dom", probed.as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=100,
+    )
+    assert re.findall("<title>(.*)</title>", done.stdout) == ["result:true,true,true,true"]
+
+
+def test_a_file_of_the_users_is_not_overwritten(tmp_path):
+    (tmp_path / "report.tex").write_text("my thesis")
+    with pytest.raises(errors.InputError, match="left alone"):
+        modelgen.write_report(specs()["wang"], tmp_path, output=BUILT)
+
+
+@pytest.mark.parametrize("name", ["ou_feedback", "saturating", "liu"])
+def test_the_derivation_as_sympy_objects(name):
+    model, m = specs()[name], package(name)
+    derived, crossing = modelgen.derivation(model), m.crossings("tau", (0, 6))[0]
+    values = {symbol: crossing.params[symbol.name] for symbol in model.parameters}
+    values |= dict(zip(model.states, crossing.y, strict=True)) | {
+        derived.omega: crossing.omega,
+        derived.s: 0.3 + 1j,
+    }
+
+    def number(expression):
+        return complex(derived.expand(expression).subs(values))
+
+    expected = m.characteristic(0.3 + 1j, params=crossing.params)
+    np.testing.assert_allclose(
+        [number(derived.characteristic), number(derived.matrix.det())], expected, rtol=1e-10
+    )
+    np.testing.assert_allclose(
+        [number(e) for e in (derived.real, derived.imaginary, sp.Matrix(derived.schur_cohn).det())],
+        0,
+        atol=1e-12,
+    )
+    assert derived._repr_latex_().startswith("$$")
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda: package("wang").simulate(np.linspace(0, 9)).plot,
+        lambda: package("li").simulate(np.linspace(0, 9)).plot,
+        lambda: (
+            lambda ax: package("zhao").simulate(np.linspace(0, 9)).plot_phase("u1", "u3", ax=ax)
+        ),
+        lambda: package("wang").nullclines().plot,
+        lambda: package("wang").stability().plot,
+        lambda: lambda ax: modelgen.plot_roots(package("zhao").roots(), ax),
+        lambda: package("wang").stable_intervals("tau", (0, np.inf)).plot,
+        lambda: package("li_turing").dispersion().plot,
+        lambda: package("wang").chart({"tau": (0, 9), "r": (2, 4)}, lines=5).plot,
+        lambda: package("wang").bifurcation_diagram("tau", [6, 7]).plot,
+        lambda: package("wang").sensitivity(["r", "K"], t=[9], samples=9).plot,
+    ],
+)
+def test_plots_take_and_return_labelled_axes(draw):
+    ax = Figure().add_subplot()
+    assert draw()(ax) is ax and ax.get_xlabel() and ax.get_ylabel() and ax.has_data()
+
+
+def test_a_missing_extra_names_its_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(errors.MissingExtraError, match=r"\[plot\]"):
+        package("wang").stability().plot()

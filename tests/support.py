@@ -1,0 +1,50 @@
+"""The models that tests share. conftest.py builds them all once."""
+
+import json
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from modelgen.runtime.package import import_package
+from modelgen.spec.loader import load_spec, spec_files
+
+ROOT = Path(__file__).parents[1]
+BUILT = Path(os.environ.get("MODELGEN_TEST_BUILD", ROOT / "tests" / ".build"))
+REFERENCE = json.loads((ROOT / "tests" / "data" / "reference.json").read_text())
+
+
+@cache
+def specs():
+    files = spec_files([ROOT / "models", ROOT / "tests" / "specs"])
+    return {model.name: model for file in files for model in load_spec(file)}
+
+
+@cache
+def package(name):
+    return import_package(BUILT / name)
+
+
+def entries(**matrices):
+    """The parameters that give a linear test model these matrices."""
+    return {
+        f"{name}{i}{j}": value
+        for name, m in matrices.items()
+        for (i, j), value in np.ndenumerate(m)
+    }
+
+
+def python(*arguments, cwd=None, env=None):
+    """Run a fresh interpreter, with the test packages importable."""
+    path = os.pathsep.join([str(ROOT), str(BUILT)])
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | {"PYTHONPATH": path} | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
