@@ -30,7 +30,8 @@ def jitcdde_solver(equations: Any, max_delay: float, **options: Any) -> Callable
         tempfile.TemporaryDirectory() as folder,
         contextlib.chdir(folder),
     ):  # it reads ./pyproject.toml
-        system.compile_C(simplify=False)
+        with warnings.catch_warnings(action="ignore"):  # it warns of a delay of zero
+            system.compile_C(simplify=False)
 
     def solve(history: Any, times: Any, rtol: float, *controls: float) -> Any:
         with warnings.catch_warnings():

@@ -74,6 +74,11 @@ class System:
         """The expression on a constant solution, where delayed and current values agree."""
         return expression.xreplace({lag.symbol: self.states[lag.state] for lag in self.lags})
 
+    @property
+    def per_capita(self) -> tuple[bool, ...]:
+        """Whether each state is a factor of every term of its rate, so that it keeps its sign."""
+        return tuple(map(_has_factor, self.equations, self.states))
+
     @cached_property
     def pure_delays(self) -> tuple[int, ...]:
         """The parameters that stand only in delays, and linearly: they move no equilibrium."""
@@ -99,6 +104,14 @@ class System:
             and not any(delay.diff(symbol).has(symbol) for delay in self.delays)
             and not any(delay.has(sympy.floor, sympy.ceiling, sympy.Mod) for delay in self.delays)
         )
+
+
+def _has_factor(expression: sympy.Expr, symbol: sympy.Symbol) -> bool:
+    if expression.is_Add or expression.is_Mul:
+        needs = all if expression.is_Add else any
+        return needs(_has_factor(argument, symbol) for argument in expression.args)
+    base, exponent = expression.as_base_exp()
+    return bool(base == symbol and exponent.is_number and exponent >= 1)
 
 
 def systems_of(model: Model) -> list[System]:

@@ -135,9 +135,9 @@ def _neighbours_importable(folder: Path, module: ModuleType) -> Iterator[None]:
         for name in set(sys.modules) - before:
             file = getattr(sys.modules[name], "__file__", None)
             local = folder / name.partition(".")[0]
-            if file and (Path(file).parent == folder or Path(file).is_relative_to(local)):
-                if not Path(file).is_relative_to(HOME):
-                    del sys.modules[name]
+            nearby = file and (Path(file).parent == folder or Path(file).is_relative_to(local))
+            if nearby and not Path(str(file)).is_relative_to(HOME):
+                del sys.modules[name]
 
 
 def _explain(error: BaseException, path: Path, names: dict[str, Any]) -> SpecError:

@@ -241,3 +241,10 @@ def test_calls_from_several_threads():
 def test_mistakes(options, text):
     with pytest.raises(errors.InputError, match=text):
         package("ou_both_delays").simulate(**{"t": [1], **options})
+
+
+def test_a_population_recovers_from_very_low_numbers():
+    times = np.linspace(0, 500, 5001)
+    default, tight = (package("wang").simulate(times, params={"r": 4, "K": 1}, rtol=rtol) for rtol in (None, 1e-12))
+    assert 0 < tight["x"].min() < 1e-20
+    assert_allclose(default.y, tight.y, rtol=1e-4)

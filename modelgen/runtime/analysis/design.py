@@ -124,7 +124,7 @@ class _Search:
 
     def along(self, gains: Array, axis: int) -> Intervals:
         """Where the goal holds as one gain varies."""
-        goal, low, high = self.goal, self.lows[axis], self.highs[axis]
+        goal, low, high = self.goal, float(self.lows[axis]), float(self.highs[axis])
         if goal.over is None:
             try:
                 return tuple(

@@ -136,6 +136,17 @@ def _longest_step(batch: Batch, pulses: Array) -> Array | float:
     return min(batch.options.max_step, end / 200 if code.FORCING == "aperiodic" else np.inf)
 
 
+def _absolute_tolerance(model: CompiledModel, options: Options, scale: Array) -> Array:
+    if options.atol is not None:
+        return np.maximum(options.atol, 1e-250 * scale)
+    # Populations recover from very low numbers, so they are followed further down. Where the state
+    # is a factor of its rate nothing cancels, and it can be followed all the way.
+    shares = np.maximum(options.rtol * np.where(model.positive, 1e-5, 1e-2), 1e-15)
+    if model.family == "ordinary":
+        shares = np.where(model.code.PER_CAPITA, 1e-250, shares)
+    return shares * scale
+
+
 def integrate(
     batch: Batch,
     start: Start,
@@ -155,11 +166,7 @@ def integrate(
         coefficients = _by_run(
             [d * (np.pi / (right - left)) ** 2 for d in code.diffusion(columns)], runs
         )
-    if options.atol is None:
-        # Populations recover from very low numbers, so they are followed further down.
-        atol = start.scale * np.maximum(options.rtol * 1e-2 * 1e-3**model.positive, 1e-15)
-    else:
-        atol = np.maximum(options.atol, 1e-100 * start.scale)
+    atol = _absolute_tolerance(model, options, start.scale)
 
     settings = np.empty((runs, 10))
     settings[:] = (
