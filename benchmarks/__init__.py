@@ -1,1 +1,1 @@
-"""Speed against peers at equal error. Run `python -m benchmarks`; docs/benchmarks.md has the method."""
+"""Speed against peers at equal error. docs/benchmarks.md has the method."""

@@ -47,7 +47,10 @@ def roots(m: Any) -> None:
     found, expected = m.roots(-1.0), tdcpy.roots(system, r=-1.0)[0]
     gap = np.abs(found[:, None] - expected).min(axis=1).max()
     own, other = seconds(lambda: m.roots(-1.0)), seconds(lambda: tdcpy.roots(system, r=-1.0))
-    detail = f"{1e3 * own:.2f} ms against {1e3 * other:.1f} ms; {len(found)} and {len(expected)} roots, {gap:.0e} apart"
+    detail = (
+        f"{1e3 * own:.2f} ms against {1e3 * other:.1f} ms; {len(found)} and {len(expected)} "
+        f"roots, {gap:.0e} apart"
+    )
     report("roots: times faster than tdcpy", other / own, 2, detail=detail)
 
 

@@ -80,7 +80,8 @@ def main() -> None:
         )
 
         print(
-            "| states | delays | build s | simulate to t = 1000, ms | stability, s | crossings in (0, 3), s |"
+            "| states | delays | build s | simulate to t = 1000, ms | stability, s | crossings in "
+            "(0, 3), s |"
         )
         for size, delays in ((20, 1), (30, 10), (200, 1)):
             model, rest = ring(size, delays), np.zeros(size)

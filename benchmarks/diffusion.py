@@ -1,4 +1,4 @@
-"""The reaction-diffusion integrator against JiTCDDE on a finite-difference grid, at an error of 1e-4."""
+"""Reaction-diffusion against JiTCDDE on a finite-difference grid, at an error of 1e-4."""
 
 from collections.abc import Callable
 from functools import partial
@@ -68,7 +68,10 @@ def compare(
         raise RuntimeError(f"JiTCDDE does not reach the error on {grids[-1]} cells")
     rtol = loosest(lambda rtol: error(ours(rtol, cells)), reached)
     own, other = seconds(partial(ours, rtol, cells)), seconds(partial(peer, PEER_RTOL))
-    detail = f"{1e3 * own:.1f} ms at error {error(ours(rtol, cells)):.1e} against {other:.2f} s at {reached:.1e} on {cells} cells"
+    detail = (
+        f"{1e3 * own:.1f} ms at error {error(ours(rtol, cells)):.1e} against {other:.2f} s at "
+        f"{reached:.1e} on {cells} cells"
+    )
     report(f"{name}: times faster than JiTCDDE", other / own, 50, detail=detail)
 
 
@@ -87,5 +90,6 @@ def main() -> None:
         run = partial(m.simulate, np.linspace(0, 200, 21), resolution=cells)
         time = seconds(run)
         print(
-            f"| {cells} | {1e3 * time:.1f} | {1e9 * time / run().steps / cells / np.log2(cells):.0f} |"
+            f"| {cells} | {1e3 * time:.1f} | "
+            f"{1e9 * time / run().steps / cells / np.log2(cells):.0f} |"
         )

@@ -50,7 +50,10 @@ def main() -> None:
     matched = loosest(lambda step: error(ours(step)), other_error, 0.8 / 2 ** np.arange(0, 6, 0.25))
     for label, step in (("the same step", STEP), ("equal error", matched)):
         own = seconds(partial(ours, step))
-        detail = f"{1e3 * own:.2f} ms at error {error(ours(step)):.1e} (step {step:.3g}) against {other:.2f} s at {other_error:.1e}"
+        detail = (
+            f"{1e3 * own:.2f} ms at error {error(ours(step)):.1e} (step {step:.3g}) against "
+            f"{other:.2f} s at {other_error:.1e}"
+        )
         report(f"times faster than numpy, at {label}", other / own, 100, detail=detail)
     short, long = (seconds(partial(ours, STEP, [STEP * count])) for count in (100_000, 1_000_000))
     report(

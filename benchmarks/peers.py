@@ -26,12 +26,10 @@ def jitcdde_solver(equations: Any, max_delay: float, **options: Any) -> Callable
     from jitcdde import jitcdde
 
     system = jitcdde(equations, max_delay=max_delay, verbose=False, **options)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        contextlib.chdir(folder),
-    ):  # it reads ./pyproject.toml
-        with warnings.catch_warnings(action="ignore"):  # it warns of a delay of zero
-            system.compile_C(simplify=False)
+    # It would read ./pyproject.toml, and it warns of a delay of zero.
+    quiet = warnings.catch_warnings(action="ignore")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), quiet:
+        system.compile_C(simplify=False)
 
     def solve(history: Any, times: Any, rtol: float, *controls: float) -> Any:
         with warnings.catch_warnings():

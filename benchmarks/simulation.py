@@ -1,4 +1,4 @@
-"""`simulate` against JiTCDDE and tsdynamics. Set TSDYNAMICS_PYTHON to an interpreter that has the second."""
+"""`simulate` against JiTCDDE and tsdynamics. TSDYNAMICS_PYTHON names the latter's Python."""
 
 import json
 import os
@@ -37,11 +37,15 @@ def compare(name: str, problem: str, tau: float, end: float, history: list[float
     def versus(label: str, time: float, values: Any, target: float) -> None:
         rtol = loosest(lambda rtol: error(ours(rtol)), error(values))
         own = seconds(partial(ours, rtol))
-        detail = f"{1e3 * own:.3f} ms at error {error(ours(rtol)):.1e} (rtol {rtol:.1e}) against {1e3 * time:.1f} ms at {error(values):.1e}"
+        detail = (
+            f"{1e3 * own:.3f} ms at error {error(ours(rtol)):.1e} (rtol {rtol:.1e}) against "
+            f"{1e3 * time:.1f} ms at {error(values):.1e}"
+        )
         report(f"times faster than {label}", time / own, target, detail=detail)
 
     print(
-        f"\n{name}, tau = {tau:g}, t up to {end}\n| rtol | modelgen error | ms | JiTCDDE error | ms |"
+        f"\n{name}, tau = {tau:g}, t up to {end}\n| rtol | modelgen error | ms | JiTCDDE error | "
+        "ms |"
     )
     for rtol in (1e-4, 1e-6, 1e-8, 1e-10):
         cells = (

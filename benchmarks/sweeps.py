@@ -27,7 +27,10 @@ def main() -> None:
     other_error = np.abs(peer() - truth).max()
     rtol = loosest(lambda rtol: np.abs(ours(rtol) - truth).max(), other_error)
     other, own = seconds(peer), seconds(partial(ours, rtol), 3)
-    detail = f"{1e3 * own:.1f} ms at error {np.abs(ours(rtol) - truth).max():.1e} (rtol {rtol:.1e}) against {other:.2f} s at {other_error:.1e}"
+    detail = (
+        f"{1e3 * own:.1f} ms at error {np.abs(ours(rtol) - truth).max():.1e} (rtol {rtol:.1e}) "
+        f"against {other:.2f} s at {other_error:.1e}"
+    )
     report("one thread: times faster than JiTCDDE", other / own, 100, detail=detail)
     scalar, double = seconds(partial(ours, rtol, simd=False), 3), seconds(partial(ours, rtol, 2), 3)
     report("SIMD over scalar", scalar / own, 2, detail=f"scalar {1e3 * scalar:.1f} ms")

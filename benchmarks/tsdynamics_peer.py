@@ -1,4 +1,4 @@
-"""Times tsdynamics, which needs Python 3.12 and symengine 0.14.1 and so may live in another environment.
+"""Times tsdynamics, which needs Python 3.12 and symengine 0.14.1, in an environment of its own.
 
 Arguments: the problem, the delay, the end, and the history. Prints JSON: seconds and the solution.
 """

@@ -56,8 +56,9 @@ def page(m: dict[str, Any]) -> str:
     form = li.normal_form(li.crossings("tau", (0, 2))[0])
     amplitude = next(row for row in li.check().measurements if "amplitude" in row.quantity)
     pulses = [
-        f"| {period:g} | {width:g} | {m['liu_pulse'].growth_rate(params={'delta': -0.02, 'T': period, 'p': width}).rate:+.4f} |"
+        f"| {period:g} | {width:g} | {growth.rate:+.4f} |"
         for period, width in ((10, 10), (10, 8), (10, 2), (12.5, 1))
+        for growth in [m["liu_pulse"].growth_rate(params={"delta": -0.02, "T": period, "p": width})]
     ]
     study = li.sensitivity(t=[100])
     return (Path(__file__).with_name("papers.md.in").read_text(encoding="utf-8")).format(

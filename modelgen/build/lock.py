@@ -1,4 +1,4 @@
-"""A lock on an output folder. The system holds it, so it ends with the process however that ends."""
+"""A lock on an output folder. The system holds it, so it never outlives the process."""
 
 import hashlib
 import os

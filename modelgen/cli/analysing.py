@@ -126,13 +126,7 @@ def report(options: Namespace) -> None:
             f"A report needs the spec of {options.name}, which was not found. Build the model from "
             "its spec file again, or call modelgen.write_report(model)."
         )
-    page = report_on(
-        model,
-        package._model,
-        options.to,
-        *options.vary,
-        options.infected,
-        dict(options.set),
-        options.near,
-    )
+    parameter, bounds = options.vary
+    choices = parameter, bounds, options.infected, dict(options.set), options.near
+    page = report_on(model, package._model, options.to, *choices)
     print(f"Wrote {page} and {page.with_suffix('.tex')}.")

@@ -85,7 +85,8 @@ def _collect(paths: list[Path]) -> tuple[list["Model"], list[ModelgenError]]:
         if not found and before == len(errors):
             errors.append(
                 SpecError(
-                    f"{path}: no Model is declared there. Assign one to a module-level name, as in model = Model(...)."
+                    f"{path}: no Model is declared there. Assign one to a module-level name, as "
+                    "in model = Model(...)."
                 )
             )
         for model in found:
@@ -95,7 +96,8 @@ def _collect(paths: list[Path]) -> tuple[list["Model"], list[ModelgenError]]:
                 clashes.add(model.name.casefold())
                 errors.append(
                     SpecError(
-                        f"{model._origin}: the name '{model.name}' is taken by the model at {first._origin}. Rename one; neither is built."
+                        f"{model._origin}: the name '{model.name}' is taken by the model at "
+                        f"{first._origin}. Rename one; neither is built."
                     )
                 )
             elif model._spec_file == model._origin.file:

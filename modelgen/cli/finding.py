@@ -55,7 +55,8 @@ def find_spec(name: str, output: Path) -> "Model | None":
         if len(models) != 1:
             names = ", ".join(model.name for model in models) or "none"
             raise InputError(
-                f"{name} must declare one model, and declares: {names}. Build it, then name the model."
+                f"{name} must declare one model, and declares: {names}. Build it, then name the "
+                "model."
             )
         return models[0]
     if stamp := Stamp.read(output / name):
@@ -78,7 +79,8 @@ def find_spec(name: str, output: Path) -> "Model | None":
         raise errors[0]
     built = [folder.name for folder in output.glob("*") if Stamp.read(folder)]
     raise InputError(
-        f"There is no model '{name}' in {output} or in {MODELS}. {suggest(name, sorted({*built, *(m.name for m in found)}))} "
+        f"There is no model '{name}' in {output} or in {MODELS}. "
+        f"{suggest(name, sorted({*built, *(m.name for m in found)}))} "
         "Build a spec with `modelgen build SPEC`, or start one with `modelgen new NAME`."
     )
 

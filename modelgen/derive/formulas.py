@@ -64,7 +64,7 @@ class Formulas:
     trilinear: tuple[sympy.Expr, ...]
 
     def expand(self, expression: sympy.Basic) -> sympy.Basic:
-        """Replace every name of this derivation by its definition, down to states and parameters."""
+        """Replace each name by its definition, down to states and parameters."""
         names = {**self.parts, **self.coefficients, **self.entries, **self.partials}
         while expression.free_symbols & names.keys():
             expression = expression.xreplace(names)
@@ -157,7 +157,10 @@ def formulas_of(derivation: Derivation) -> Formulas:
     # Both forms may name their steps alike, so each gets its own prefix.
     forms = [_renamed(form) for form in (derivation.bilinear, derivation.trilinear)]
     return Formulas(
-        *(model, s, omega, k),
+        model=model,
+        s=s,
+        omega=omega,
+        k=k,
         entries=defined((entry.symbol, entry.value) for entry in derivation.entries),
         jacobians=FrozenDict((d, sympy.ImmutableMatrix(m)) for d, m in jacobians.items()),
         matrix=sympy.ImmutableMatrix(matrix),

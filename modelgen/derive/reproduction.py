@@ -1,4 +1,4 @@
-"""The basic reproduction number, by the next-generation matrix (van den Driessche and Watmough 2002)."""
+"""R0 by the next-generation matrix (van den Driessche and Watmough 2002)."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -84,7 +84,7 @@ def _new_infections(
     gains: dict[Any, list[sympy.Expr]] = {x: [] for x in rates}
     for x, rate in rates.items():
         for term in sympy.Add.make_args(rate):
-            # Sums of parameters, such as 1 - m, stay whole: they are one rate, not a gain and a loss.
+            # Sums of parameters, such as 1 - m, are one rate, and not a gain and a loss.
             hidden = {
                 node: sympy.Dummy()
                 for node in term.atoms(sympy.Add)
@@ -116,8 +116,10 @@ def next_generation(
     rates = {x: _at_rest(model, rate) for x, rate in model.equations.items()}
     if any(rates[x].has(t) for x in infected):
         raise UnsupportedError(
-            f"The infected states of {model.name} are forced in time, and the next-generation matrix "
-            "needs constant coefficients. Use floquet(near=...) at the equilibrium without infection."
+            f"The infected states of {model.name} are forced in time, and the next-generation "
+            "matrix "
+            "needs constant coefficients. Use floquet(near=...) at the equilibrium without "
+            "infection."
         )
     numbers, absent = {**values, **equilibrium}, dict.fromkeys(infected, sympy.S.Zero)
     own = {x: rates[x] for x in infected}
@@ -148,8 +150,10 @@ def next_generation(
         or np.linalg.eigvals(v).real.min() <= 0
     ):
         raise AnalysisError(
-            f"The equations of {', '.join(map(str, infected))} do not split into new infections and "
-            "transitions that die out by themselves. Give the split with new_infections={state: term}."
+            f"The equations of {', '.join(map(str, infected))} do not split into new infections "
+            "and "
+            "transitions that die out by themselves. Give the split with new_infections={state: "
+            "term}."
         )
     value = float(np.abs(np.linalg.eigvals(f @ np.linalg.inv(v))).max())
     formula = None

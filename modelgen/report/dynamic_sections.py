@@ -1,5 +1,8 @@
 """The sections on the dynamics: the normal form, the controller's effect, and simulations."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from modelgen.report.document import Math
@@ -8,6 +11,7 @@ from modelgen.report.mathematics import name, number, number_latex
 from modelgen.report.subject import Subject
 from modelgen.runtime.analysis.overview import first_threshold
 from modelgen.runtime.errors import IntegrationError
+from modelgen.runtime.plots.trajectories import plot_phase
 
 
 def describe_normal_form(subject: Subject) -> None:
@@ -44,16 +48,19 @@ def describe_normal_form(subject: Subject) -> None:
             (r"h_{11}(\theta)", r"= M(0)^{-1} B(\varphi, \bar\varphi)"),
             (
                 "c_1",
-                r"= \frac{1}{2} p \left(C(\varphi, \varphi, \bar\varphi) + B(\bar\varphi, h_{20}) + 2 B(\varphi, h_{11})\right)",
+                r"= \frac{1}{2} p \left(C(\varphi, \varphi, \bar\varphi) + B(\bar\varphi, h_{20}) "
+                r"+ 2 B(\varphi, h_{11})\right)",
             ),
         ]
     )
     if subject.model.diffusion:
         document.paragraph(
-            f"The critical mode is {crossing.mode}, with a shape whose peak is 1. The square of that shape is expanded in modes, "
-            "each of which answers through its own characteristic matrix, and the result is projected back."
+            f"The critical mode is {crossing.mode}, with a shape whose peak is 1. The square of "
+            "that shape is expanded in modes, "
+            "each of which answers through its own characteristic matrix, and the result is "
+            "projected back."
         )
-    rows = [
+    rows: list[list[Any]] = [
         [Math("c_1"), number(form.c1), number(hassard.c1)],
         [Math(r"\mu_2"), number(form.mu2), number(hassard.mu2)],
         [Math(r"l_1 = \mathrm{Re}\, c_1 / \omega"), number(form.l1), ""],
@@ -181,7 +188,7 @@ def describe_simulations(subject: Subject) -> None:
             add_figure(
                 document,
                 "phase",
-                lambda ax, s=solution: s.plot_phase(ax=ax),
+                partial(plot_phase, solution, ()),
                 "The orbit ",
                 *where,
                 ".",

@@ -4,33 +4,37 @@ import unicodedata
 
 _SPECIAL = {
     **{character: "\\" + character for character in "#$%&{}"},
-    "_": r"\_\allowbreak{}", "\\": r"\textbackslash{}", "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}",
-    '"': r"\texttt{\char34}", "`": "{`}", "[": "{[}", "]": "{]}", "*": "{*}", "-": "-{}",
-
-        "ß": r"\ss{}",
-        "ø": r"\o{}",
-        "Ø": r"\O{}",
-        "æ": r"\ae{}",
-        "Æ": r"\AE{}",
-        "ł": r"\l{}",
-        "Ł": r"\L{}"
-    ,
-
-        "\u2013": "--",
-        "\u2014": "---",
-        "\u2018": "`",
-        "\u2019": "'",
-        "\u201c": "``",
-        "\u201d": "''"
-    ,
-
-        "\u2212": "$-$",
-        "\u00d7": r"$\times$",
-        "\u2264": r"$\leq$",
-        "\u2265": r"$\geq$",
-        "\u00b1": r"$\pm$"
-    ,
+    "_": r"\_\allowbreak{}",
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": "{`}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "-": "-{}",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "Ø": r"\O{}",
+    "æ": r"\ae{}",
+    "Æ": r"\AE{}",
+    "ł": r"\l{}",
+    "Ł": r"\L{}",
+    "\u2013": "--",
+    "\u2014": "---",
+    "\u2018": "`",
+    "\u2019": "'",
+    "\u201c": "``",
+    "\u201d": "''",
+    "\u2212": "$-$",
+    "\u00d7": r"$\times$",
+    "\u2264": r"$\leq$",
+    "\u2265": r"$\geq$",
+    "\u00b1": r"$\pm$",
 }
 _ACCENTS = dict(
     zip(
@@ -39,7 +43,19 @@ _ACCENTS = dict(
         strict=True,
     )
 )
-_GREEK_CAPITALS = ["Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"]
+_GREEK_CAPITALS = [
+    "Gamma",
+    "Delta",
+    "Theta",
+    "Lambda",
+    "Xi",
+    "Pi",
+    "Sigma",
+    "Upsilon",
+    "Phi",
+    "Psi",
+    "Omega",
+]
 
 
 def greek_name(character: str) -> str | None:
@@ -65,7 +81,7 @@ def _escape(character: str) -> str:
         return character
     if name := greek_name(character):
         return f"$\\{name}$"
-    base, *marks = unicodedata.normalize("NFKD", character)
+    base, *marks = list(unicodedata.normalize("NFKD", character))
     if base.isascii() and base.isalnum() and len(marks) <= 1 and set(marks) <= _ACCENTS.keys():
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}" if marks else base
     return f"{{[}}U+{ord(character):04X}{{]}}"  # pdflatex has no glyph for it

@@ -43,7 +43,8 @@ def _define(subject: Subject, definitions: Mapping[Any, Any], values: Mapping[An
     subject.document.equations(subject.typesetter.definitions(rows))
     if len(definitions) > _MOST_DEFINITIONS:
         subject.document.paragraph(
-            f"These are the first {_MOST_DEFINITIONS} of {len(definitions)}; analysis.py in the generated package has all."
+            f"These are the first {_MOST_DEFINITIONS} of {len(definitions)}; analysis.py in the "
+            "generated package has all."
         )
 
 
@@ -157,7 +158,8 @@ def describe_undelayed(subject: Subject) -> None:
         coefficients = [sympy.Float(f"{value:.7g}") for value in equilibrium.polynomial[1:]]
         polynomial = sum(c * subject.formulas.s**n for n, c in enumerate([*coefficients[::-1], 1]))
         document.paragraph(
-            f"With every delay at zero{' and no diffusion' * bool(subject.model.diffusion)}, the characteristic polynomial is"
+            f"With every delay at zero{' and no diffusion' * bool(subject.model.diffusion)}, the "
+            "characteristic polynomial is"
         )
         document.equations(
             subject.typesetter.rows(rf"\Delta({latex(subject.formulas.s)})", polynomial)
@@ -187,7 +189,7 @@ def describe_undelayed(subject: Subject) -> None:
 
 def describe_crossing_equations(subject: Subject) -> None:
     document, formulas, typesetter = subject.document, subject.formulas, subject.typesetter
-    if formulas.real is None or not subject.model._delays:
+    if formulas.real is None or formulas.imaginary is None or not subject.model._delays:
         return
     omega, values = formulas.omega, _values(subject, _critical_mode(subject))
     document.heading("Crossing equations")
@@ -208,7 +210,8 @@ def describe_crossing_equations(subject: Subject) -> None:
     _define(subject, {symbol: value for symbol, value in formulas.parts.items() if value != 0}, {})
     if formulas.schur_cohn is None:
         document.paragraph(
-            "The delays are not multiples of one, so no single phase can be eliminated. The crossings are found on the characteristic matrix."
+            "The delays are not multiples of one, so no single phase can be eliminated. The "
+            "crossings are found on the characteristic matrix."
         )
         return
     if formulas.crossing_polynomial is None:
@@ -227,7 +230,10 @@ def describe_crossing_equations(subject: Subject) -> None:
                 Math(f"H = {formulas.schur_cohn.rows}"),
                 ", counted from 0:",
             )
-            entry = r"= \sum_{n=0}^{\min(j,l)} \left(P_{j-n} \bar P_{l-n} - \bar P_{H-j+n} P_{H-l+n}\right)"
+            entry = (
+                r"= \sum_{n=0}^{\min(j,l)} \left(P_{j-n} \bar P_{l-n} - \bar P_{H-j+n} "
+                r"P_{H-l+n}\right)"
+            )
             document.equations([("S_{jl}", entry)])
     else:
         by_power = sympy.Poly(formulas.crossing_polynomial, omega).as_dict(native=False)

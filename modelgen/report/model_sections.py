@@ -133,7 +133,8 @@ def describe_equilibria(subject: Subject) -> None:
         )
     if len(states) <= 5:
         document.paragraph(
-            "A search from many starts finds these equilibria; it is no proof that there are no others."
+            "A search from many starts finds these equilibria; it is no proof that there are no "
+            "others."
         )
         rows = [
             [*map(number, e.y.tolist()), "interior" if e.interior else "boundary", e.without_delay]

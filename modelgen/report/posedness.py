@@ -135,7 +135,8 @@ def invasion(
     free = [e for e in compiled.equilibria(params=params, near=near) if not e.y[indices].any()]
     if not free:
         raise NoEquilibriumError(
-            f"{model.name} has no equilibrium without {', '.join(compiled.states[i] for i in indices)}. "
+            f"{model.name} has no equilibrium without "
+            f"{', '.join(compiled.states[i] for i in indices)}. "
             "Name all infected states, or give a guess with near=."
         )
     # Without a guess: the one at which most other states are present.

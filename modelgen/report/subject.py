@@ -1,6 +1,6 @@
 """What every section of a report draws on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,7 +37,7 @@ class Subject:
             )
         self.document.table(["", "Hypothesis", "Value", ""], numbered, (0.08, 0.46, 0.24, 0.1))
 
-    def state_values(self, names: Sequence[str], values: Sequence[Any]) -> None:
+    def state_values(self, names: Sequence[str], values: Iterable[Any]) -> None:
         """name = value, three to a row."""
         cells: list[Any] = [
             [name(key), " = ", number(float(value), 10)]

@@ -17,7 +17,7 @@ def brief(value: Any) -> str:
 
 def number(value: Any, name: str, *, infinite: bool = False) -> float:
     try:
-        unfit = isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0)
+        unfit = isinstance(value, str | bytes | complex) or getattr(value, "shape", ()) != ()
         real = math.nan if unfit else float(value)
     except (TypeError, ValueError, OverflowError):
         real = math.nan

@@ -25,7 +25,7 @@ def _load(name: str, path: Path) -> ModuleType:
 
 
 def open_package(name: str, init_file: str) -> PublicModel:
-    """Called by the `__init__.py` of every generated package, of every version: keep it as it is."""
+    """Called by the generated `__init__.py` of every version, so its signature must stay."""
     folder = Path(init_file).absolute().parent
     for _ in range(3):  # a build may replace the folder while it is read
         stamp = Stamp.read(folder)

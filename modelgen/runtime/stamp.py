@@ -1,6 +1,7 @@
 """The record of what a generated package was built for, and the check that it still fits."""
 
 import hashlib
+import importlib
 import json
 import platform
 import re
@@ -101,6 +102,5 @@ def cpu_features() -> list[str]:
             flags = next(line for line in lines if line.startswith(("flags", "Features")))
         return sorted(flag for flag in flags.split() if _INSTRUCTION_SETS.match(flag))
     except (OSError, StopIteration):
-        from numpy._core import _multiarray_umath
-
-        return sorted(name for name, has in _multiarray_umath.__cpu_features__.items() if has)
+        features = importlib.import_module("numpy._core._multiarray_umath").__cpu_features__
+        return sorted(name for name, present in features.items() if present)

@@ -82,7 +82,7 @@ def declare(origin: Origin, equations: Any, parameters: Any) -> Scope:
 
 def _number(origin: Origin, name: str, value: Any) -> float:
     try:
-        unfit = isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0)
+        unfit = isinstance(value, str | bytes | complex) or getattr(value, "shape", ()) != ()
         number = math.nan if unfit else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan

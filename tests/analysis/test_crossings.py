@@ -12,7 +12,7 @@ def unstable(m, params):
 
 
 def assert_counts_add_up(m, name, bounds, params):
-    """Between crossings the roots say what the crossings say, and at each one a root is on the axis."""
+    """The roots agree with the crossings between them, and one is on the axis at each."""
     crossings = m.crossings(name, bounds, params=params)
     edges = np.array([bounds[0], *(c.value for c in crossings), bounds[1]])
     counts = [unstable(m, params | {name: value}) for value in (edges[1:] + edges[:-1]) / 2]

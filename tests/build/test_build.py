@@ -1,4 +1,4 @@
-"""The build, through real processes. A wrapper around the compiler makes it fail, or makes it quick."""
+"""The build, through real processes, with a stand-in compiler where it has to fail or hang."""
 
 import errno
 import json
@@ -211,7 +211,10 @@ def test_stacked_controllers_keep_their_own_steady_values(project):
 
 
 def test_importing_a_package_loads_no_symbolic_tool():
-    code = "import sys, li_hybrid as m; m.analyze(); m.simulate([1]); print({'sympy', 'jinja2', 'Cython', 'matplotlib'} & set(sys.modules))"
+    code = (
+        "import sys, li_hybrid as m; m.analyze(); m.simulate([1]); print({'sympy', 'jinja2', "
+        "'Cython', 'matplotlib'} & set(sys.modules))"
+    )
     assert python("-c", code, cwd=BUILT).stdout == "set()\n"
 
 

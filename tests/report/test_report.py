@@ -68,7 +68,7 @@ def test_the_latex_compiles_and_stays_on_the_page(page):
 
 PROBE = """<script>addEventListener("load", () => { document.title = "result:" + [
   [...document.images].every(image => image.naturalWidth > 0),
-  [...document.querySelectorAll("html, .wide")].every(box => box.scrollWidth <= box.clientWidth + 1),
+  [...document.querySelectorAll("html, .wide")].every(b => b.scrollWidth <= b.clientWidth + 1),
   [...document.querySelectorAll("math")].every(math => math.getBoundingClientRect().height > 0),
   performance.getEntriesByType("resource").length == 0 ] })</script>"""
 

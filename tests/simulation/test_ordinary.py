@@ -244,7 +244,17 @@ def test_mistakes(options, text):
 
 
 def test_a_population_recovers_from_very_low_numbers():
-    times = np.linspace(0, 500, 5001)
-    default, tight = (package("wang").simulate(times, params={"r": 4, "K": 1}, rtol=rtol) for rtol in (None, 1e-12))
-    assert 0 < tight["x"].min() < 1e-20
-    assert_allclose(default.y, tight.y, rtol=1e-4)
+    m, times, options = (
+        package("ou_both_delays"),
+        np.linspace(0, 600, 3001),
+        {"history": [0.3, 0.3]},
+    )
+    default, tight = (
+        m.simulate(times, params={"h1": 1.5, "d1": 0}, rtol=rtol, **options)
+        for rtol in (None, 1e-12)
+    )
+    assert 0 < tight["u1"].min() < 1e-30
+    assert_allclose(default.y, tight.y, rtol=1e-5)
+    assert 0 < m.simulate([5000], params={"h1": -1})["u1"] < 1e-240
+    with pytest.warns(errors.ModelgenWarning, match="came back too early"):
+        assert m.simulate(times, params={"h1": 2.4, "d1": 0}, **options).y.min() > 0

@@ -1,4 +1,4 @@
-"""Models with so many parameters that each stands for many. Compiling is the slow part of a test."""
+"""Models with so many parameters that each stands for many, since compiling is slow."""
 
 import sympy as sp
 

@@ -73,7 +73,8 @@ KILLED_SWEEP = """
 import os, sys, numpy, ou_both_delays
 from modelgen.runtime.sweeps.progress import Progress
 Progress.add = lambda self, count: os.kill(os.getpid(), 9)
-ou_both_delays.sweep({"tau": numpy.linspace(1, 4, 600)}, [10, 50], checkpoint=sys.argv[1], threads=1)
+values = {"tau": numpy.linspace(1, 4, 600)}
+ou_both_delays.sweep(values, [10, 50], checkpoint=sys.argv[1], threads=1)
 """
 
 

@@ -99,7 +99,8 @@ def _by_logistic(known: _Known, index: int) -> Proof | None:
         ) + f" + {source:.6g}" * bool(source)
         return (
             bound,
-            f"By comparison with a logistic equation: its rate is at most {x} ({growth:.6g} - {a:.6g} {x}){extra}.",
+            f"By comparison with a logistic equation: its rate is at most {x} ({growth:.6g} - "
+            f"{a:.6g} {x}){extra}.",
         )
     # Below, x grows for at most one delay after passing r/a. That fails with memory or diffusion.
     if source or setting.orders[index] != 1 or setting.diffusion[index] != 0:
@@ -118,7 +119,8 @@ def _by_logistic(known: _Known, index: int) -> Proof | None:
             proofs.append(
                 (
                     bound,
-                    f"By comparison with a delayed logistic equation: its rate is at most {rate}, so it can overshoot for one delay only.",
+                    f"By comparison with a delayed logistic equation: its rate is at most {rate}, "
+                    "so it can overshoot for one delay only.",
                 )
             )
     return min(proofs, default=None)
@@ -129,10 +131,10 @@ def _by_weighted_sum(known: _Known, index: int) -> Proof | None:
     setting, box = known.setting, known.box
     alike = (setting.orders[index], setting.diffusion[index])
     rates = {
-        other: shapes
+        other: own
         for other in [index, *sorted(known.non_negative - {index})]
         if (setting.orders[other], setting.diffusion[other]) == alike
-        and (shapes := known.shapes(other)) is not None
+        and (own := known.shapes(other)) is not None
     }
     if index not in rates or len(rates) > 30:
         return None
@@ -161,7 +163,10 @@ def _by_weighted_sum(known: _Known, index: int) -> Proof | None:
                 for w, x in zip(weights, members, strict=True)
                 if w
             )
-            reason = f"The weighted sum W = {named} has a rate of at most {supply:.6g} - {float(mu):.6g} W."
+            reason = (
+                f"The weighted sum W = {named} has a rate of at most {supply:.6g} - "
+                f"{float(mu):.6g} W."
+            )
             proofs += [(supply / float(mu), reason)] * (supply < math.inf)
     return min(proofs, default=None)
 

@@ -14,8 +14,12 @@ Box = Mapping[sympy.Symbol, Range]
 EVERYTHING: Range = (-math.inf, math.inf)
 
 _RISING: dict[Any, Callable[[float], float]] = {
-    sympy.tanh: math.tanh, sympy.atan: math.atan, sympy.erf: math.erf,
-    sympy.asinh: math.asinh, sympy.sinh: math.sinh, sympy.asin: math.asin,
+    sympy.tanh: math.tanh,
+    sympy.atan: math.atan,
+    sympy.erf: math.erf,
+    sympy.asinh: math.asinh,
+    sympy.sinh: math.sinh,
+    sympy.asin: math.asin,
 }
 _EXACT = {sympy.exp: iv.exp, sympy.log: iv.log, sympy.sin: iv.sin, sympy.cos: iv.cos}
 
@@ -52,7 +56,7 @@ def _power(base: Range, exponent: sympy.Expr) -> Range:
 
 
 def enclose(expression: sympy.Expr, box: Box) -> Range:
-    """Bounds that hold wherever the expression is defined in the box. Other symbols are any real."""
+    """Bounds that hold wherever the expression is defined in the box. Other symbols are free."""
     if expression.is_Symbol:
         return box.get(expression, EVERYTHING)
     if expression.is_Rational:

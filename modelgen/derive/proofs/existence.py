@@ -24,7 +24,7 @@ _POLES = {
 
 def _conditions(equations: Iterable[sympy.Expr]) -> list[tuple[sympy.Expr, str]]:
     """The expressions that must be "non-zero", "positive" or "non-negative" for smoothness."""
-    found = {}
+    found: dict[tuple[sympy.Expr, str], None] = {}
     for node in (node for f in equations for node in sympy.preorder_traversal(f)):
         if not node.free_symbols or not node.args:
             continue
@@ -107,14 +107,20 @@ def existence_claims(setting: Setting) -> list[Claim]:
     if _has_jumps(setting, setting.equations):
         reason = "A switch in the states may make the right-hand side discontinuous."
         return [Claim(smooth, UNDECIDED, reason), Claim(unique, UNDECIDED, reason)]
-    steps = "By the method of steps, each step is an equation without delay with such a right-hand side."
+    steps = (
+        "By the method of steps, each step is an equation without delay with such a right-hand "
+        "side."
+    )
     doubtful = [
         (value, need)
         for value, need in _conditions(setting.equations)
         if not _holds(value, need, box)
     ]
     if not doubtful:
-        reason = "It is built from smooth functions, Abs, Min and Max, and no denominator, root or logarithm becomes singular there."
+        reason = (
+            "It is built from smooth functions, Abs, Min and Max, and no denominator, root or "
+            "logarithm becomes singular there."
+        )
         return [Claim(smooth, PROVED, reason), Claim(unique, PROVED, steps)]
 
     places = "; ".join(

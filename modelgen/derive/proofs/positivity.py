@@ -64,15 +64,27 @@ def positivity_claims(setting: Setting, closed: bool) -> dict[int, Claim]:
     claims = {}
     for index in wanted:
         state = setting.states[index]
-        statement = f"{state} stays non-negative, from any {'non-negative' if closed else 'positive'} history, while the solution exists"
+        statement = (
+            f"{state} stays non-negative, from any {'non-negative' if closed else 'positive'} "
+            "history, while the solution exists"
+        )
         if index in kept:
             size = "zero" if rates[index] == 0 else "at least zero"
-            reason = f"At {state} = 0 its rate is {size}, for all non-negative values of the others and of its own past."
+            reason = (
+                f"At {state} = 0 its rate is {size}, for all non-negative values of the others "
+                "and of its own past."
+            )
             claims[index] = Claim(statement, PROVED, reason)
         elif witness := _witness(setting, index, rates[index]):
-            reason = f"At {state} = 0 its rate is negative, for a continuous history through these values."
+            reason = (
+                f"At {state} = 0 its rate is negative, for a continuous history through these "
+                "values."
+            )
             claims[index] = Claim(statement, REFUTED, reason, witness=witness)
         else:
-            reason = f"The sign of its rate at {state} = 0 could not be settled, or depends on a state that may turn negative."
+            reason = (
+                f"The sign of its rate at {state} = 0 could not be settled, or depends on a state "
+                "that may turn negative."
+            )
             claims[index] = Claim(statement, UNDECIDED, reason)
     return claims

@@ -101,7 +101,7 @@ def _distance_to_zero(node: Node, direction: float) -> Array:
 
 
 def follow(start: Node, target: float, span: float) -> tuple[list[Node], Event | None]:
-    """The nodes after `start` on the way to `target`, and the end of the branch if it comes first."""
+    """The nodes after `start` on the way to `target`, and the branch's end if that comes first."""
     direction = np.sign(target - start.value)
     nodes, step = [start], span / _FEWEST_STEPS
     floor = 0.1 * float(spectral_radius(np.abs(start.point.linear.matrices).sum(axis=0)))

@@ -228,8 +228,16 @@ def chart(
     undecided = np.repeat(np.array(failed)[:, None], count, axis=1)
     depth, undecided = (depth.T, undecided.T) if along else (depth, undecided)
     return Chart(
-        *(plane.names(model), tuple(curve for curve, _, _ in traced), tuple(points), tuple(steady)),
-        *(axes[0], axes[1], depth > 0, undecided, model.averaged, depth),
+        names=plane.names(model),
+        curves=tuple(curve for curve, _, _ in traced),
+        points=tuple(points),
+        steady=tuple(steady),
+        x=axes[0],
+        y=axes[1],
+        stable=depth > 0,
+        undecided=undecided,
+        averaged=model.averaged,
+        _depth=depth,
     )
 
 

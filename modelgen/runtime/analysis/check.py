@@ -155,7 +155,7 @@ def _cycle_rows(start: Point, index: int, form: NormalForm, distance: float) -> 
         ]
     rows = []
     for share, place in ((0.75, "inside"), (1.25, "outside")):
-        # The unstable cycle repels: the swing follows r' = rate*r*(r**2 - 1), in units of the cycle.
+        # The cycle repels: the swing follows r' = rate*r*(r**2 - 1), in units of the cycle.
         end = min(0.2 / rate, _MOST_CYCLES * form.period)
         predicted = expected[main] / np.sqrt(
             1 + (share**-2 - 1) * np.exp(2 * rate * (end + 2 * form.period))

@@ -32,7 +32,7 @@ def checked_range(
 def anchor_in(
     model: CompiledModel, p: Array, index: int, low: float, high: float, near: Any
 ) -> Point:
-    """The equilibrium at the current value, or else at the nearest one in the range that has one."""
+    """The equilibrium at the current value, or at the nearest in the range that has one."""
     p, failure = p.copy(), None
     span = high - low if high < np.inf else 0.0
     current = float(np.clip(p[index], low + 1e-4 * span, high - 1e-4 * span))

@@ -275,9 +275,16 @@ def trace_curve(start: Spot, step: float) -> tuple[Curve, list[Spot]]:
             l1 = None
     x, y = np.array([spot.point.p[start.plane.indices] for spot in spots]).T
     curve = Curve(
-        *("hopf" if hopf else "turing", start.plane.names(model), start.mode, x, y),
-        *(np.array([spot.root.imag for spot in spots]), l1, tuple(points)),
-        *((first_end, last_end), model.averaged),
+        kind="hopf" if hopf else "turing",
+        names=start.plane.names(model),
+        mode=start.mode,
+        x=x,
+        y=y,
+        omega=np.array([spot.root.imag for spot in spots]),
+        l1=l1,
+        points=tuple(points),
+        ends=(first_end, last_end),
+        averaged=model.averaged,
     )
     return curve, spots
 

@@ -97,8 +97,15 @@ def describe(point: Point) -> Equilibrium:
             hurwitz = hurwitz_determinants(polynomial)
     interior = bool((point.x[model.positive] > 0).all())
     return Equilibrium(
-        *(point.x + 0.0, model.states, interior, verdict, polynomial, hurwitz, isolated),
-        *(model.named(point.p), model.averaged),
+        y=point.x + 0.0,
+        states=model.states,
+        interior=interior,
+        without_delay=verdict,
+        polynomial=polynomial,
+        hurwitz=hurwitz,
+        isolated=isolated,
+        params=model.named(point.p),
+        averaged=model.averaged,
     )
 
 

@@ -61,7 +61,7 @@ class Pencil:
         return np.linalg.eigvals(companion)
 
     def gains(self, omega: Array) -> Array:
-        """The eigenvalues' moduli in rising order, mapped so that 1 goes to 0 and all lie in (-1, 1)."""
+        """The eigenvalues' moduli in rising order, mapped into (-1, 1) with 1 going to 0."""
         moduli = np.sort(np.abs(self.eigenvalues(omega)), axis=1)
         return (moduli - 1) / (moduli + 1)
 

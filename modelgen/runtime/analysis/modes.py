@@ -1,4 +1,4 @@
-"""Which spatial modes can have a root to the right of a line, and the stability over all of them."""
+"""Which spatial modes can have a root right of a line, and the stability over all of them."""
 
 from dataclasses import dataclass
 
@@ -99,7 +99,7 @@ def mode_bound(linear: Linear, line: float) -> int:
 
 
 def _still_response(linear: Linear, line: float, still: Array) -> Array:
-    """Bounds, entry by entry, the inverse characteristic matrix of the states that do not diffuse."""
+    """Bounds, entry by entry, the inverse characteristic matrix of the states that stay put."""
     centres, rest = linear.split(line)
     damping, rest = line - centres[still], rest[still][:, still]
     if _dominated(damping, rest):
@@ -115,7 +115,8 @@ def _still_response(linear: Linear, line: float, still: Array) -> Array:
         raise UnsupportedError(
             "There is no bound on the modes: on their own, the states that do not diffuse have the "
             f"root {root:.4g}, and the roots of infinitely many modes gather there, on or right of "
-            f"Re s = {line:g}. Pass max_mode= to look at the first modes, or let those states diffuse."
+            f"Re s = {line:g}. Pass max_mode= to look at the first modes, or let those states "
+            "diffuse."
         )
     top = 2 * block.frequency_bound(line) + block.unit
     heights = np.linspace(0, top, 200 + int(20 * top * block.longest))

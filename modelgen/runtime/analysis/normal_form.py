@@ -170,7 +170,8 @@ def normal_form(
         )
     if crossing.kind != "hopf":
         raise UnsupportedError(
-            f"The crossing at {where} is of the kind '{crossing.kind}'. Give one of the kind 'hopf'."
+            f"The crossing at {where} is of the kind '{crossing.kind}'. Give one of the kind "
+            "'hopf'."
         )
 
     def degenerate(cause: str) -> DegenerateError:

@@ -18,7 +18,8 @@ def matrices_in_time(point: Point, times: Array) -> Array:
     model = point.model
     matrices = np.zeros((len(times), *point.linear.matrices.shape))
     entries = model.code.jacobian_entries(times, point.x, point.p)
-    matrices[(slice(None), *model.pattern)] = stack(entries, times.shape).T
+    delay, row, column = model.pattern
+    matrices[:, delay, row, column] = stack(entries, times.shape).T
     return matrices
 
 

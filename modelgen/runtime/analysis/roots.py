@@ -239,15 +239,19 @@ def dispersion(
     linear, active = point.linear, Modes.of(model, max_mode).active(point.linear)
     modes = np.arange(active[0], active[-1] + (4 if max_mode is None else 1))
     between = np.linspace(0, modes[-1], 81)
-    found, curve = (
-        np.array([rightmost_root(linear.mode(k)) for k in numbers], dtype=complex)
-        for numbers in (modes, between)
-    )
+    found: Array = np.array([rightmost_root(linear.mode(k)) for k in modes.tolist()], complex)
+    curve: Array = np.array([rightmost_root(linear.mode(k)) for k in between.tolist()], complex)
     left, right = model.code.domain(point.p)
     per_mode = np.pi / (right - left)
     unstable = tuple(modes[found.real > 1e-13 * linear.unit].tolist())
     return Dispersion(
-        *(modes, modes * per_mode, found, found.real.copy(), unstable),
-        *(bool(unstable and curve[0].real < 0), point.x, model.averaged),
-        np.array([between * per_mode, curve.real]),
+        modes=modes,
+        wave_numbers=modes * per_mode,
+        roots=found,
+        growth=found.real.copy(),
+        unstable_modes=unstable,
+        turing=bool(unstable and curve[0].real < 0),
+        y=point.x,
+        averaged=model.averaged,
+        _curve=np.array([between * per_mode, curve.real]),
     )

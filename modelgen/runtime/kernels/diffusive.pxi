@@ -62,7 +62,7 @@ cdef void add_segment(
 
 cdef void look_back(Field* field, double node, const double* values) noexcept nogil:
     cdef Run* run = &field.run
-    cdef double step = field.control.step, delay, reach
+    cdef double step = field.control.step, delay, reach, theta
     cdef Py_ssize_t lag, state, points = field.points
     cdef const double* record
     cdef double* target
@@ -81,7 +81,8 @@ cdef void look_back(Field* field, double node, const double* values) noexcept no
                 &run.past, run.cursor[LAG_DELAY[lag]], run.past.count - 1 + field.control.overlaps,
                 reach + (1 - 2*node)*nudge(run, step, delay),
             ))
-            add_segment(field, record, state, (reach - record[START])*record[INVERSE_WIDTH], 1, target)
+            theta = (reach - record[START])*record[INVERSE_WIDTH]
+            add_segment(field, record, state, theta, 1, target)
             if short:
                 add_segment(field, segment(&run.past, run.past.count), state, node, -1, target)
 

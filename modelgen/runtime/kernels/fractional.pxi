@@ -74,7 +74,7 @@ cdef bint solve_corrector(Adams* adams) noexcept nogil:
     cdef double shifted[STATES]
     cdef double residual[STATES]
     cdef double move[STATES]
-    cdef double kept, nudge, worst
+    cdef double kept, nudge, slope, worst
     cdef Py_ssize_t i, j
     memcpy(adams.y, adams.run.state, sizeof(adams.y))
     for _ in range(25):
@@ -85,9 +85,8 @@ cdef bint solve_corrector(Adams* adams) noexcept nogil:
             evaluate(adams, adams.end, adams.y, shifted)
             adams.y[j] = kept
             for i in range(STATES):
-                adams.jacobian[i*STATES + j] = (i == j) - (
-                    adams.gain[i]*(shifted[i] - adams.f[i])/nudge*size_of(adams, j)/size_of(adams, i)
-                )
+                slope = (shifted[i] - adams.f[i])/nudge*size_of(adams, j)/size_of(adams, i)
+                adams.jacobian[i*STATES + j] = (i == j) - adams.gain[i]*slope
         for i in range(STATES):
             residual[i] = (adams.fixed[i] + adams.gain[i]*adams.f[i] - adams.y[i])/size_of(adams, i)
         solve_in_place(adams.jacobian, residual, move)

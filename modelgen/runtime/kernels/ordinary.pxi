@@ -14,6 +14,7 @@ cdef struct Lane:
     Py_ssize_t stiff_steps
     Py_ssize_t switchings
     double window_start
+    bint underflowed[STATES]
 
 
 cdef inline bint fits(Py_ssize_t channels) noexcept nogil:
@@ -94,6 +95,7 @@ cdef void open_lane(
         work.p[i*width + at] = p[i]
     for i in range(STATES):
         work.y[i*width + at], work.atol[i*width + at] = run.state[i], run.atol[i]
+        lane.underflowed[i] = False
     for i in range(LAGS):
         lags[i] = run.state[LAG_STATE[i]]
     right_hand_side(0, 0, run.state, lags, p, rates, 1, 1, work.side[0], False)
@@ -144,7 +146,8 @@ cdef bint straddles_switch(Lane* lane, Work* work, bint* crossed) noexcept nogil
             before = larger(before, NODES[s])
     lane.resume = larger(lane.resume, control.step)
     lane.barrier = lane.run.t + beyond*control.step
-    reject(&lane.run, control, larger(before or 0.5*beyond, 4*resolution(lane.run.t)/control.step), True)
+    before = larger(before or 0.5*beyond, 4*resolution(lane.run.t)/control.step)
+    reject(&lane.run, control, before, True)
     return True
 
 
@@ -173,6 +176,18 @@ cdef void review_progress(Lane* lane) noexcept nogil:
     lane.window_start = run.t
 
 
+cdef inline double above_floor(Lane* lane, Py_ssize_t i, double value) noexcept nogil:
+    # A state with next to no absolute tolerance rests at it, where noise could flip its sign.
+    # That is extinction for any purpose; only a recovery from there is worth reporting.
+    cdef double floor = lane.run.atol[i], last = lane.run.state[i]
+    if floor < 1e-200 and floor <= fabs(last) < 1e20*floor and value*sign(last) < floor:
+        lane.underflowed[i] = True
+        return floor*sign(last)
+    if lane.underflowed[i] and fabs(value) > 1e100*floor:
+        lane.run.tail = 1
+    return value
+
+
 cdef inline void conclude(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
     cdef Run* run = &lane.run
     cdef Control* control = &lane.control
@@ -196,7 +211,7 @@ cdef inline void conclude(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t widt
     if lane.attempts >= WINDOW - 64:
         lane.stiff_steps += looks_stiff(work, at, width)
     for i in range(STATES):
-        run.state[i] = work.y[i*width + at] = work.stage[12][i*width + at]
+        run.state[i] = work.y[i*width + at] = above_floor(lane, i, work.stage[12][i*width + at])
         size = larger(size, fabs(run.state[i]))
     advance(run, control.end, STATES)
     if size > 1e290:

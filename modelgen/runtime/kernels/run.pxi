@@ -39,7 +39,7 @@ cdef struct Report:
     double steps
     double rejected
     double outputs
-    double tail
+    double tail  # with diffusion, the highest modes in tolerances; else 1 after an underflow
 
 cdef struct Batch:
     Py_ssize_t runs

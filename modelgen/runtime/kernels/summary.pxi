@@ -56,14 +56,14 @@ cdef void add_to_summary(
 ) noexcept nogil:
     cdef double width = 1/record[INVERSE_WIDTH]
     cdef double first = larger(0, (since - record[START])*record[INVERSE_WIDTH])
-    cdef double spacing = (1 - first)/4, theta, slope, value, time
+    cdef double spacing = (1 - first)/4, theta, slope, value, time, boole
     cdef double before = summary[SLOPE]
     cdef Py_ssize_t sample, slot
     for sample in range(5):
         theta = first + sample*spacing
         value, slope = interpolate(c, gap, theta), slope_at(c, gap, theta)
-        # Boole's rule.
-        summary[INTEGRAL] += (12 if sample == 2 else 32 if sample & 1 else 7)*value*spacing*width/22.5
+        boole = 12 if sample == 2 else 32 if sample & 1 else 7
+        summary[INTEGRAL] += boole*value*spacing*width/22.5
         note_value(summary, record[START] + theta*width >= halfway, value)
         if before != 0 and (slope > 0) != (before > 0):
             if sample:
@@ -86,14 +86,13 @@ cdef void close_summary(double* summary) noexcept nogil:
     cdef Py_ssize_t last = <Py_ssize_t>summary[PEAK_COUNT] - 1
     cdef Py_ssize_t gaps = last if last < KEPT else KEPT - 1
     cdef Py_ssize_t per_cycle = 1, trial, back, cycles
-    cdef double mismatch, single = 0
+    cdef double mismatch, earlier, single = 0
     cdef double swing = summary[HIGHEST + 1] - summary[LOWEST + 1]
     for trial in range(1, (gaps + 1)//2 + 1):
         mismatch = 0
         for back in range(last - trial + 1, last + 1):
-            mismatch = larger(
-                mismatch, fabs(summary[PEAKS + back % KEPT] - summary[PEAKS + (back - trial) % KEPT])
-            )
+            earlier = summary[PEAKS + (back - trial) % KEPT]
+            mismatch = larger(mismatch, fabs(summary[PEAKS + back % KEPT] - earlier))
         if trial == 1:
             single = mismatch
         if mismatch <= 1e-3*swing and (trial == 1 or mismatch < 0.1*single):

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def plot_roots(roots: Any, ax: Any = None) -> Any:
-    """Draw an array of characteristic roots in the complex plane, and return the matplotlib axes."""
+    """Draw an array of characteristic roots in the complex plane, and return the axes."""
     roots, ax = np.asarray(roots, dtype=complex), style.axes(ax, "real part", "imaginary part")
     ax.axvline(0, color=style.GREY, lw=0.8)
     for part, marker, colour, name in (

@@ -1,5 +1,6 @@
 """One call of the compiled integrator on a batch of runs. The layout is that of kernels/run.pxi."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cache
@@ -20,6 +21,10 @@ from modelgen.runtime.simulation.start import Start, constant_starts, start_of
 STATUS, TIME, STEPS, REJECTED, OUTPUTS, TAIL = range(6)  # the columns of a report
 SUMMARY_LENGTH = 105
 _ORDER = {"ordinary": 8, "fractional": 3, "diffusive": 4}
+_UNDERFLOW = (
+    "a state fell below 1e-250 of its history, was held there and then recovered, so it came back "
+    "too early. Write the model in that state's logarithm."
+)
 
 
 class Status(IntEnum):
@@ -102,7 +107,7 @@ class Outcome:
     grid: Grid | None = None
     step: float | None = None
     error: float | None = None
-    doubts: tuple[str, ...] = ()  # why the result may miss the tolerance
+    doubts: Mapping[int, str] = field(default_factory=dict)  # why a run may miss the tolerance
 
 
 @cache
@@ -201,4 +206,6 @@ def integrate(
     kept = model.kernel.integrate(arrays, runs, channels, flags)
     past = np.frombuffer(kept).reshape(-1, segments.HEADER + segments.TERMS * channels).copy()
     past[:, segments.START] -= reports[0, TIME]
-    return Outcome(reports, y, state, summaries, start.scale, atol, past, grid, step)
+    recovered = [] if grid else np.flatnonzero(reports[:, TAIL]).tolist()
+    doubts = dict.fromkeys(recovered, _UNDERFLOW)
+    return Outcome(reports, y, state, summaries, start.scale, atol, past, grid, step, None, doubts)

@@ -58,11 +58,9 @@ def _run(batch: Batch, cells: int, tail_limit: float = np.inf) -> Outcome:
     return integrate(batch, batch.start(grid), grid=grid, tail_limit=tail_limit)
 
 
-def _under_resolved(cells: int, cause: str) -> tuple[str]:
-    return (
-        f"the run is under-resolved on {cells} grid cells: {cause}. Raise resolution=, smooth the "
-        "history, or loosen rtol.",
-    )
+def _under_resolved(cells: int, cause: str) -> dict[int, str]:
+    remedy = "Raise resolution=, smooth the history, or loosen rtol."
+    return {0: f"the run is under-resolved on {cells} grid cells: {cause}. {remedy}"}
 
 
 def run_on_grid(batch: Batch) -> Outcome:

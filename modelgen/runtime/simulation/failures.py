@@ -13,7 +13,8 @@ _CAUSES: dict[Status, tuple[type[errors.IntegrationError], str]] = {
     Status.STEP_UNDERFLOW: (
         errors.BlowUpError,
         "the solution or its slope blows up, and no step is small enough to follow it. Look for a "
-        "denominator that reaches zero, stop earlier, or for a fractional model take a smaller step.",
+        "denominator that reaches zero, stop earlier, or for a fractional model take a smaller "
+        "step.",
     ),
     Status.NOT_FINITE: (
         errors.NonFiniteError,
@@ -50,9 +51,5 @@ def failure(outcome: Outcome, run: int) -> tuple[type[errors.IntegrationError], 
     if huge and status in (Status.NOT_FINITE, Status.STEP_UNDERFLOW, Status.STIFF):
         status = Status.BLOWN_UP
     kind, cause = _CAUSES.get(status, (errors.IntegrationError, "it was interrupted."))
-    return kind, " ".join(
-        [
-            f"stopped at t = {outcome.reports[run, TIME]:.8g}: {cause}",
-            *(f"Note that {doubt}" for doubt in outcome.doubts),
-        ]
-    )
+    note = f" Note that {outcome.doubts[run]}" if run in outcome.doubts else ""
+    return kind, f"stopped at t = {outcome.reports[run, TIME]:.8g}: {cause}{note}"

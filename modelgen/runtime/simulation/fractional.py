@@ -32,7 +32,7 @@ def run_with_chosen_step(batch: Batch) -> Outcome:
     step = min([end / 200, *(max(length / 8, end / 5000) for length in lengths if length > 0)])
     step = min(step, options.max_step) or 1.0
 
-    coarse, failures, doubts, error = None, 0, (), None
+    coarse, failures, doubts, error = None, 0, {}, None
     while True:
         fine = integrate(probe, start, step=step)
         status, ratio = fine.reports[0, STATUS], 4
@@ -55,9 +55,9 @@ def run_with_chosen_step(batch: Batch) -> Outcome:
             if excess <= 1:
                 break
             if ratio * fine.reports[0, STEPS] > min(options.max_steps, _MOST_STEPS):
-                doubts = (
+                doubts[0] = (
                     f"the estimated error is {error:.2g}, above the tolerance, at the step "
-                    f"{step:.3g}. The solution may be chaotic. Loosen rtol, or choose step=.",
+                    f"{step:.3g}. The solution may be chaotic. Loosen rtol, or choose step=."
                 )
                 break
         else:

@@ -62,7 +62,7 @@ class History:
             for key, value in given.items():
                 entries[model.state_index(key)] = value
         else:
-            listed = isinstance(given, list | tuple) or getattr(given, "ndim", 0)
+            listed = isinstance(given, list | tuple) or getattr(given, "shape", ()) != ()
             entries = list(given) if listed else [given]
             if len(entries) != model.size:
                 raise InputError(
@@ -113,7 +113,8 @@ class History:
         if not np.isfinite(values).all():
             state, time, _ = np.argwhere(~np.isfinite(values))[0]
             raise InputError(
-                f"The {self.name} of {model.states[state]} is not finite at t = {times[time]:g}. It "
+                f"The {self.name} of {model.states[state]} is not finite at t = {times[time]:g}. "
+                "It "
                 "must be defined from minus the longest delay up to 0."
             )
         return values

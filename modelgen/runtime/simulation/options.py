@@ -42,7 +42,10 @@ def check_size(values: float, remedy: str) -> None:
 
 
 def _read_times(t: Any) -> Array:
-    check_size(len(t) if hasattr(t, "__len__") and getattr(t, "ndim", 1) else 1, "Use fewer times.")
+    check_size(
+        len(t) if hasattr(t, "__len__") and getattr(t, "shape", None) != () else 1,
+        "Use fewer times.",
+    )
     times = np.atleast_1d(arguments.numbers(t, "t"))
     if times.ndim != 1 or not times.size:
         raise InputError(

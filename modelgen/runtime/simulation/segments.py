@@ -34,7 +34,7 @@ def constant(values: Array) -> Array:
 
 
 def fit(sample: Callable[[Array], Array], span: float, rtol: float, states: int) -> Array:
-    """Segments that follow `sample(times)`, (time, channel), on [-span, 0], with its jumps marked."""
+    """Segments that follow `sample(times)`, (time, channel), on [-span, 0], with jumps marked."""
     starts, width = -span + span * np.arange(16) / 16, span / 16
     accepted, tolerance, total = [], None, 0
     while starts.size and width > 1e-13 * span:

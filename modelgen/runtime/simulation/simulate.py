@@ -18,7 +18,7 @@ from modelgen.runtime.simulation.start import positions
 
 
 def outcomes(batch: Batch) -> Iterator[Outcome]:
-    """One outcome for the whole batch, or one for each run where each picks its own step or grid."""
+    """One outcome for the whole batch, or one for each run if each picks its step or grid."""
     family, step = batch.model.family, batch.options.step
     if family == "ordinary" or step is not None:
         yield integrate(batch, batch.start(), step=step)
@@ -140,6 +140,6 @@ def simulate(
     if report[layout.STATUS] != Status.FINISHED:
         kind, message = failure(outcome, 0)
         raise kind(f"{model.name} {message}", report[layout.TIME], solution)
-    for doubt in outcome.doubts:
+    for doubt in outcome.doubts.values():
         warn(f"{model.name}: {doubt}")
     return solution

@@ -38,7 +38,7 @@ class Start:
 
 
 def constant_starts(model: CompiledModel, p: Array, history: History, own: Array) -> Start | None:
-    """All runs at once, if their histories are plain numbers. `own` overrides where it is not NaN."""
+    """All runs at once, if their histories are plain numbers. `own` overrides unless NaN."""
     if history.whole is not None or history.varies(model) or model.family == "diffusive":
         return None
     zero = np.float64(0)
@@ -109,7 +109,8 @@ def _continued(earlier: Solution, span: float, grid: Grid | None) -> tuple[Array
     if reach < span * (1 - 1e-12):
         raise InputError(
             f"The earlier solution remembers its last {reach:.4g} time units, but the longest "
-            f"delay is {span:.4g}. Simulate it again with keep={span:.4g}, and for at least that long."
+            f"delay is {span:.4g}. Simulate it again with keep={span:.4g}, and for at least that "
+            "long."
         )
     records = records[max(0, np.searchsorted(records[:, segments.START], -span) - 2) :]
     if grid is None or earlier._grid is None or earlier._grid == grid:

@@ -56,7 +56,7 @@ def _collect(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
     for outcome in outcomes(batch):
         own = runs[done : done + len(outcome.reports)]
         arrays = {} if batch.transient is None else summarise(batch, outcome, extrema)
-        failed = np.flatnonzero(outcome.reports[:, STATUS] != Status.FINISHED)
+        failed = np.flatnonzero(outcome.reports[:, STATUS] != Status.FINISHED).tolist()
         for at in failed:
             chunk.reasons[int(own[at])] = failure(outcome, at)[1]
             for name, values in arrays.items():
@@ -69,6 +69,6 @@ def _collect(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
         if outcome.y is not None and outcome.grid is not None:
             shares = diffusive.output_shares(batch, done)
             arrays["y"] = diffusive.at_positions(outcome, shares, outcome.y.shape[2])[None]
-        chunk.doubts |= {int(own[0]): doubt for doubt in outcome.doubts}
+        chunk.doubts |= {int(own[at]): doubt for at, doubt in outcome.doubts.items()}
         chunk.parts.append((own, arrays))
         done += len(own)

@@ -55,7 +55,10 @@ class Diagram(Result):
         return plot_diagram(self, ax, state)
 
     def _tables(self) -> list[Table]:
-        title = f"Bifurcation diagram of {self.sweep.model} in {self.parameter}: {len(self.values)} runs"
+        title = (
+            f"Bifurcation diagram of {self.sweep.model} in {self.parameter}: {len(self.values)} "
+            "runs"
+        )
         notes = [f"not settled: {(~self.settled).sum()}", *self.notes]
         notes += [form.verdict for form in self.normal_forms]
         rows = [[c.kind, c.value, c.omega] for c in self.thresholds]
@@ -133,6 +136,14 @@ def bifurcation_diagram(
     )
     assert runs.summary is not None and runs._extrema is not None
     return Diagram(
-        *(name, values, runs._extrema, runs.summary.settled, tuple(thresholds), tuple(forms)),
-        *(intervals, branch, runs, tuple(notes)),
+        parameter=name,
+        values=values,
+        extrema=runs._extrema,
+        settled=runs.summary.settled,
+        thresholds=tuple(thresholds),
+        normal_forms=tuple(forms),
+        intervals=intervals,
+        branch=branch,
+        sweep=runs,
+        notes=tuple(notes),
     )

@@ -1,4 +1,4 @@
-"""Partial rank correlation coefficients (Marino, Hogue, Ray and Kirschner, J. Theor. Biol. 254, 2008)."""
+"""Partial rank correlation coefficients (Marino et al., J. Theor. Biol. 254, 2008)."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -78,14 +78,16 @@ def prcc(
     samples, values = np.array(samples, dtype=float), np.array(values, dtype=float)
     if samples.ndim != 2 or values.ndim not in (1, 2) or len(values) != len(samples):
         raise InputError(
-            f"The samples have the shape {samples.shape} and the values {values.shape}. Give one row for each sample in both."
+            f"The samples have the shape {samples.shape} and the values {values.shape}. Give one "
+            "row for each sample in both."
         )
     values = values.reshape(len(samples), -1)
     ok = ~np.isnan(values).any(axis=1) & ~np.isnan(samples).any(axis=1)
     count, size = int(ok.sum()), samples.shape[1]
     if count < size + 4:
         raise InputError(
-            f"{count} usable samples are too few for {size} parameters. Use at least {size + 4}; ten times as many is usual."
+            f"{count} usable samples are too few for {size} parameters. Use at least {size + 4}; "
+            "ten times as many is usual."
         )
     inputs, results = (
         stats.rankdata(array[ok], axis=0) - (count + 1) / 2 for array in (samples, values)
@@ -106,7 +108,15 @@ def prcc(
         np.tanh(np.arctanh(inner) + z / np.sqrt(freedom - 1)) for z in stats.norm.interval(0.95)
     )
     return Sensitivity(
-        tuple(names if names is not None else (f"x{n + 1}" for n in range(size))),
-        tuple(outputs if outputs is not None else (f"y{n + 1}" for n in range(values.shape[1]))),
-        *(coefficients, p_values, low, high, samples, values, ok),
+        names=tuple(names if names is not None else (f"x{n + 1}" for n in range(size))),
+        outputs=tuple(
+            outputs if outputs is not None else (f"y{n + 1}" for n in range(values.shape[1]))
+        ),
+        prcc=coefficients,
+        p_values=p_values,
+        low=low,
+        high=high,
+        samples=samples,
+        values=values,
+        ok=ok,
     )

@@ -72,14 +72,20 @@ class Sweep(ByState, Result):
         }
         x = self.x[number] if self.x is not None and self.x.ndim == 2 else self.x
         return Solution(
-            *(
-                self.t,
-                self._trajectories()[number],
-                x,
-                self.states,
-                FrozenDict({**self.params, **own}),
-            ),
-            *(self.model, 0, 0, None, None, None, np.zeros((0, 0)), np.zeros(0), None),
+            t=self.t,
+            y=self._trajectories()[number],
+            x=x,
+            states=self.states,
+            params=FrozenDict({**self.params, **own}),
+            model=self.model,
+            steps=0,
+            rejected=0,
+            step=None,
+            error=None,
+            resolution=None,
+            _past=np.zeros((0, 0)),
+            _final=np.zeros(0),
+            _grid=None,
         )
 
     def _columns(self) -> dict[str, Any]:

@@ -53,7 +53,8 @@ def _thresholds(goal: Goal, samples: Array) -> Array:
             errors.append(error)
     if errors:
         warn(
-            f"{len(errors)} of {len(samples)} samples have no threshold, and are left out. The first: {errors[0]}"
+            f"{len(errors)} of {len(samples)} samples have no threshold, and are left out. The "
+            f"first: {errors[0]}"
         )
     return values
 
@@ -134,7 +135,7 @@ def sensitivity(
     runs = sweep(model, columns, t, params=params, trajectories=callable(output), **options)
     if not callable(output):
         return prcc(table, getattr(runs.summary, output), names=list(box), outputs=model.states)
-    answers = {at: _applied(output, runs.run(at)) for at in np.flatnonzero(runs.ok)}
+    answers = {at: _applied(output, runs.run(at)) for at in np.flatnonzero(runs.ok).tolist()}
     labels = list(next(iter(answers.values()), ["output"]))
     values = [
         [answers[at][label] if at in answers else np.nan for label in labels] for at in range(count)

@@ -248,11 +248,13 @@ def sweep(
     if reasons:
         run = min(reasons)
         warn(
-            f"{len(reasons):,} of {total:,} runs of {model.name} failed; see .ok and .reasons. Run {run}: {reasons[run]}"
+            f"{len(reasons):,} of {total:,} runs of {model.name} failed; see .ok and .reasons. "
+            f"Run {run}: {reasons[run]}"
         )
     if doubts:
         warn(
-            f"{len(doubts):,} of {total:,} runs may miss the tolerance. Run {min(doubts)}: {doubts[min(doubts)]}"
+            f"{len(doubts):,} of {total:,} runs may miss the tolerance. Run {min(doubts)}: "
+            f"{doubts[min(doubts)]}"
         )
     ok = np.ones(total, dtype=bool)
     ok[list(reasons)] = False
@@ -262,13 +264,16 @@ def sweep(
             transient=transient, **{name: arrays[name] for name in (*QUANTITIES, "settled")}
         )
     return Sweep(
-        *(FrozenDict(columns), shape, checked.times, arrays.get("y"), _positions(batch), ok),
-        *(
-            FrozenDict(reasons),
-            summary,
-            model.states,
-            model.named(p),
-            model.name,
-            arrays.get("extrema"),
-        ),
+        values=FrozenDict(columns),
+        shape=shape,
+        t=checked.times,
+        y=arrays.get("y"),
+        x=_positions(batch),
+        ok=ok,
+        reasons=FrozenDict(reasons),
+        summary=summary,
+        states=model.states,
+        params=model.named(p),
+        model=model.name,
+        _extrema=arrays.get("extrema"),
     )
