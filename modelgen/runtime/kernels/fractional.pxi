@@ -219,6 +219,6 @@ cdef bint run_batch(Batch* batch) noexcept nogil:
         return False
     for index in range(batch.runs):
         if batch.stop[0] == 0:
-            march(<Adams*>((<size_t>block + 63) // 64 * 64), batch, index)
+            march(<Adams*>aligned(block), batch, index)
     free(block)
     return True

@@ -9,6 +9,11 @@ from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
 
+cdef inline void* aligned(void* block) noexcept nogil:
+    # The next multiple of 64 bytes, so that a vector load stays within one cache line.
+    return <void*>((<size_t>block + 63) // 64 * 64)
+
+
 cdef inline double larger(double a, double b) noexcept nogil:
     return a if a > b else b
 

@@ -266,7 +266,7 @@ cdef bint run_batch(Batch* batch) noexcept nogil:
     cdef Py_ssize_t width = LANES if batch.in_lanes else 1
     cdef Lane* lanes = <Lane*>calloc(width, sizeof(Lane))
     cdef char* block = <char*>calloc(1, sizeof(Work) + 64)
-    cdef Work* work = <Work*>((<size_t>block + 63) // 64 * 64)  # vector loads stay in a cache line
+    cdef Work* work = <Work*>aligned(block)
     cdef bint allocated = lanes != NULL and block != NULL
     if allocated and width == 1:
         run_lanes(batch, lanes, work, 1)

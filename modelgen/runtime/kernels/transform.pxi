@@ -2,112 +2,140 @@
 # Each is its own inverse but for a factor, so one routine serves both directions.
 
 cdef enum:
-    MOST_CELLS_BY_MATRIX = 64  # up to here a matrix product beats the FFT
+    PADDING = 72  # arrays a power of two apart would evict each other from the cache
+
+cdef extern from *:
+    # Pointers that overlap no other argument. Without the promise the FFT does not vectorise.
+    ctypedef double* Output "double* __restrict"
+    ctypedef const double* Input "const double* __restrict"
 
 cdef struct Transform:
     Py_ssize_t cells  # a power of two
     bint odd
-    double* table  # the matrix, or cosines and sines
+    double* table  # the cosines and sines of the unpacking, then of each pass
     double* scratch
+    void* block  # holds the scratch
 
 
 cdef bint open_transform(Transform* transform, Py_ssize_t cells, bint odd) noexcept nogil:
-    cdef Py_ssize_t points = cells + 1, row, column
-    cdef bint dense = cells <= MOST_CELLS_BY_MATRIX
+    cdef Py_ssize_t groups = cells//4, i, multiple
     cdef double angle
-    transform.cells, transform.odd = cells, odd
-    transform.table = <double*>calloc(points*points if dense else 2*cells, sizeof(double))
-    transform.scratch = <double*>calloc(8*cells, sizeof(double))
-    if transform.table == NULL or transform.scratch == NULL:
+    cdef double* turns = <double*>calloc(4*cells, sizeof(double))
+    transform.cells, transform.odd, transform.table = cells, odd, turns
+    transform.block = calloc(4*(cells + PADDING) + 8, sizeof(double))
+    if turns == NULL or transform.block == NULL:
         return False
-    if not dense:
-        for row in range(cells):
-            transform.table[row] = cos(M_PI*row/cells)
-            transform.table[cells + row] = -sin(M_PI*row/cells)
-        return True
-    for row in range(points):
-        for column in range(points):
-            angle = M_PI*(row*column % (2*cells))/cells
-            if not odd:
-                transform.table[row*points + column] = cos(angle)*(1.0 if row % cells else 0.5)
-            elif row % cells and column % cells:
-                transform.table[row*points + column] = sin(angle)
+    transform.scratch = <double*>aligned(transform.block)
+    for i in range(cells):
+        turns[i], turns[cells + i] = cos(M_PI*i/cells), -sin(M_PI*i/cells)
+    turns += 2*cells
+    while groups:
+        for multiple in range(1, 4):
+            for i in range(groups):
+                angle = -0.5*M_PI*i*multiple/groups
+                turns[i], turns[groups + i] = cos(angle), sin(angle)
+            turns += 2*groups
+        groups //= 4
     return True
 
 
-cdef void multiply(
-    const Transform* transform, const double* source, double* target, double factor
-) noexcept nogil:
-    # Eight outputs at a time stay in one vector register.
-    cdef Py_ssize_t points = transform.cells + 1, block, row, i
-    cdef double sums[8]
-    cdef double last = 0
-    for block in range(transform.cells//8):
-        for i in range(8):
-            sums[i] = 0
-        for row in range(points):
-            for i in range(8):
-                sums[i] += source[row]*transform.table[row*points + 8*block + i]
-        for i in range(8):
-            target[8*block + i] = factor*sums[i]
-    for row in range(points):
-        last += source[row]*transform.table[row*points + transform.cells]
-    target[transform.cells] = factor*last
-
-
 cdef inline void butterflies(
-    const double* source, double* target, Py_ssize_t cells, Py_ssize_t span, const double* table
+    Input re, Input im, Output new_re, Output new_im, Input turns, Py_ssize_t groups,
+    Py_ssize_t span,
 ) noexcept nogil:
-    # One pass of Stockham's FFT of length 2*cells. Imaginary parts follow the real ones.
-    cdef Py_ssize_t group, i, a, b, imaginary = 2*cells
-    cdef double cosine, sine, real_gap, imaginary_gap
-    for group in range(cells//span):
-        cosine, sine = table[group*span], table[cells + group*span]
+    # One radix-4 pass of Stockham's FFT of length 4*groups*span.
+    cdef Py_ssize_t g, i, a, b, n = groups*span
+    cdef double sum_re, sum_im, gap_re, gap_im, odd_re, odd_im, turn_re, turn_im, x, y
+    for g in range(groups):
         for i in range(span):
-            a, b = group*span + i, 2*group*span + i
-            real_gap = source[a] - source[a + cells]
-            imaginary_gap = source[imaginary + a] - source[imaginary + a + cells]
-            target[b] = source[a] + source[a + cells]
-            target[imaginary + b] = source[imaginary + a] + source[imaginary + a + cells]
-            target[b + span] = real_gap*cosine - imaginary_gap*sine
-            target[imaginary + b + span] = real_gap*sine + imaginary_gap*cosine
+            a, b = g*span + i, 4*g*span + i
+            sum_re, sum_im = re[a] + re[a + 2*n], im[a] + im[a + 2*n]
+            gap_re, gap_im = re[a] - re[a + 2*n], im[a] - im[a + 2*n]
+            odd_re, odd_im = re[a + n] + re[a + 3*n], im[a + n] + im[a + 3*n]
+            turn_re, turn_im = im[a + n] - im[a + 3*n], re[a + 3*n] - re[a + n]
+            new_re[b], new_im[b] = sum_re + odd_re, sum_im + odd_im
+            x, y = gap_re + turn_re, gap_im + turn_im
+            new_re[b + span] = x*turns[g] - y*turns[groups + g]
+            new_im[b + span] = x*turns[groups + g] + y*turns[g]
+            x, y = sum_re - odd_re, sum_im - odd_im
+            new_re[b + 2*span] = x*turns[2*groups + g] - y*turns[3*groups + g]
+            new_im[b + 2*span] = x*turns[3*groups + g] + y*turns[2*groups + g]
+            x, y = gap_re - turn_re, gap_im - turn_im
+            new_re[b + 3*span] = x*turns[4*groups + g] - y*turns[5*groups + g]
+            new_im[b + 3*span] = x*turns[5*groups + g] + y*turns[4*groups + g]
+
+
+cdef void fft_pass(
+    Input re, Input im, Output new_re, Output new_im, Input turns, Py_ssize_t groups,
+    Py_ssize_t span,
+) noexcept nogil:
+    # Short spans are spelled out, so that the compiler lays their loops out for them.
+    if span == 1:
+        butterflies(re, im, new_re, new_im, turns, groups, 1)
+    elif span == 4:
+        butterflies(re, im, new_re, new_im, turns, groups, 4)
+    elif span == 16:
+        butterflies(re, im, new_re, new_im, turns, groups, 16)
+    elif span == 64:
+        butterflies(re, im, new_re, new_im, turns, groups, 64)
+    elif span == 256:
+        butterflies(re, im, new_re, new_im, turns, groups, 256)
+    else:
+        butterflies(re, im, new_re, new_im, turns, groups, span)
+
+
+cdef void last_pass(Output low, Output high, Py_ssize_t half) noexcept nogil:
+    # Radix 2, where the length is not a power of four.
+    cdef Py_ssize_t i
+    for i in range(half):
+        low[i], high[i] = low[i] + high[i], low[i] - high[i]
+
+
+cdef void pack(Input source, Output re, Output im, Py_ssize_t cells, double parity) noexcept nogil:
+    # The signal, extended by its symmetry, with its even samples as real parts and its odd ones as
+    # imaginary parts. That halves the length, and keeps each state's rounding errors to itself.
+    cdef Py_ssize_t half = cells//2, i
+    for i in range(half):
+        re[i], im[i] = source[2*i], source[2*i + 1]
+    re[half] = source[cells]
+    for i in range(1, half):
+        re[half + i] = parity*re[half - i]
+    for i in range(half):
+        im[half + i] = parity*im[half - 1 - i]
+    if parity < 0:
+        re[0] = re[half] = 0
+
+
+cdef void unpack(
+    Input re, Input im, Input turns, Output target, Py_ssize_t cells, bint odd, double factor
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double a, b, c, d
+    target[0] = 0 if odd else 0.5*factor*(re[0] + im[0])
+    target[cells] = 0 if odd else 0.5*factor*(re[0] - im[0])
+    for i in range(1, cells):
+        a, b = re[i] + re[cells - i], im[i] - im[cells - i]
+        c, d = im[i] + im[cells - i], re[cells - i] - re[i]
+        target[i] = 0.25*factor*(
+            -(b + turns[i]*d + turns[cells + i]*c) if odd else a + turns[i]*c - turns[cells + i]*d
+        )
 
 
 cdef void by_fft(
     const Transform* transform, const double* source, double* target, double factor
 ) noexcept nogil:
-    # The even samples go in as real parts and the odd ones as imaginary parts of the signal,
-    # extended by its symmetry. That halves the length, and keeps the states' rounding apart.
-    cdef Py_ssize_t cells = transform.cells, half = cells//2, span = 1, i, mirror
+    cdef Py_ssize_t cells = transform.cells, span = 1, groups = cells//4, part
     cdef double* data = transform.scratch
-    cdef double* other = data + 2*cells
-    cdef double* halved = data + 4*cells
-    cdef double parity = -1.0 if transform.odd else 1.0, cosine, sine, a, b, c, d
-    for i in range(half):
-        data[i], data[cells + i] = source[2*i], source[2*i + 1]
-        data[half + i] = parity*source[cells - 2*i]
-        data[cells + half + i] = parity*source[cells - 2*i - 1]
-        halved[i], halved[half + i] = transform.table[2*i], transform.table[cells + 2*i]
-    if transform.odd:
-        data[0] = data[half] = 0
-    while span < cells:
-        if span == 1:
-            butterflies(data, other, half, 1, halved)
-        elif span == 2:
-            butterflies(data, other, half, 2, halved)
-        else:
-            butterflies(data, other, half, span, halved)
+    cdef double* other = data + 2*cells + 2*PADDING
+    cdef const double* turns = transform.table + 2*cells
+    pack(source, data, data + cells + PADDING, cells, -1.0 if transform.odd else 1.0)
+    while groups:
+        fft_pass(data, data + cells + PADDING, other, other + cells + PADDING, turns, groups, span)
         data, other = other, data
-        span *= 2
-    target[0] = 0 if transform.odd else 0.5*factor*(data[0] + data[cells])
-    target[cells] = 0 if transform.odd else 0.5*factor*(data[0] - data[cells])
-    for i in range(1, cells):
-        mirror, cosine, sine = cells - i, transform.table[i], transform.table[cells + i]
-        a, b = data[i] + data[mirror], data[cells + i] - data[cells + mirror]
-        c, d = data[cells + i] + data[cells + mirror], data[mirror] - data[i]
-        target[i] = 0.25*factor*(
-            -(b + cosine*d + sine*c) if transform.odd else a + cosine*c - sine*d
-        )
+        turns, groups, span = turns + 6*groups, groups//4, 4*span
+    for part in range(2 if span < cells else 0):
+        last_pass(data + part*(cells + PADDING), data + part*(cells + PADDING) + span, span)
+    unpack(data, data + cells + PADDING, transform.table, target, cells, transform.odd, factor)
 
 
 cdef void apply_transform(
@@ -115,7 +143,4 @@ cdef void apply_transform(
 ) noexcept nogil:
     cdef Py_ssize_t state, points = transform.cells + 1
     for state in range(STATES):
-        if transform.cells <= MOST_CELLS_BY_MATRIX:
-            multiply(transform, source + state*points, target + state*points, factor)
-        else:
-            by_fft(transform, source + state*points, target + state*points, factor)
+        by_fft(transform, source + state*points, target + state*points, factor)

@@ -69,8 +69,8 @@ def run_on_grid(batch: Batch) -> Outcome:
     for_history, for_pattern = _needs(batch)
     if options.cells is not None:
         outcome = _run(batch, options.cells)
-        if (tail := outcome.reports[0, TAIL]) > 10:
-            cause = f"its highest modes reach {tail:.2g} times the tolerance"
+        if (tail := outcome.reports[0, TAIL]) > 1:
+            cause = f"its error in space is about {tail:.2g} times the tolerance"
         elif for_history > 2 * options.cells:
             cause = "the history has finer detail than the grid"
         else:
