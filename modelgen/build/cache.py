@@ -32,9 +32,24 @@ def cache_key(model: Model, portable: bool) -> str:
         )
         for m in model._lineage()
     ]
+    return _digest(content, portable)
+
+
+def kernel_name(source: str, portable: bool) -> str:
+    """Named after its content: a process cannot load two binaries of one name."""
+    return f"_kernel_{_digest(source, portable)[:12]}"
+
+
+def _digest(content: object, portable: bool) -> str:
     machine = stamp.python_tag(), compiler_flags(portable), portable or stamp.cpu_features()
     everything = content, machine, stamp.VERSION, stamp.generator_digest()
     return hashlib.sha256(ascii(everything).encode()).hexdigest()
+
+
+def has_binary(package: Path, kernel: str) -> bool:
+    """Whether `package` holds this kernel intact, as it does when only values have changed."""
+    found = stamp.Stamp.read(package)
+    return found is not None and found.kernel == kernel and found.misfit(package) is None
 
 
 def is_current(package: Path, key: str) -> bool:

@@ -9,19 +9,30 @@ The first two run in this thread, since they hold the GIL. The last two overlap 
 """
 
 import dataclasses
+import itertools
 import os
+import shutil
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from modelgen.build import publish
-from modelgen.build.cache import cache_key, is_current
+from modelgen.build.cache import cache_key, has_binary, is_current, kernel_name
 from modelgen.build.lock import locked
 from modelgen.build.toolchain import Toolchain
 from modelgen.runtime import stamp
-from modelgen.runtime.errors import BuildError, CompilerNotFoundError, ModelgenError
+from modelgen.runtime.errors import BuildError, InputError, ModelgenError
 from modelgen.spec.model import Model
+
+
+@dataclasses.dataclass(frozen=True)
+class _Job:
+    model: Model
+    package: Path
+    key: str
+    portable: bool
+    force: bool
 
 
 def build_models(
@@ -34,43 +45,36 @@ def build_models(
     progress: Callable[[str], None] = lambda line: None,
 ) -> dict[str, ModelgenError]:
     """Bring each model's package up to date. Returns the errors by name; one stops no other."""
-    models = list(models)
+    work = [_Job(m, output / m.name, cache_key(m, portable), portable, force) for m in models]
     errors: dict[str, ModelgenError] = {}
     pending: dict[str, Future[None]] = {}
-    finished: list[str] = []
+    finished = itertools.count(1)
 
-    def report(name: str, outcome: str) -> None:
-        finished.append(name)
-        progress(f"[{len(finished)}/{len(models)}] {name}: {outcome}")
+    def report(job: _Job, outcome: str) -> None:
+        progress(f"[{next(finished)}/{len(work)}] {job.model.name}: {outcome}")
 
-    def finish(model: Model, sources: dict[str, str], key: str, toolchain: Toolchain) -> None:
+    def finish(job: _Job, kernel: str, sources: dict[str, str], toolchain: Toolchain) -> None:
         started = time.perf_counter()
-        _compile_and_publish(model, sources, key, toolchain, output, portable)
-        report(model.name, f"built in {time.perf_counter() - started:.1f} s")
+        compiled = _compile_and_publish(job, kernel, sources, toolchain)
+        report(job, f"built in {time.perf_counter() - started:.1f} s" if compiled else "updated")
 
-    try:
-        output.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise _disk_error(output, error) from error
+    _make_folder(output)
     with locked(output, lambda: progress(f"waiting for another build in {output}")):
         publish.clear_leftovers(output)
         pool, toolchain = ThreadPoolExecutor(jobs or os.cpu_count()), None
         try:
-            for model in models:
-                key, package = cache_key(model, portable), output / model.name
+            for job in work:
+                if not force and is_current(job.package, job.key):
+                    _follow_spec(job.package, job.model)
+                    report(job, "up to date")
+                    continue
+                toolchain = toolchain or Toolchain(portable)
                 try:
-                    if not force and is_current(package, key):
-                        _follow_spec(package, model)
-                        report(model.name, "up to date")
-                        continue
-                    publish.check_target(package)
-                    toolchain = toolchain or Toolchain(portable)
-                    sources = _derive_and_emit(model, key)
-                    pending[model.name] = pool.submit(finish, model, sources, key, toolchain)
-                except CompilerNotFoundError:
-                    raise
+                    publish.check_target(job.package)
+                    kernel, sources = _derive_and_emit(job)
+                    pending[job.model.name] = pool.submit(finish, job, kernel, sources, toolchain)
                 except ModelgenError as error:
-                    errors[model.name] = error
+                    errors[job.model.name] = error
             for name, future in pending.items():
                 try:
                     future.result()
@@ -83,48 +87,55 @@ def build_models(
     return errors
 
 
-def _kernel_name(key: str) -> str:
-    # A process cannot load two binaries of one name, so a rebuild needs a new name to be seen.
-    return f"_kernel_{key[:12]}"
-
-
-def _derive_and_emit(model: Model, key: str) -> dict[str, str]:
+def _derive_and_emit(job: _Job) -> tuple[str, dict[str, str]]:
+    """The kernel's name, and the text of each file."""
     # Imported here so that a build with nothing to do stays quick.
     from modelgen.derive.derivation import derive
     from modelgen.derive.system import systems_of
-    from modelgen.emit.package import package_sources
+    from modelgen.emit.package import KERNEL_SOURCE, package_sources
 
-    return package_sources([derive(system) for system in systems_of(model)], _kernel_name(key))
+    sources = package_sources([derive(system) for system in systems_of(job.model)])
+    kernel = kernel_name(sources[KERNEL_SOURCE], job.portable)
+    sources[f"{kernel}.pyx"] = sources.pop(KERNEL_SOURCE)
+    return kernel, sources
 
 
 def _compile_and_publish(
-    model: Model,
-    sources: dict[str, str],
-    key: str,
-    toolchain: Toolchain,
-    output: Path,
-    portable: bool,
-) -> None:
-    kernel = _kernel_name(key)
+    job: _Job, kernel: str, sources: dict[str, str], toolchain: Toolchain
+) -> bool:
+    """Returns whether there was anything to compile."""
     try:
-        with publish.staged(output / model.name) as folder:
+        with publish.staged(job.package) as folder:
             for name, text in sources.items():
                 (folder / name).write_text(text, encoding="utf-8", newline="\n")
-            toolchain.compile(folder, kernel)
+            if compiled := job.force or not has_binary(job.package, kernel):
+                toolchain.compile(folder, kernel)
+            else:
+                shutil.copy(job.package / stamp.binary_name(kernel), folder)
             stamp.Stamp(
                 version=stamp.VERSION,
                 generator=stamp.generator_digest(),
                 python=stamp.python_tag(),
-                cpu=[] if portable else stamp.cpu_features(),
-                key=key,
+                cpu=[] if job.portable else stamp.cpu_features(),
+                key=job.key,
                 kernel=kernel,
-                spec=model._spec_file,
+                spec=job.model._spec_file,
                 files={path.name: stamp.file_digest(path) or "" for path in folder.iterdir()},
             ).write(folder)
     except OSError as error:
-        raise _disk_error(output, error) from error
+        raise _disk_error(job.package.parent, error) from error
     except BuildError as error:
-        raise type(error)(f"{model.name}: {error}") from None
+        raise type(error)(f"{job.model.name}: {error}") from None
+    return compiled
+
+
+def _make_folder(output: Path) -> None:
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"{output} is not a folder. Give -o a folder for the packages.") from None
+    except OSError as error:
+        raise _disk_error(output, error) from error
 
 
 def _follow_spec(package: Path, model: Model) -> None:

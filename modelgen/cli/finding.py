@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 MODELS, GENERATED = Path("models"), Path("generated")
 
 
-def add_model_options(parser: ArgumentParser, *, near: bool = True) -> None:
+def add_model_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "name", metavar="NAME", help="a model's name, or a spec file with one model"
     )
@@ -36,14 +36,13 @@ def add_model_options(parser: ArgumentParser, *, near: bool = True) -> None:
         metavar="NAME=VALUE",
         help="override parameters",
     )
-    if near:
-        parser.add_argument(
-            "--near",
-            type=values.number,
-            nargs="+",
-            metavar="Y",
-            help="pick the equilibrium nearest these values",
-        )
+    parser.add_argument(
+        "--near",
+        type=values.number,
+        nargs="+",
+        metavar="Y",
+        help="pick the equilibrium nearest these values",
+    )
 
 
 def find_spec(name: str, output: Path) -> "Model | None":

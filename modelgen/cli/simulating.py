@@ -20,7 +20,7 @@ _OUTPUTS = ("mean", "final", "minimum", "maximum", "amplitude", "period", "thres
 def register(command: Callable[..., ArgumentParser]) -> None:
     def runner(name: str, run: Any, summary: str, figure: str) -> ArgumentParser:
         parser = command(name, run, summary)
-        add_model_options(parser, near=False)
+        add_model_options(parser)
         parser.add_argument(
             "--until",
             type=values.number,
@@ -133,7 +133,7 @@ def _until(package: Any, options: Namespace) -> float:
 
 
 def _run_options(options: Namespace) -> dict[str, Any]:
-    names = ("rtol", "atol", "step", "resolution", "transient", "threads", "checkpoint")
+    names = ("rtol", "atol", "step", "resolution", "transient", "threads", "checkpoint", "near")
     given = {name: value for name in names if (value := getattr(options, name, None)) is not None}
     if getattr(options, "dask", None):
         given["executor"] = import_extra("distributed", "dask").Client(options.dask)

@@ -32,7 +32,7 @@ def forcing_periods(equations: Iterable[sympy.Expr]) -> list[sympy.Expr] | None:
 
 def _rate(phase: sympy.Expr) -> sympy.Expr | None:
     """The rate of a phase that grows linearly in time."""
-    phase = phase.xreplace({call: sympy.Dummy() for call in phase.atoms(AppliedUndef)})
+    phase = phase.xreplace({call: sympy.Dummy() for call in phase.atoms(AppliedUndef, State)})
     rate = phase.diff(t)
     steady = rate != 0 and not rate.has(t, sympy.Dummy) and phase.is_polynomial(t)
     return rate if steady else None

@@ -10,10 +10,10 @@ from sympy.core.function import AppliedUndef
 
 from modelgen.derive.linear import derivative
 from modelgen.derive.proofs.setting import terms_of
-from modelgen.runtime.errors import AnalysisError, UnsupportedError
+from modelgen.runtime.errors import AnalysisError, InputError, UnsupportedError
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.spec.model import Model
-from modelgen.spec.symbols import t
+from modelgen.spec.symbols import State, t
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,34 +75,41 @@ def _closed_forms(
     }
 
 
+def _pieces(rate: sympy.Expr) -> list[sympy.Expr]:
+    """The terms of a rate. A sum of parameters, such as 1 - m, is not split."""
+    constant = (node for node in rate.atoms(sympy.Add) if not node.has(State, AppliedUndef, t))
+    hidden = {node: sympy.Dummy() for node in constant}
+    shown = {dummy: node for node, dummy in hidden.items()}
+    return [piece.xreplace(shown) for piece in terms_of(rate.xreplace(hidden))]
+
+
 def _new_infections(
-    rates: Mapping[Any, sympy.Expr], healthy: set[Any], numbers: Mapping[Any, float]
+    model: Model, infected: Sequence[Any], numbers: Mapping[Any, float]
 ) -> dict[Any, sympy.Expr]:
-    """The gains that involve an uninfected state; failing that, those that no other state loses."""
-    inside = {**numbers, **dict.fromkeys(rates, 1e-6)}
-    losses = {-term for rate in rates.values() for term in terms_of(rate)}
-    gains: dict[Any, list[sympy.Expr]] = {x: [] for x in rates}
-    for x, rate in rates.items():
-        for term in sympy.Add.make_args(rate):
-            # Sums of parameters, such as 1 - m, are one rate, and not a gain and a loss.
-            hidden = {
-                node: sympy.Dummy()
-                for node in term.atoms(sympy.Add)
-                if not node.has(*rates, *healthy)
-            }
-            pieces = (
-                piece.xreplace({v: k for k, v in hidden.items()})
-                for piece in terms_of(term.xreplace(hidden))
-            )
-            gains[x] += [piece for piece in pieces if piece.xreplace(inside).is_positive]
-    by_contact = {
-        x: sympy.Add(*(g for g in terms if g.free_symbols & healthy)) for x, terms in gains.items()
-    }
-    if any(value != 0 for value in by_contact.values()):
-        return by_contact
+    """The gains that involve an uninfected state; failing that, those that no other state loses.
+
+    A delayed loss that involves an uninfected state is an earlier incidence that leaves after a
+    fixed time, and is taken off the gains.
+    """
+    healthy, inside = (
+        set(model.states) - set(infected),
+        {**numbers, **dict.fromkeys(infected, 1e-6)},
+    )
+    contacts: dict[Any, sympy.Expr] = dict.fromkeys(infected, sympy.S.Zero)
+    gains: dict[Any, list[sympy.Expr]] = {x: [] for x in infected}
+    losses = set()
+    for x in infected:
+        for piece in _pieces(model.equations[x]):
+            resting = _at_rest(model, piece)
+            gain = resting.xreplace(inside).is_positive
+            if resting.has(*healthy) and (gain or piece.has(AppliedUndef)):
+                contacts[x] += resting
+            gains[x] += [resting] * bool(gain)
+            losses |= {-term for term in terms_of(resting)}
+    if any(value != 0 for value in contacts.values()):
+        return contacts
     return {
-        x: sympy.Add(*(g for g in terms if not set(terms_of(g)) <= losses))
-        for x, terms in gains.items()
+        x: sympy.Add(*(g for g in gains[x] if not set(terms_of(g)) <= losses)) for x in infected
     }
 
 
@@ -117,14 +124,15 @@ def next_generation(
     if any(rates[x].has(t) for x in infected):
         raise UnsupportedError(
             f"The infected states of {model.name} are forced in time, and the next-generation "
-            "matrix "
-            "needs constant coefficients. Use floquet(near=...) at the equilibrium without "
-            "infection."
+            "matrix needs constant coefficients. Use floquet(near=...) without infection."
         )
     numbers, absent = {**values, **equilibrium}, dict.fromkeys(infected, sympy.S.Zero)
     own = {x: rates[x] for x in infected}
+    for other in (state for state in model.states if state not in absent):
+        if any(derivative(rate, other).subs(numbers).is_nonzero for rate in own.values()):
+            raise InputError(f"{other} feeds the infected states, so it is one. Name it too.")
     if new_infections is None:
-        new = _new_infections(own, set(model.states) - set(infected), numbers)
+        new = _new_infections(model, infected, numbers)
     else:
         new = {x: _at_rest(model, new_infections.get(x, sympy.S.Zero)) for x in infected}
     healthy = {x: rate.xreplace(absent) for x, rate in rates.items() if x not in absent}

@@ -74,6 +74,15 @@ class System:
         """The expression on a constant solution, where delayed and current values agree."""
         return expression.xreplace({lag.symbol: self.states[lag.state] for lag in self.lags})
 
+    @cached_property
+    def kinks(self) -> tuple[Switch, ...]:
+        """The switches that depend on the states."""
+        moving = {variable.symbol for variable in self.variables}
+        for switch in self.switches:
+            if switch.argument.free_symbols & moving:
+                moving.add(switch.symbol)
+        return tuple(switch for switch in self.switches if switch.symbol in moving)
+
     @property
     def per_capita(self) -> tuple[bool, ...]:
         """Whether each state is a factor of every term of its rate, so that it keeps its sign."""

@@ -83,7 +83,7 @@ class CythonBlocks:
         pulses, own = _pulse_steps(system, sympy.Symbol("clock"))
         held = sympy.Function("held")
         sides = [
-            (s.symbol, held(sympy.Symbol(f"&side[{n}]"), sympy.Symbol("frozen"), value))
+            (s.symbol, held(sympy.Symbol(f"&side[{n}]"), sympy.Symbol("frozen"), s.argument, value))
             for n, s in enumerate(system.switches)
             for value in [sympy.Function(s.kind)(s.argument)]
         ]

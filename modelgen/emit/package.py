@@ -22,6 +22,7 @@ from modelgen.runtime import api, functions
 from modelgen.runtime.stamp import KERNELS, TEMPLATES
 from modelgen.spec.symbols import PositiveState
 
+KERNEL_SOURCE = "kernel.pyx"  # the build renames it after its content
 _LANES = 8
 # Past this size a single run fills the vector units, or the lanes no longer fit the cache.
 _MOST_STATES_IN_LANES = 24
@@ -46,7 +47,7 @@ def render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(context)
 
 
-def package_sources(derivations: Sequence[Derivation], kernel: str) -> dict[str, str]:
+def package_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
     """File names and their texts. `derivations` are those of a lineage, the model's own last."""
     *bases, own = derivations
     sources = {
@@ -57,7 +58,7 @@ def package_sources(derivations: Sequence[Derivation], kernel: str) -> dict[str,
     }
     for level, base in enumerate(bases):
         sources[f"analysis_base{level}.py"] = _analysis(base, own.system, level)
-    sources[f"{kernel}.pyx"] = text = _kernel(derivations)
+    sources[KERNEL_SOURCE] = text = _kernel(derivations)
     for name in re.findall(r'^include "(.+)"', text, re.MULTILINE):
         sources[name] = (KERNELS / name).read_text(encoding="utf-8")
     return sources
@@ -65,11 +66,6 @@ def package_sources(derivations: Sequence[Derivation], kernel: str) -> dict[str,
 
 def _analysis(derivation: Derivation, top: System, level: int) -> str:
     system, quasi = derivation.system, derivation.quasi
-    states = {variable.symbol for variable in system.variables}
-    moving = set(states)
-    for switch in system.switches:
-        if switch.argument.free_symbols & moving:
-            moving.add(switch.symbol)
     text = render(
         "analysis/module.py.j2",
         system=system,
@@ -82,7 +78,7 @@ def _analysis(derivation: Derivation, top: System, level: int) -> str:
         history_in_time=any(value.has(TIME) for value in system.history),
         history_in_space=any(value.has(SPACE) for value in system.history),
         pulse_timing=[value for pulse in system.pulses for value in (pulse.period, pulse.width)],
-        kinks=[switch for switch in system.switches if switch.symbol in moving],
+        kinks=system.kinks,
         magnitude=magnitude,
         entries=derivation.entries,
         quasi=quasi,
@@ -134,6 +130,7 @@ def _kernel(derivations: Sequence[Derivation]) -> str:
             sum(lag.delay <= j for lag in system.lags) for j in range(len(system.delays) + 1)
         ],
         inner_switches=[switch.symbol in arguments for switch in system.switches],
+        timed_switches=[s.kind == "sign" and s not in system.kinks for s in system.switches],
         lanes=_LANES if in_lanes else 1,
         right_hand_side=CythonBlocks(system).right_hand_side(),
         balances=[_balance(derivation) for derivation in derivations],

@@ -178,7 +178,7 @@ def describe_simulations(subject: Subject) -> None:
     times = np.linspace(0, 30 * cycle, 1500 if compiled.family != "diffusive" else 400)
     for run, (values, where) in enumerate(settings, 1):
         try:
-            solution = compiled.simulate(times, params=values, rtol=1e-5)
+            solution = compiled.simulate(times, params=values, near=subject.near, rtol=1e-5)
         except IntegrationError as error:
             document.paragraph("The run ", *where, f" did not finish. {error}")
             continue

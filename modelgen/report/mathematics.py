@@ -112,7 +112,8 @@ def _width(node: sympy.Basic) -> float:
             sum(map(_width, below)), sum(_width(f) + 0.3 for f in node.args if f not in below)
         )
     if node.is_Pow:
-        return _width(node.base) + 0.7 * _width(node.exp)
+        bracketed = node.base.is_Add or "^" in getattr(node.base, "name", "")
+        return _width(node.base) + 0.7 * _width(node.exp) + 3 * bracketed
     if isinstance(node, sympy.Piecewise):
         return 8 + max(map(_width, node.args))
     return 4 + sum(map(_width, node.args))

@@ -17,7 +17,7 @@ from modelgen.derive.system import systems_of
 from modelgen.runtime import arguments
 from modelgen.runtime.analysis.search import fill_steady, locate
 from modelgen.runtime.compiled import CompiledModel, Params, scales
-from modelgen.runtime.errors import AnalysisError, InputError, NoEquilibriumError
+from modelgen.runtime.errors import AnalysisError, InputError, NoEquilibriumError, warn
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.runtime.results import Array, Result, Table, result, show
 from modelgen.spec.model import Model
@@ -122,13 +122,8 @@ def invasion(
     near: Any = None,
     new_infections: Any = None,
 ) -> ReproductionNumber:
-    keys = (
-        infected.split()
-        if isinstance(infected, str)
-        else infected
-        if isinstance(infected, list | tuple)
-        else [infected]
-    )
+    keys = infected.split() if isinstance(infected, str) else infected
+    keys = keys if isinstance(keys, list | tuple) else [keys]
     indices = list(dict.fromkeys(compiled.state_index(key) for key in keys))
     if not indices:
         raise InputError("Name the infected states, as in ['E', 'I'].")
@@ -141,6 +136,11 @@ def invasion(
         )
     # Without a guess: the one at which most other states are present.
     chosen = free[0] if near is not None else max(free, key=lambda e: np.count_nonzero(e.y))
+    if not chosen.isolated and near is None:
+        warn(
+            f"R0 is taken at {show(chosen.y)}, which may be one of a continuum of equilibria "
+            "without infection. Choose the population's size with near=."
+        )
     with np.errstate(all="ignore"):
         values = _constants(model, fill_steady(compiled, compiled.values(params)))
     terms = None

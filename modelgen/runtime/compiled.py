@@ -140,7 +140,9 @@ class CompiledModel:
                 )
 
         for text, delay in zip(code.DELAYS, code.delays(p), strict=True):
-            require(delay >= 0, delay, f"the delay {text}", "A delay cannot be negative.")
+            require(
+                delay >= 0, delay, f"the delay {text}", "A delay cannot be negative or infinite."
+            )
         for state, order in zip(self.states, code.orders(p), strict=False):
             require((order > 0) & (order <= 1), order, f"the order of {state}", "Use (0, 1].")
         for state, rate in zip(self.states, code.diffusion(p), strict=False):
@@ -171,3 +173,9 @@ def scales(values: Array) -> Array:
         return sizes
     largest = sizes.max(axis=-1, keepdims=True)
     return np.where(sizes > 0, sizes, np.where(largest > 0, largest, 1.0))
+
+
+def with_value(p: Array, index: Any, value: float) -> Array:
+    changed = p.copy()
+    changed[index] = value
+    return changed

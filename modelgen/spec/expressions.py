@@ -39,6 +39,20 @@ _REFUSED_NODES = {
 _REFUSED_NODES[sympy.Subs] = _REFUSED_NODES[sympy.Derivative]
 
 
+def _in_supported_functions(expression: sympy.Basic) -> sympy.Basic:
+    if not expression.has(sympy.atan2, sympy.factorial):
+        return expression
+    expression = expression.replace(sympy.factorial, lambda n: sympy.gamma(n + 1))
+    return expression.replace(sympy.atan2, _angle)
+
+
+def _angle(y: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
+    """atan2 by half angles, each of which is free of cancellation on its side."""
+    radius = sympy.sqrt(x**2 + y**2)
+    left = 2 * sympy.pi * sympy.Heaviside(y, 1) - sympy.pi - 2 * sympy.atan(y / (radius - x))
+    return sympy.Piecewise((2 * sympy.atan(y / (radius + x)), x > 0), (left, True))
+
+
 def delay_of(delayed: AppliedUndef) -> sympy.Expr:
     """The `tau` of `x(t - tau)`."""
     return sympy.expand_mul(t - delayed.args[0])
@@ -87,7 +101,7 @@ class Scope:
         expression = self._sympify(given, place)
         known = {**self.parameters, **variables}
         renamed = {}
-        for symbol in sorted(expression.free_symbols, key=str):
+        for symbol in sorted(expression.atoms(sympy.Symbol), key=str):
             if isinstance(symbol, Steady):
                 continue
             if symbol.name not in known:
@@ -119,6 +133,7 @@ class Scope:
             self._check_size(expression, place)
             if expression.has(sympy.Sum, sympy.Product, sympy.UnevaluatedExpr):
                 expression = expression.doit(integrals=False)
+            expression = _in_supported_functions(expression)
             self._check_nodes(expression, place)
         if not isinstance(expression, sympy.Expr):
             raise self.origin.error(
@@ -142,6 +157,11 @@ class Scope:
 
     def _check_nodes(self, expression: sympy.Basic, place: str) -> None:
         for node in sympy.preorder_traversal(expression):
+            if isinstance(node, sympy.Derivative) and "t" not in map(str, node.variables):
+                raise self.origin.error(
+                    f"{place} has a derivative in space. Give diffusion as diffusion={{state: "
+                    "coefficient}; other derivatives in space are not supported."
+                )
             if type(node) in _REFUSED_NODES:
                 raise self.origin.error(f"In {place}, {_REFUSED_NODES[type(node)]}")
             if node in (sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
@@ -171,6 +191,12 @@ class Scope:
             )
         if len(call.args) != 1:
             raise self.origin.error(f"{place} uses {call}. A state takes the time alone.", name)
+        if not call.args[0].has(t, State, AppliedUndef):
+            raise self.origin.error(
+                f"{place} uses {call}, a value at a fixed time. Write {name}(t - delay) for a "
+                "delayed value, or make the fixed value a parameter.",
+                name,
+            )
         delay = delay_of(call)
         if delay.has(State, AppliedUndef, Steady) or delay.has(t):
             kind = "state-dependent" if delay.has(State, AppliedUndef, Steady) else "time-varying"

@@ -35,6 +35,13 @@ _PASTED = {
     "\u00b2": "**2",
     "\u00b3": "**3",
 }
+_SYMPTOMS = {
+    "object is not callable": "Only states take a time: declare it with states(...), or add a *. "
+    "To delay a whole term, write term.subs(t, t - tau).",
+    "State' object is not subscriptable": "Write x(t - tau), with round brackets.",
+    "unsupported operand.*Than'": "Write a condition as Heaviside(...) or with Piecewise.",
+    "keyword argument 'params'": "A spec calls them parameters=.",
+}
 _NUMERIC_FUNCTION = re.compile(r"ufunc|Cannot convert expression to float|must be real number")
 
 
@@ -182,6 +189,7 @@ def _cause(error: BaseException, code: str, names: dict[str, Any]) -> str:
             )
         if "truth value of Relational" in text:
             return "if, min and max cannot compare symbols. Use sympy's Piecewise, Min or Max."
-        if "object is not callable" in text:
-            return f"{text}. Only states take a time: declare it with states(...), or add a *."
+        for symptom, remedy in _SYMPTOMS.items():
+            if re.search(symptom, text):
+                return f"{text}. {remedy}"
     return f"{type(error).__name__}: {text}. A spec runs as Python; correct this line."

@@ -82,3 +82,8 @@ def test_chart_marks_where_the_equilibrium_ends():
     assert chart.steady and {point.kind for point in chart.steady} == {"transcritical"}
     for point in chart.steady:
         assert_allclose(point.x * 0.3 / (0.32 * (0.02 + point.y)), 1, rtol=1e-7)
+
+
+def test_a_chart_goes_on_past_a_fold():
+    chart = package("toggle").chart({"a1": (0.5, 8), "a2": (0.5, 8)}, lines=6)
+    assert chart.exists.all() and chart.stable.all() and "folds" in repr(chart)

@@ -246,3 +246,17 @@ def test_mistakes():
             call()
     with pytest.raises(errors.DegenerateError, match="Lyapunov coefficient is zero"):
         package("scalar").normal_form(package("scalar").crossings("tau", (0, 2))[0])
+
+
+def test_a_branch_that_ends_in_a_pitchfork():
+    (end,) = package("toggle").crossings("n", (1, 4))
+    assert end.ends and end.kind in ("transcritical", "fold")
+    assert_allclose(end.value * end.y[0] ** (end.value + 1) / 3, 1, rtol=1e-3)
+
+
+def test_chatter_lobes():
+    m = package("chatter")
+    assert [c.change for c in m.crossings("depth", (0, 0.0006))][:1] == [2]
+    lobes = m.crossings("rpm", (2000, 6000))
+    assert len(lobes) > 6 and all(3000 < c.omega < 3200 for c in lobes)
+    assert m.check("depth", (0, 0.01)).agrees

@@ -140,3 +140,21 @@ def test_random_expressions_against_sympy(seed):
     )
     # The compiled right-hand side, from a very short run.
     assert_allclose((m.simulate([1e-7], history=x).y[:, 0] - x) / 1e-7, value, rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize("gain", [2, 30, 100])
+def test_many_equilibria(gain):
+    x = np.linspace(-1, gain + 1, 200_001)
+    count = np.count_nonzero(np.diff(gain * np.sin(x - 0.785) ** 2 > x))
+    assert len(package("ikeda").equilibria(params={"a": gain})) == count
+
+
+def test_a_degenerate_equilibrium_is_one_and_undecided():
+    (only,) = package("toggle").equilibria(params={"a1": 2, "a2": 2})
+    assert not only.isolated and only.without_delay == "undecided"
+
+
+def test_near_does_not_change_steady():
+    m, params = package("li_hybrid"), {"r1": 1.3, "a2": 0.7}
+    for found in m.equilibria(params=params):
+        assert_allclose(m.equilibrium(params=params, near=found).y, found.y)

@@ -84,3 +84,9 @@ def test_forcing_that_moves_the_equilibrium_is_refused():
         package("pulses").floquet(params={"a": -1, "offset": 1})
     with pytest.raises(errors.InputError, match="no periodic forcing"):
         package("wang").floquet()
+
+
+def test_a_resonance_inside_a_stable_interval_warns():
+    params = {"a": -0.05, "b": -0.9, "gain": 0.3, "period": 3.6, "width": 0.1}
+    with pytest.warns(errors.ModelgenWarning, match="resonance"):
+        package("pulses").stable_intervals("tau", (0.8, 1.2), params=params)

@@ -228,3 +228,10 @@ def test_the_wheel_carries_templates_and_kernels(tmp_path):
         for path in (ROOT / "templates").rglob("*.*")
     }
     assert wanted | {"modelgen/runtime/kernels/ordinary.pxi", "modelgen/emit/dop853.json"} <= names
+
+
+def test_a_new_value_in_the_spec_does_not_recompile(project, command, monkeypatch):
+    Path("models/tiny.py").write_text(SPEC.replace("RATE", "1").replace("x: 0", "x: 0.5"))
+    monkeypatch.setenv("CC", compiler("exit 1"))
+    assert "tiny: updated" in command("build")[1]
+    assert import_package(Path("generated/tiny")).simulate([0]).y == 0.5

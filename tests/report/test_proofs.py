@@ -147,3 +147,10 @@ def test_reproduction_numbers():
     seir = modelgen.reproduction_number(specs()["seir"], ["E", "I"], output=BUILT)
     beta, mu, sigma, gamma = sp.symbols("beta mu sigma gamma")
     assert sp.simplify(seir.formula - beta * sigma / (mu + sigma) / (mu + gamma)) == 0
+
+
+def test_reproduction_number_with_a_fixed_infectious_period():
+    found = modelgen.reproduction_number(specs()["fixed_period"], "I", output=BUILT)
+    assert found.value == pytest.approx(3 * (1 - np.exp(-0.2)) / 0.1)
+    with pytest.raises(modelgen.errors.InputError, match="E feeds"):
+        modelgen.reproduction_number(specs()["seir"], "I", output=BUILT)

@@ -117,3 +117,21 @@ def test_continuing_on_another_grid():
 def test_positions_outside_the_domain():
     with pytest.raises(errors.InputError, match="outside the domain"):
         package("li").simulate([1], x=[4])
+
+
+@pytest.mark.filterwarnings("ignore:.*under-resolved")
+@pytest.mark.parametrize("radius", [0.005, 0.02, 0.7])
+def test_a_narrow_patch_keeps_its_mass(radius):
+    history = {"x": lambda x: 1.0 * (np.abs(x - 1) < radius)}
+    run = package("linear_diffusion").simulate(
+        [40], params={"a00": 0}, history=history, x=[0], rtol=1e-3
+    )
+    assert_allclose(run["x"], 2 * radius / np.pi, rtol=0.02)
+
+
+def test_choosing_the_dirichlet_boundary():
+    m, options = package("dirichlet_heat"), {"params": {"square": -0.9}, "x": [0]}
+    assert m.simulate([1], **options)["u"] == 0
+    with pytest.warns(errors.ModelgenWarning, match="near="):
+        m.simulate([1], history=[1], rtol=1e-3, **options)
+    assert_allclose(m.simulate([1], history=[1], near=[1], **options)["u"], 1)

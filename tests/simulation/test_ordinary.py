@@ -258,3 +258,9 @@ def test_a_population_recovers_from_very_low_numbers():
     assert 0 < m.simulate([5000], params={"h1": -1})["u1"] < 1e-240
     with pytest.warns(errors.ModelgenWarning, match="came back too early"):
         assert m.simulate(times, params={"h1": 2.4, "d1": 0}, **options).y.min() > 0
+
+
+@pytest.mark.parametrize("width", [3, 0.5, 0.01])
+def test_a_gate_that_opens_and_shuts_within_a_step(width):
+    run = package("switching").simulate([24 * 365], params={"gate": 1, "width": width})
+    assert_allclose(run["x"], 366, rtol=1e-6)

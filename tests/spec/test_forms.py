@@ -1,6 +1,7 @@
 """Specs as people write them give the same model as clean ones."""
 
 import codecs
+import math
 
 import pytest
 import sympy as sp
@@ -86,4 +87,21 @@ def test_controllers():
     assert (
         held.equations
         == base.with_control("c", add={x: -k * (x - steady(x))}, parameters={k: 1}).equations
+    )
+
+
+def test_a_state_depends_on_time_for_sympy():
+    (x, y), tau = states("x y"), sp.Symbol("tau")
+    for time in (t, sp.Symbol("t")):
+        assert (x * y(time - 1)).subs(time, time - tau) == x(time - tau) * y(time - tau - 1)
+    assert (x**2).xreplace({t: t - 2}) == x(t - 2) ** 2
+    assert (x * y).diff(t).has(sp.Derivative) and (x * y).diff(x) == y
+
+
+@pytest.mark.parametrize("point", [(1, 2), (-1, 2), (-1, -2), (1, -2), (-1, 0), (0, -1)])
+def test_atan2_in_each_quadrant(point):
+    x, y = states("x y")
+    rate = Model("m", {x: sp.atan2(y, x), y: 0}, history=point).equations[x]
+    assert float(rate.subs(dict(zip((x, y), point, strict=True)))) == pytest.approx(
+        math.atan2(*point[::-1])
     )

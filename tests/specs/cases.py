@@ -73,3 +73,34 @@ seir = Model(
     {beta: 0.9, mu: 0.02, sigma: 0.3, gamma: 0.2, tau: 2.0},
     {healthy: 0.5, exposed: 0.05, ill: 0.05},
 )
+
+# Gardner, Cantor and Collins 2000.
+a1, a2, n = sp.symbols("a1 a2 n")
+toggle = Model(
+    "toggle",
+    {X: a1 / (1 + Y(t - tau) ** n) - X, Y: a2 / (1 + X(t - tau) ** n) - Y},
+    {a1: 3, a2: 3, n: 2, tau: 1},
+    {X: 3, Y: 0.3},
+)
+
+# Ikeda 1979.
+ikeda = Model("ikeda", {x: -x + a * sp.sin(x(t - tau) - 0.785) ** 2}, {a: 2, tau: 20}, {x: 0.2})
+
+# An infectious period of fixed length.
+incidence = beta * healthy * ill
+fixed_period = Model(
+    "fixed_period",
+    {
+        healthy: mu - incidence - mu * healthy,
+        ill: incidence - sp.exp(-mu * tau) * incidence.subs(t, t - tau) - mu * ill,
+    },
+    {beta: 3, mu: 0.1, tau: 2},
+    {healthy: 0.5, ill: 0.1},
+)
+
+# Regenerative chatter in turning, in SI units.
+depth, rpm = sp.symbols("depth rpm")
+force = 1e8 * depth * (1e-4 + x(t - 60 / rpm) - x) ** sp.Rational(3, 4)
+chatter = Model(
+    "chatter", {x: v, v: -120 * v - 9e6 * x + force}, {depth: 5e-4, rpm: 3000}, {x: 1e-6, v: 0}
+)

@@ -66,7 +66,7 @@ diffusing_pulses = Model(
     domain=(0, sp.pi),
 )
 
-relay, kink, slide, ramp, doses, root = sp.symbols("relay kink slide ramp doses root")
+relay, kink, slide, ramp, doses, gate, root = sp.symbols("relay kink slide ramp doses gate root")
 switching = Model(
     "switching",
     {
@@ -76,9 +76,10 @@ switching = Model(
         - slide * sp.sign(x)
         - kink * sp.Abs(x(t - tau))
         + ramp * sp.Piecewise((1, (t > 5) & (t < 5.001)), (0, True))
+        + gate * sp.Heaviside(sp.sin(sp.pi * t / 12) - sp.cos(sp.pi * width / 24)) / width
         + doses * sp.Piecewise((1, sp.Mod(t + 1, 70) < 0.001), (0, True))
     },
-    {offset: 0, a: 0, relay: 0, slide: 0, kink: 0, ramp: 0, doses: 0, tau: 1},
+    {offset: 0, a: 0, relay: 0, slide: 0, kink: 0, ramp: 0, doses: 0, gate: 0, width: 1, tau: 1},
     {x: 1},
 )
 saturating = Model(

@@ -96,7 +96,7 @@ def test_a_checkpoint_of_another_sweep_is_left_alone(tmp_path):
     for changes, word in (
         ({"params": {"r": 2}}, "parameters"),
         ({"history": [1, 1]}, "histories"),
-        ({"rtol": 1e-3}, "tolerances"),
+        ({"rtol": 1e-3}, "options"),
     ):
         with pytest.raises(errors.InputError, match=f"other {word}"):
             m.sweep({"tau": [1, 2]}, [5], checkpoint=tmp_path, **changes)
@@ -113,3 +113,11 @@ def test_format_1_still_opens(tmp_path):
     runs = package("wang").sweep({"tau": [7, -1, 3]}, [10, 100], summaries=True, checkpoint=folder)
     assert sorted(folder.iterdir()) == before and runs.ok.tolist() == [True, False, True]
     np.testing.assert_allclose(runs.y[0, :, 1], [0.4278312112, 0.6728647609], rtol=1e-7)
+
+
+def test_runs_that_the_budget_stopped_are_run_again(tmp_path):
+    m, values = package("wang"), {"tau": [1, 7], "r": 3}
+    with pytest.warns(errors.ModelgenWarning, match="max_steps"):
+        m.sweep(values, [500], checkpoint=tmp_path, max_steps=20)
+    for _ in range(2):
+        assert (m.sweep(values, [500], checkpoint=tmp_path).y == m.sweep(values, [500]).y).all()

@@ -147,7 +147,7 @@ def test_progress_bar(capsys):
     [
         ({"tau": [1, 2], "r": [1]}, {}, "differ in length"),
         ({"tua": [1]}, {}, "Did you mean 'tau'"),
-        ({"tau": 3}, {}, "list of real numbers"),
+        ({"tau": [[3]]}, {}, "list of real numbers"),
         ({"tau": [-1]}, {}, "No run"),
         ({"tau": [1]}, {"rtoll": 1}, "Did you mean 'rtol'"),
         ({"tau": [1]}, {"transient": 99}, "below the end"),

@@ -163,4 +163,7 @@ def _at_stall(node: Node, direction: float, scale: float) -> Event:
         if (np.abs(move) < 0.01 * np.maximum(np.abs(node.point.x), node.point.scale)).all():
             speed = complex(np.copysign(np.inf, node.zero_speed(0)))
             return _ending("fold", node, step / 2, node.point.x + move, speed)
+    linear = node.point.linear
+    if np.abs(np.linalg.eigvals(linear.matrices.sum(axis=0))).min() < 1e-7 * linear.unit:
+        return _ending("transcritical", node, 0.0, node.point.x)  # it joins a pitchfork's trunk
     return _ending("end", node, 0.0, node.point.x)

@@ -11,17 +11,19 @@ import numpy as np
 
 from modelgen.runtime import arguments
 from modelgen.runtime.analysis import curves
-from modelgen.runtime.analysis.branch import Node, follow
-from modelgen.runtime.analysis.crossings import anchor_in, scan_from
+from modelgen.runtime.analysis.crossings import anchor_in
 from modelgen.runtime.analysis.curves import Curve, Plane, SpecialPoint, Spot
-from modelgen.runtime.analysis.events import AVERAGED, Scan, point_of
+from modelgen.runtime.analysis.events import AVERAGED, point_of
+from modelgen.runtime.analysis.lines import scan_lines
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.compiled import CompiledModel, Params
-from modelgen.runtime.errors import AnalysisError, LimitError, NoEquilibriumError, warn
+from modelgen.runtime.errors import LimitError, NoEquilibriumError, warn
 from modelgen.runtime.results import Array, Result, Table, result
 
-_INSET = 1e-6  # the edges of a chart are often degenerate
+Traced = tuple[Curve, list[Spot], Array]
+_CURVED = ("hopf", "turing")
+_FINER = 10
 _CROSS_LINES = 5
 _MOST_CURVES = 400
 
@@ -41,7 +43,9 @@ class Chart(Result):
     x, y : ndarray
         The grid.
     stable : ndarray of bool
-        `stable[j, i]` holds at `(x[i], y[j])`. It is False where there is no equilibrium.
+        `stable[j, i]` holds at `(x[i], y[j])`.
+    exists : ndarray of bool
+        Where there is an equilibrium. Past a fold, that is the one that analyses would pick there.
     undecided : ndarray of bool
         Where the analysis failed; a warning says why.
     """
@@ -53,9 +57,10 @@ class Chart(Result):
     x: Array
     y: Array
     stable: Array
+    exists: Array
     undecided: Array
     averaged: bool
-    _depth: Array  # signed distance to the stable region's edge along the lines, for drawing
+    _depths: Array  # signed distances into the stable region and into that with an equilibrium
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the curves and the stable region, and return the matplotlib axes."""
@@ -68,35 +73,14 @@ class Chart(Result):
             [c.kind, c.mode, len(c.x), (c.x[0], c.y[0]), (c.x[-1], c.y[-1])] for c in self.curves
         ]
         notes = [f"stable on {self.stable.mean():.0%} of the grid", *[AVERAGED] * self.averaged]
+        if any(point.kind == "fold" for point in self.steady):
+            notes.append("There are folds. Where equilibria coexist, the chart shows one of them.")
         title = f"Stability chart in {self.names[0]} and {self.names[1]}"
         tables = [Table(title, rows, ["curve", "mode", "points", "from", "to"], notes)]
         special = [[point.kind, point.x, point.y, point.omegas] for point in self.points]
         return tables + [Table("Special points", special, ["kind", *self.names, "omega"])] * bool(
             special
         )
-
-
-def _scan_lines(
-    anchor: Point, plane: Plane, along: int, shares: Array, modes: Modes, near: Any
-) -> list[Scan | AnalysisError]:
-    """A scan along one axis at each share of the other, on the anchor's branch where it exists."""
-    index, other = plane.indices[along], plane.indices[1 - along]
-    low, high, span = plane.lows[along], plane.highs[along], plane.spans[1 - along]
-    values = plane.lows[1 - along] + span * shares.clip(_INSET, 1 - _INSET)
-    start = Node(anchor, other)
-    nodes = [start, *(node for end in values[[0, -1]] for node in follow(start, end, span)[0])]
-    reached = np.array([node.value for node in nodes])
-    scans: list[Scan | AnalysisError] = []
-    for value in values:
-        on_branch = reached.min() <= value <= reached.max()
-        node = nodes[np.abs(reached - value).argmin()].moved(value) if on_branch else None
-        try:
-            p = np.where(np.arange(len(anchor.p)) == other, value, anchor.p)
-            point = node.point if node else anchor_in(anchor.model, p, index, low, high, near)
-            scans.append(scan_from(point, index, low, high, modes))
-        except AnalysisError as error:
-            scans.append(error)
-    return scans
 
 
 def _lies_on(seed: Spot, spots: list[Spot], places: Array, step: float) -> bool:
@@ -142,14 +126,25 @@ def _meeting_point(one: Spot, other: Spot) -> SpecialPoint | None:
     return None
 
 
-def _depth_along(scan: Scan | AnalysisError, values: Array) -> Array:
-    span = values[-1] - values[0]
-    depth = np.full(len(values), -1.0)
-    for low, high in scan.intervals() if isinstance(scan, Scan) else ():
-        below = values - low if low > values[0] else span
-        above = high - values if high < values[-1] else span
-        depth = np.maximum(depth, np.minimum(below, above) / span)
-    return depth
+def _trace_all(seeds: list[Spot], step: float) -> list[Traced]:
+    traced: list[Traced] = []
+    for seed in seeds:
+        if not any(_lies_on(seed, spots, places, step) for _, spots, places in traced):
+            if len(traced) == _MOST_CURVES:
+                raise LimitError(f"The chart has over {_MOST_CURVES} curves. Use smaller ranges.")
+            curve, spots = curves.trace_curve(seed, step)
+            traced.append((curve, spots, np.array([spot.place for spot in spots])))
+    return traced
+
+
+def _special_points(traced: list[Traced]) -> list[SpecialPoint]:
+    points = [point for curve, _, _ in traced for point in curve.points]
+    for (_, spots, places), (_, others, elsewhere) in combinations_with_replacement(traced, 2):
+        pairs = [
+            (i, j) for i, j in _meetings(places, elsewhere) if spots is not others or i < j - 1
+        ]
+        points += filter(None, (_meeting_point(spots[i], others[j]) for i, j in pairs))
+    return points
 
 
 def chart(
@@ -175,69 +170,42 @@ def chart(
         The longest step along a curve, as a share of the ranges.
     """
     p = model.values(params, check=False)
-    plane, modes, step = (
-        Plane.read(model, p, ranges),
-        Modes.of(model, max_mode),
-        curves.read_step(step),
-    )
+    plane, modes = Plane.read(model, p, ranges), Modes.of(model, max_mode)
     cheap = [index in model.code.PURE_DELAYS for index in plane.indices]
-    along = int(cheap[1] and not cheap[0])
-    count = (
-        (81 if any(cheap) else 25) if lines is None else arguments.whole(lines, "lines", 3, 2001)
-    )
-    shares = np.linspace(0, 1, count)
+    along, count = int(cheap[1] and not cheap[0]), 81 if any(cheap) else 25
+    count = count if lines is None else arguments.whole(lines, "lines", 3, 2001)
     p[plane.indices] = plane.lows + plane.spans * plane.place(p).clip(1e-4, 1 - 1e-4)
     anchor = _anchor(model, p, plane, near)
 
-    rows = _scan_lines(anchor, plane, along, shares, modes, near)
-    columns = _scan_lines(anchor, plane, 1 - along, np.linspace(0, 1, _CROSS_LINES), modes, near)
-    traced: list[tuple[Curve, list[Spot], Array]] = []
-    steady = []
-    for crossing in (
-        c for scan in rows + columns if isinstance(scan, Scan) for c in scan.crossings()
-    ):
-        seed = curves.spot_of(plane, point_of(model, crossing), crossing)
-        if crossing.kind not in ("hopf", "turing"):
-            steady.append(curves.special_point(crossing.kind, seed))
-        elif not any(_lies_on(seed, spots, places, step) for _, spots, places in traced):
-            if len(traced) == _MOST_CURVES:
-                raise LimitError(
-                    f"The chart has more than {_MOST_CURVES} curves. Use smaller ranges."
-                )
-            curve, spots = curves.trace_curve(seed, step)
-            traced.append((curve, spots, np.array([spot.place for spot in spots])))
+    rows = scan_lines(anchor, plane, along, count, modes, near)
+    failures = [row.failure for row in rows if row.failure]
+    if len(failures) == count:
+        raise failures[0]
+    if failures:
+        warn(f"{len(failures)} lines of the chart are undecided. The first: {failures[0]}")
+    columns = scan_lines(anchor, plane, 1 - along, _CROSS_LINES, modes, near)
+    found = [c for line in rows + columns for scan in line.scans for c in scan.crossings()]
+    seeds = [(c.kind, curves.spot_of(plane, point_of(model, c), c)) for c in found]
+    traced = _trace_all([seed for kind, seed in seeds if kind in _CURVED], curves.read_step(step))
 
-    points = [point for curve, _, _ in traced for point in curve.points]
-    for (_, spots, places), (_, others, other_places) in combinations_with_replacement(traced, 2):
-        pairs = [
-            (i, j) for i, j in _meetings(places, other_places) if spots is not others or i < j - 1
-        ]
-        points += filter(None, (_meeting_point(spots[i], others[j]) for i, j in pairs))
-
-    axes = [
-        np.linspace(low, high, count) for low, high in zip(plane.lows, plane.highs, strict=True)
-    ]
-    depth = np.array([_depth_along(scan, axes[along]) for scan in rows])
-    failed = [isinstance(s, AnalysisError) and not isinstance(s, NoEquilibriumError) for s in rows]
-    if all(failed):
-        raise next(scan for scan in rows if isinstance(scan, AnalysisError))
-    if any(failed):
-        warn(
-            f"{sum(failed)} lines of the chart are undecided. The first: {rows[failed.index(True)]}"
-        )
-    undecided = np.repeat(np.array(failed)[:, None], count, axis=1)
-    depth, undecided = (depth.T, undecided.T) if along else (depth, undecided)
+    # The lines are exact along their length, so the picture samples them more finely.
+    x, y = np.linspace(plane.lows, plane.highs, count).T
+    fine = np.linspace(plane.lows[along], plane.highs[along], _FINER * (count - 1) + 1)
+    depths = np.array([[row.depth(fine, stable=kind) for row in rows] for kind in (True, False)])
+    undecided = np.array([[row.failure is not None] * count for row in rows])
+    stable, exists = depths[:, :, ::_FINER] > 0
     return Chart(
         names=plane.names(model),
         curves=tuple(curve for curve, _, _ in traced),
-        points=tuple(points),
-        steady=tuple(steady),
-        x=axes[0],
-        y=axes[1],
-        stable=depth > 0,
-        undecided=undecided,
+        points=tuple(_special_points(traced)),
+        steady=tuple(curves.special_point(k, seed) for k, seed in seeds if k not in _CURVED),
+        x=x,
+        y=y,
+        stable=stable.T if along else stable,
+        exists=exists.T if along else exists,
+        undecided=undecided.T if along else undecided,
         averaged=model.averaged,
-        _depth=depth,
+        _depths=depths.swapaxes(1, 2) if along else depths,
     )
 
 

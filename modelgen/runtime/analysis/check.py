@@ -17,7 +17,7 @@ from modelgen.runtime.analysis.normal_form import NormalForm, normal_form
 from modelgen.runtime.analysis.overview import chosen_parameter, default_range
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.analysis.search import locate, operating_point
-from modelgen.runtime.compiled import CompiledModel, Params
+from modelgen.runtime.compiled import CompiledModel, Params, with_value
 from modelgen.runtime.errors import AnalysisError, IntegrationError
 from modelgen.runtime.results import Array, Result, Table, result
 
@@ -76,7 +76,7 @@ def _measured(
 
 def _at(point: Point, index: int, value: float) -> Point:
     node = Node(point, index).moved(value)
-    p = np.where(np.arange(len(point.p)) == index, value, point.p)
+    p = with_value(point.p, index, value)
     return node.point if node else locate(point.model, p, point.x)
 
 
@@ -126,19 +126,24 @@ def _swings(
     return np.ptp(y, axis=1) / 2, float(np.diff(passes).mean()) if len(passes) > 1 else 0.0
 
 
-def _cycle_rows(start: Point, index: int, form: NormalForm, distance: float) -> list[Measurement]:
+def _cycle_rows(
+    start: Point, index: int, form: NormalForm, distance: float, nearer: float
+) -> list[Measurement]:
     """The normal form is a local statement, so the cycle is kept small."""
     crossing, states = form.crossing, start.model.states
     main = int((form.amplitude / start.scale).argmax())
     by_size = (0.06 * start.x[main] / form.amplitude[main]) ** 2 or np.inf
     by_period = 0.01 * form.period / abs(form.period_slope or 1e-300)
-    slowest = 3 / (_MOST_CYCLES * form.period * abs(crossing.speed.real))
-    offset = np.sign(form.mu2) * min(distance / 4, max(min(by_size, by_period), slowest))
+    lifetimes = 3 if form.direction == "supercritical" else 0.2
+    slowest = lifetimes / (_MOST_CYCLES * form.period * abs(crossing.speed.real))
+    offset = np.sign(form.mu2) * min(
+        distance / 4, max(nearer * min(distance / 4, by_size, by_period), slowest)
+    )
     value, rate = crossing.value + offset, abs(crossing.speed.real * offset)
     point, expected = _at(start, index, value), form.amplitude * np.sqrt(abs(offset))
     if form.direction == "supercritical":
         swings, period = _swings(
-            point, form, 0.7, offset, min(3 / rate, _MOST_CYCLES * form.period)
+            point, form, 0.7, offset, min(lifetimes / rate, _MOST_CYCLES * form.period)
         )
         cycle = form.period + form.period_slope * offset
         return [
@@ -156,7 +161,7 @@ def _cycle_rows(start: Point, index: int, form: NormalForm, distance: float) -> 
     rows = []
     for share, place in ((0.75, "inside"), (1.25, "outside")):
         # The cycle repels: the swing follows r' = rate*r*(r**2 - 1), in units of the cycle.
-        end = min(0.2 / rate, _MOST_CYCLES * form.period)
+        end = min(lifetimes / rate, _MOST_CYCLES * form.period)
         predicted = expected[main] / np.sqrt(
             1 + (share**-2 - 1) * np.exp(2 * rate * (end + 2 * form.period))
         )
@@ -186,7 +191,7 @@ def _around(found: Scan, crossing: Crossing, modes: Modes, notes: list[str]) -> 
     start = point_of(model, crossing)
     distance, rows = _distance(found, crossing, start), []
     for value in (crossing.value - distance, crossing.value + distance):
-        p = np.where(np.arange(len(start.p)) == index, value, start.p)
+        p = with_value(start.p, index, value)
         exists = found.exists[0] < value < found.exists[1] or not crossing.ends
         if exists and not model.problems(p):
             point = (
@@ -201,7 +206,13 @@ def _around(found: Scan, crossing: Crossing, modes: Modes, notes: list[str]) -> 
         )
     elif crossing.kind == "hopf":
         try:
-            rows += _cycle_rows(start, index, normal_form(model, crossing), distance)
+            form = normal_form(model, crossing)
+            cycle: list[Measurement] = []
+            # The normal form holds in the limit, so a miss is tried again nearer the threshold.
+            for share in (1, 1 / 4, 1 / 16):
+                if not cycle or not all(row.agrees for row in cycle):
+                    cycle = _cycle_rows(start, index, form, distance, share)
+            rows += cycle
         except (AnalysisError, IntegrationError) as error:
             notes.append(f"No cycle is compared. {error}")
     return rows

@@ -49,10 +49,10 @@ def count_roots(linear: Linear, line: float = 0.0) -> int:
         return int((parts > 0).sum())
     top = max(linear.frequency_bound(line), 1e-6 * abs(line))
     if top * linear.longest > 10 * limits.ROOTS:
+        further = f"right_of={-1 / linear.longest:.2g}, " * bool(line * linear.longest < -1)
         raise LimitError(
             f"About {top * linear.longest / np.pi:.2g} roots may lie to the right of {line:g}; the "
-            f"limit is {limits.ROOTS:,}. Use a line further right (say right_of="
-            f"{-1 / linear.longest:.2g}), a shorter delay or a smaller range."
+            f"limit is {limits.ROOTS:,}. Use {further}a shorter delay or a smaller range."
         )
     values = _phase_and_slope(linear, _path(linear, line, top))
     start, _, slope = values[:, 0]

@@ -10,10 +10,10 @@ from modelgen.runtime.analysis.delay_scan import DelayProblem, scan_delay
 from modelgen.runtime.analysis.events import Crossing, Crossings, Scan, StableIntervals, point_of
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.point import Point
-from modelgen.runtime.analysis.resonance import warn_of_resonance
+from modelgen.runtime.analysis.resonance import warn_along
 from modelgen.runtime.analysis.search import locate
 from modelgen.runtime.analysis.tracking import scan_branch
-from modelgen.runtime.compiled import CompiledModel, Params
+from modelgen.runtime.compiled import CompiledModel, Params, with_value
 from modelgen.runtime.errors import DegenerateError, InputError, KinkError, NoEquilibriumError
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.runtime.results import Array, Printed, Table
@@ -25,7 +25,7 @@ def checked_range(
     """A range at whose ends the model is still defined."""
     low, high = arguments.interval(bounds, model.parameter_name(index), infinite=infinite)
     for end in (low, min(high, 1e300)):
-        model.validate(np.where(np.arange(len(p)) == index, end, p))
+        model.validate(with_value(p, index, end))
     return low, high
 
 
@@ -81,10 +81,7 @@ def scan(
     anchor = anchor_in(model, p, index, low, high, near)
     found = scan_from(anchor, index, low, high, Modes.of(model, max_mode))
     if model.averaged:
-        for crossing in found.crossings():
-            at_edge = crossing.kind == "hopf" and not crossing.unstable
-            if at_edge and warn_of_resonance(point_of(model, crossing), crossing.omega):
-                break
+        warn_along(found, Modes.of(model, max_mode))
     return found
 
 

@@ -12,8 +12,9 @@ from modelgen.runtime.analysis.events import AVERAGED
 from modelgen.runtime.analysis.goals import GOALS, HOPELESS, Goal
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.overview import chosen_parameter, delay_parameter
+from modelgen.runtime.analysis.resonance import warn_of_resonance
 from modelgen.runtime.analysis.search import locate
-from modelgen.runtime.compiled import CompiledModel, Params
+from modelgen.runtime.compiled import CompiledModel, Params, with_value
 from modelgen.runtime.errors import AnalysisError, GoalError, InputError, suggest
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.runtime.results import Array, Result, Table, result, show
@@ -41,7 +42,8 @@ class Design(Result):
     cost : float
         The distance from no control, or the user's cost.
     ranges : dict
-        For each gain, the intervals in which the goal holds with the other gains as they are.
+        For each gain, the intervals in which the goal holds with the other gains as they are. For
+        "margin" and "decay", those in which the equilibrium is stable at all.
     """
 
     goal: str
@@ -73,7 +75,7 @@ class Design(Result):
             Table(
                 title,
                 rows,
-                ["gain", "value", "the goal holds in"],
+                ["gain", "value", "stable in"],
                 notes + [AVERAGED] * self.averaged,
             )
         ]
@@ -250,7 +252,7 @@ def _read_goal(
             f"{name} also stands outside the delays, so it can be followed over a finite range "
             "only. Use the goal 'stable' or 'margin' with over=(low, high)."
         )
-    model.validate(p if over is None else np.where(np.arange(len(p)) == delay, over[0], p))
+    model.validate(p if over is None else with_value(p, delay, over[0]))
     try:
         rate = locate(model, p, near).linear.unit
     except AnalysisError:
@@ -364,4 +366,6 @@ def design(
             f"best, {show(found.gains)}, are {outcome}. Widen the bounds, or add a gain.",
             found,
         )
+    if model.averaged:
+        warn_of_resonance(point, *aim.modes.rightmost(point.linear))
     return found

@@ -16,6 +16,10 @@ from modelgen.runtime.frozen import FrozenList
 from modelgen.runtime.results import Array, ByState, Printed, Result, Table, result
 
 _MOST_STATES_FOR_HURWITZ = 12  # beyond, the determinants lose all accuracy
+_SINGULAR = (
+    "A singular Jacobian may mean a continuum, of which this is an arbitrary point. If the model "
+    "conserves a total, use that to eliminate one state."
+)
 
 
 @result
@@ -50,7 +54,8 @@ class Equilibrium(ByState, Result):
     def _tables(self) -> list[Table]:
         rows = [*zip(self.states, self.y, strict=True), ("without delay", self.without_delay)]
         rows += [("Hurwitz determinants", self.hurwitz)] * (self.hurwitz is not None)
-        return [Table("Equilibrium", rows, notes=[AVERAGED] * self.averaged)]
+        notes = [AVERAGED] * self.averaged + [_SINGULAR] * (not self.isolated)
+        return [Table("Equilibrium", rows, notes=notes)]
 
 
 class Equilibria(Printed, FrozenList[Equilibrium]):
@@ -71,6 +76,7 @@ class Equilibria(Printed, FrozenList[Equilibrium]):
             for e in self
         ]
         notes = ["none found"] * (not self) + [AVERAGED] * any(e.averaged for e in self)
+        notes += [_SINGULAR] * (not all(e.isolated for e in self))
         notes += ["The first 8 states are shown."] * (shown != self.states)
         return [Table("Equilibria", rows, [*shown, "place", "without delay"], notes)]
 
@@ -90,10 +96,9 @@ def describe(point: Point) -> Equilibrium:
         pass
     else:
         verdict = Modes(0, 0).verdict(replace(linear, delays=0 * linear.delays))
-        eigenvalues = np.linalg.eigvals(linear.matrices.sum(axis=0))
-        isolated = bool(np.abs(eigenvalues).min() > 1e-11 * linear.unit ** linear.orders.max())
+        isolated = not linear.singular
         if model.size <= _MOST_STATES_FOR_HURWITZ:
-            polynomial = np.poly(eigenvalues).real
+            polynomial = np.poly(linear.matrices.sum(axis=0)).real
             hurwitz = hurwitz_determinants(polynomial)
     interior = bool((point.x[model.positive] > 0).all())
     return Equilibrium(
@@ -107,6 +112,20 @@ def describe(point: Point) -> Equilibrium:
         params=model.named(point.p),
         averaged=model.averaged,
     )
+
+
+def _thinned(found: list[Equilibrium]) -> list[Equilibrium]:
+    """One point for each degenerate equilibrium, which is located only roughly, or continuum."""
+    continuum = sum(not candidate.isolated for candidate in found) > 8
+    kept: list[Equilibrium] = []
+    for candidate in found:
+        twins = (other.y for other in kept if not (other.isolated or candidate.isolated))
+        if continuum:
+            repeated = any(((y == 0) == (candidate.y == 0)).all() for y in twins)
+        else:
+            repeated = any(np.allclose(y, candidate.y, rtol=1e-3, atol=0) for y in twins)
+        kept += [candidate] * (not repeated)
+    return kept
 
 
 def equilibrium(model: CompiledModel, *, params: Params = None, near: Any = None) -> Equilibrium:
@@ -130,11 +149,5 @@ def equilibria(model: CompiledModel, *, params: Params = None, near: Any = None)
     centres = [search.centre_of(model, p), *([] if target is None else [target])]
     points = search.admissible(model, search.search(model, p, *centres, thorough=True))
     found = [describe(point_at(model, p, x)) for x in search.by_distance(points, centres[-1])]
-    if sum(not candidate.isolated for candidate in found) > 8:
-        faces: dict[Any, Equilibrium] = {}
-        for candidate in found:
-            faces.setdefault(
-                candidate if candidate.isolated else tuple(candidate.y == 0), candidate
-            )
-        found = list(faces.values())
+    found = _thinned(found)
     return Equilibria(sorted(found, key=lambda e: not e.interior), states=model.states)

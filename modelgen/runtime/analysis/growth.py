@@ -56,6 +56,7 @@ def run_from(
 ) -> Array:
     """Simulate from x + deviation(t) times the mode's shape. Returns that mode's part of y - x."""
     model, params = point.model, point.model.named(point.p)
+    options["near"] = point.x
     if model.family != "diffusive":
         run = simulate(
             model, times, params=params, history=lambda t: point.x + deviation(t), **options

@@ -60,6 +60,12 @@ class Linear:
         """A typical distance between roots."""
         return min(self.unit, 1 / self.longest) if self.longest else self.unit
 
+    @cached_property
+    def singular(self) -> bool:
+        """Whether zero is a root, as far as a degenerate equilibrium's accuracy can tell."""
+        smallest = np.abs(np.linalg.eigvals(self.matrices.sum(axis=0))).min()
+        return bool(smallest <= 1e-10 * self.unit ** self.orders.max())
+
     def mode(self, number: float) -> "Linear":
         if not number:
             return self
@@ -97,6 +103,18 @@ class Linear:
     def log_slope(self, s: Array) -> Array:
         """The derivative of the logarithm of the determinant."""
         return solve(self.matrix(s), self.slope(s)).trace(axis1=-2, axis2=-1)
+
+    def null_vectors(self, root: complex) -> tuple[Array, Array]:
+        """Left and right at a simple root, with |right| = 1 and left @ slope @ right = 1.
+
+        Inverse iteration, unlike an SVD, is indifferent to the scaling of the states.
+        """
+        inverse, slope = np.linalg.inv(self.matrix(root * (1 + 1e-9))), self.slope(root)
+        pivot = np.abs((inverse @ slope).diagonal()).argmax()
+        right = inverse @ (slope @ (inverse @ slope[:, pivot]))
+        left = (inverse[pivot] @ slope) @ inverse
+        right /= np.linalg.norm(right)
+        return left / (left @ slope @ right), right
 
     def speeds(self, roots: Any, *derivatives: "Linear") -> Array:
         """d root / d parameter; with several derivatives, a row for each.

@@ -40,7 +40,9 @@ class Modes:
 
     def verdict(self, linear: Linear) -> str:
         try:
-            return "unstable" if self.unstable(linear) else "stable"
+            if self.unstable(linear):
+                return "unstable"
+            return "undecided" if linear.mode(self.first).singular else "stable"
         except RootOnLine:
             pass
         try:

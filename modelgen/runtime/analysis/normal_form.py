@@ -12,7 +12,7 @@ import numpy as np
 
 from modelgen.runtime.analysis.averaging import mean
 from modelgen.runtime.analysis.events import AVERAGED, Crossing, point_of
-from modelgen.runtime.analysis.linear import Linear, solve
+from modelgen.runtime.analysis.linear import solve
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.compiled import CompiledModel, Params
 from modelgen.runtime.errors import DegenerateError, UnsupportedError
@@ -89,17 +89,6 @@ class Cubic:
     resonant: bool  # 0 or 2 i omega is a root too
 
 
-def _null_vectors(linear: Linear, s: complex) -> tuple[Array, Array]:
-    """By inverse iteration, which unlike an SVD is indifferent to the scaling of the states."""
-    inverse = np.linalg.inv(linear.matrix(s * (1 + 1e-9)))
-    slope = linear.slope(s)
-    pivot = np.abs((inverse @ slope).diagonal()).argmax()
-    right = inverse @ (slope @ (inverse @ slope[:, pivot]))
-    left = (inverse[pivot] @ slope) @ inverse
-    right /= np.linalg.norm(right)
-    return left / (left @ slope @ right), right
-
-
 def _square_of_mode(point: Point, mode: int) -> tuple[Array, Array, float]:
     """The modes j in the square of a mode's shape w, their weights, and the mean of w^4 over w^2.
 
@@ -115,7 +104,7 @@ def _square_of_mode(point: Point, mode: int) -> tuple[Array, Array, float]:
 
 def cubic_coefficient(point: Point, omega: float, mode: int) -> Cubic:
     model, linear, s = point.model, point.linear, 1j * omega
-    left, right = _null_vectors(linear.mode(mode), s)
+    left, right = linear.mode(mode).null_vectors(s)
     delay, state = np.array(model.code.VARIABLES).T
     wave = np.exp(-s * linear.delays[delay])
     phi = right[state] * wave

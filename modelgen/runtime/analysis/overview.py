@@ -15,7 +15,7 @@ from modelgen.runtime.analysis.normal_form import NormalForm, normal_form
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.analysis.roots import Dispersion, Stability, dispersion, stability_of
 from modelgen.runtime.analysis.search import operating_point
-from modelgen.runtime.compiled import CompiledModel, Params, stack
+from modelgen.runtime.compiled import CompiledModel, Params, stack, with_value
 from modelgen.runtime.errors import AnalysisError, InputError, LimitError
 from modelgen.runtime.frozen import FrozenList
 from modelgen.runtime.results import Array, Printed, Result, Table, result
@@ -49,7 +49,7 @@ def default_range(point: Point, name: str, modes: Modes) -> tuple[float, float]:
         if name in model.code.DELAYS:
             return 0.0, 4 * value or 10 / point.linear.unit
         low, high = sorted((value / 4, 4 * value)) if value else (0.0, 1.0)
-        allowed = not model.problems(np.where(np.arange(len(point.p)) == index, high, point.p))
+        allowed = not model.problems(with_value(point.p, index, high))
         return low, high if allowed else max(value, 1.0 if value < 1 else value)
     families = (
         f for mode in problem.modes(modes, 0, np.inf) for f in problem.families(mode, sweep=False)

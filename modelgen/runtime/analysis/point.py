@@ -97,12 +97,6 @@ class Point:
         found = newton(self.model, p, x[None], roles, self.scale, 12)
         return Point(self.model, p, found[0], self.scale) if found.size else None
 
-    def with_delay(self, index: int, value: float) -> "Point":
-        """The same equilibrium at another value of a parameter that stands only in delays."""
-        p = self.p.copy()
-        p[index] = value
-        return Point(self.model, p, self.x, self.scale)
-
     def tangent(self, index: int) -> Tangent:
         model, direction, drift = self.model, np.zeros(len(self.p)), np.zeros(self.model.size)
         direction[index] = 1

@@ -3,7 +3,9 @@
 import numpy as np
 
 from modelgen.runtime.analysis.averaging import common_period, quadrature
-from modelgen.runtime.analysis.linear import spectral_radius
+from modelgen.runtime.analysis.branch import Node, follow
+from modelgen.runtime.analysis.events import Scan, point_of
+from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import warn
@@ -23,27 +25,55 @@ def matrices_in_time(point: Point, times: Array) -> Array:
     return matrices
 
 
-def warn_of_resonance(point: Point, omega: float) -> bool:
-    """Parametric resonance: a harmonic of the forcing is near twice the oscillation's frequency."""
-    period = common_period(point.model, point.p)
-    if period is None or not omega:
+def warn_of_resonance(point: Point, root: complex | None, mode: int = 0) -> bool:
+    """Parametric resonance: a harmonic of the forcing is near twice the root's frequency.
+
+    It couples the root to its conjugate, which adds sqrt(coupling**2 - detuning**2) to the growth
+    rate. That matters if it comes near the root's own rate.
+    """
+    period, linear = common_period(point.model, point.p), point.linear.mode(mode)
+    if period is None or root is None or not root.imag:
         return False
-    ratio = abs(omega) * period / np.pi
-    harmonic = round(ratio)
-    slow = harmonic > _MOST_HARMONICS
-    if not slow and (harmonic == 0 or abs(ratio - harmonic) > _NEAR):
-        return False
+    root, frequency = complex(root.real, abs(root.imag)), 2 * np.pi / period
+    harmonic = max(1, round(2 * root.imag / frequency))
+    left, right = linear.null_vectors(root)
     times, weights = quadrature(point.model, point.p, fine=True)
     matrices = matrices_in_time(point, times) - point.linear.matrices
-    waves = weights * np.exp(2j * np.pi * harmonic * times / period)
-    part = np.tensordot(weights, np.abs(matrices), 1) if slow else np.tensordot(waves, matrices, 1)
-    plain = np.abs(point.linear.matrices).sum(axis=0)
-    if spectral_radius(plain + np.abs(part).sum(axis=0)) <= (1 + 1e-9) * spectral_radius(plain):
+    own = (matrices @ right @ left) @ np.exp(-root * linear.delays)
+    mirrored = (matrices @ right.conj() @ left) @ np.exp(-root.conjugate() * linear.delays)
+    first, coupling = np.abs(
+        np.exp(-1j * frequency * np.outer([1, harmonic], times)) @ (weights * mirrored)
+    )
+    coupling = max(coupling, first**2 / root.imag)  # the first harmonic also acts twice over
+    detuning = abs(root.imag - harmonic * frequency / 2)
+    if slow := harmonic > _MOST_HARMONICS:
+        coupling, detuning = weights @ np.abs(own), 0.0
+    gain = np.sqrt(max(0, (1.5 * coupling) ** 2 - detuning**2))
+    if detuning <= _NEAR * frequency / 2:
+        gain = max(gain, 0.3 * coupling)
+    if not gain > max(abs(root.real), 1e-9 * abs(root)):
         return False
     how = "is long beside" if slow else f"is near resonance ({harmonic}:2) with"
     warn(
         f"{point.model.name}: the forcing period {period:.4g} {how} the oscillation's period "
-        f"{2 * np.pi / abs(omega):.4g}, so the averaged system may mislead. Check with floquet() "
-        "or growth_rate()."
+        f"{2 * np.pi / abs(root.imag):.4g}, so the averaged system may mislead. Check with "
+        "floquet() or growth_rate()."
     )
     return True
+
+
+def warn_along(found: Scan, modes: Modes) -> None:
+    """Look for a resonance at the thresholds, and throughout the stable intervals."""
+    model, start = found.anchor.model, Node(found.anchor, found.index)
+    for crossing in found.crossings():
+        if not crossing.unstable and warn_of_resonance(
+            point_of(model, crossing), 1j * crossing.omega, crossing.mode
+        ):
+            return
+    for low, high in found.intervals()[:4]:
+        high = min(high, low + 30 / start.point.linear.unit) if high == np.inf else high
+        for value in np.linspace(low, high, 34)[1:-1]:
+            node = [start, *follow(start, value, 20 * (abs(value - start.value) or 1))[0]][-1]
+            if warn_of_resonance(node.point, *modes.rightmost(node.point.linear)):
+                return
+            start = node

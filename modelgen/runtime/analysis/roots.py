@@ -7,6 +7,7 @@ import numpy as np
 from modelgen.runtime import arguments, limits
 from modelgen.runtime.analysis.counting import count_near
 from modelgen.runtime.analysis.events import AVERAGED
+from modelgen.runtime.analysis.linear import Linear
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.analysis.resonance import warn_of_resonance
@@ -121,7 +122,7 @@ def roots(
     found = rightmost_first(np.concatenate([find_roots(point.linear.mode(k), line) for k in modes]))
     if not model.averaged:
         return found
-    warn_of_resonance(point, found[0].imag if found.size else 0)
+    warn_of_resonance(point, *Modes(modes[0], modes[-1]).rightmost(point.linear))
     return found.view(AveragedRoots)
 
 
@@ -147,13 +148,20 @@ class Stability(Result):
     mode: int
     y: Array
     averaged: bool
-    _roots: Array
+    _linears: tuple[Linear, ...]  # of the modes to draw
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the rightmost roots in the complex plane, and return the matplotlib axes."""
         from modelgen.runtime.plots.stability import plot_roots
 
-        return plot_roots(self._roots, ax)
+        first = self._linears[0]
+        depth = min(2 / first.longest, 20 * first.unit) if first.longest else 2 * first.unit
+        depth = min(depth, first.unit) if first.fractional else depth
+        line = min((self.rightmost or 0).real, 0) - depth
+        with np.errstate(all="ignore"):
+            return plot_roots(
+                np.concatenate([find_roots(each, line) for each in self._linears]), ax
+            )
 
     def _tables(self) -> list[Table]:
         rows = [
@@ -172,15 +180,10 @@ def stability_of(point: Point, modes: Modes) -> Stability:
     active = modes.active(linear)
     unstable = sum(count_near(linear.mode(mode), inset)[0] for mode in active) if inset else 0
     root, mode = modes.rightmost(linear)
-    nearby = np.zeros(0, dtype=complex)
-    if root is not None:
-        depth = min(2 / linear.longest, 20 * linear.unit) if linear.longest else 2 * linear.unit
-        depth = min(depth, linear.unit) if linear.fractional else depth
-        line = min(root.real, 0) - depth
-        nearby = np.concatenate([find_roots(linear.mode(k), line) for k in {*active[:20], mode}])
-        if point.model.averaged:
-            warn_of_resonance(point, root.imag)
-    return Stability(verdict, unstable, root, mode, point.x, point.model.averaged, nearby)
+    if point.model.averaged:
+        warn_of_resonance(point, root, mode)
+    shown = tuple(linear.mode(k) for k in {*active[:20], mode})
+    return Stability(verdict, unstable, root, mode, point.x, point.model.averaged, shown)
 
 
 def stability(

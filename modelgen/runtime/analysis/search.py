@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.analysis.point import FREE, PER_CAPITA, PINNED, Point, newton, point_at
-from modelgen.runtime.compiled import CompiledModel, Params, scales
+from modelgen.runtime.compiled import CompiledModel, Params, scales, stack
 from modelgen.runtime.errors import InputError, NoEquilibriumError
 from modelgen.runtime.results import Array, show
 
 _SAME = 1e-5  # a double root is found to about this accuracy only
+_MOST_SOUGHT = 100
 
 
 @lru_cache(maxsize=64)
@@ -52,13 +53,25 @@ def _from_starts(model: CompiledModel, p: Array, centre: Array, thorough: bool) 
 
 def search(model: CompiledModel, p: Array, *centres: Array, thorough: bool) -> Array:
     """The distinct equilibria found, as rows. Only a thorough search covers the boundary."""
-    found = np.vstack([_from_starts(model, p, centre, thorough) for centre in centres])
-    distinct, scale = [], scales(centres[0])
-    while len(found):
-        distinct.append(found[0])
-        tolerance = _SAME * np.abs(found[0]) + 1e-11 * scale
-        found = found[(np.abs(found - found[0]) > tolerance).any(axis=1)]
-    return np.array(distinct).reshape(-1, model.size)
+    scale, random = scales(centres[0]), np.random.default_rng(0)
+    found = _distinct(np.vstack([_from_starts(model, p, c, thorough) for c in centres]), scale)
+    # Where there are many, there may be more between and beyond them, as with a sine.
+    known = 6 if thorough and model.size <= 8 else len(found)
+    while known < len(found) < _MOST_SOUGHT:
+        low, high, known = found.min(axis=0), found.max(axis=0), len(found)
+        starts = low + (high - low) * random.uniform(-0.3, 1.3, (30 * known, model.size))
+        more = newton(model, p, starts, np.zeros(starts.shape), scale, 100)
+        found = _distinct(np.vstack([found, more]), scale)
+    return found
+
+
+def _distinct(points: Array, scale: Array) -> Array:
+    distinct = []
+    while len(points):
+        distinct.append(points[0])
+        tolerance = _SAME * np.abs(points[0]) + 1e-11 * scale
+        points = points[(np.abs(points - points[0]) > tolerance).any(axis=1)]
+    return np.array(distinct).reshape(-1, len(scale))
 
 
 def by_distance(points: Array, target: Array) -> Array:
@@ -74,6 +87,9 @@ def centre_of(model: CompiledModel, p: Array) -> Array:
     centre = model.typical_history(p)
     if not np.isfinite(centre).all():
         raise InputError(f"The history of {model.name} is {show(centre)} at these parameters.")
+    if model.code.BOUNDARY == "dirichlet":  # the equilibrium is the boundary's value
+        end = stack(model.code.history(np.float64(0), np.float64(model.code.domain(p)[0]), p))
+        return np.where(np.abs(end) > 1e-12 * np.abs(centre), end, 0)
     return centre
 
 
@@ -112,10 +128,18 @@ def _pick(model: CompiledModel, p: Array, near: Array | None) -> Array:
 
 
 def fill_steady(model: CompiledModel, p: Array, near: Array | None = None) -> Array:
-    """`p` with the equilibria that `steady` refers to."""
+    """`p` with the equilibria that `steady` refers to.
+
+    They are part of the equations, so `near` counts only for a base that has no default one.
+    """
     p = p.copy()
     for base, block in model.steady_blocks:
-        p[block] = _pick(base, p, near)
+        try:
+            p[block] = _pick(base, p, None)
+        except NoEquilibriumError:
+            if near is None:
+                raise
+            p[block] = _pick(base, p, near)
     return p
 
 

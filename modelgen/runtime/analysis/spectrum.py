@@ -16,7 +16,7 @@ from modelgen.runtime.analysis.linear import Linear
 from modelgen.runtime.errors import AnalysisError, LimitError
 from modelgen.runtime.results import Array
 
-_LARGEST_DISCRETISATION = 1200
+_LARGEST_DISCRETISATION = 2400
 
 
 def chebyshev(degree: int) -> tuple[Array, Array]:

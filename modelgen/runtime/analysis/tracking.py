@@ -9,14 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from modelgen.runtime import limits
 from modelgen.runtime.analysis.branch import Node, follow
+from modelgen.runtime.analysis.counting import count_near
 from modelgen.runtime.analysis.delay_scan import undecidable
 from modelgen.runtime.analysis.events import Event, Scan
 from modelgen.runtime.analysis.linear import Linear
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.analysis.spectrum import find_roots, polish
-from modelgen.runtime.errors import AnalysisError
+from modelgen.runtime.errors import AnalysisError, LimitError
 from modelgen.runtime.results import Array
 
 INSET = 1e-9  # the very ends of a range are often degenerate: a gain or a rate of zero
@@ -40,6 +42,23 @@ class Sample:
         return bool((np.abs(self.roots.real) <= 1e-14 * (np.abs(self.roots) + floor)).any())
 
 
+def _band(linear: Linear) -> float:
+    """The line right of which roots are tracked."""
+    line = -0.5 / linear.longest if linear.longest else -np.inf
+    return max(line, -linear.unit * (0.5 if linear.fractional else 2))
+
+
+def _check_work(nodes: list[Node]) -> None:
+    if len(nodes) > 100:
+        probes = [node.point.linear for node in nodes[:: len(nodes) // 5]]
+        work = len(nodes) * np.mean([count_near(linear, _band(linear))[0] for linear in probes])
+        if work > limits.TRACKED_ROOTS:
+            raise LimitError(
+                f"The range needs about {work:.2g} roots to be tracked, in {len(nodes):,} steps; "
+                f"the limit is {limits.TRACKED_ROOTS:,}. Use a smaller range."
+            )
+
+
 def root_near(linear: Linear, guess: complex) -> complex | None:
     roots, _ = polish(linear, np.array([guess]), guess.real - 4 * linear.spacing)
     return complex(roots[0]) if roots.size else None
@@ -53,14 +72,12 @@ class Tracker:
 
     def sample(self, node: Node, neighbour: Sample | None = None) -> Sample:
         linear, derivative = node.linears(self.mode)
-        line = -0.5 / linear.longest if linear.longest else -np.inf
-        line = max(line, -linear.unit * (0.5 if linear.fractional else 2))
         warm = None
         if neighbour is not None:
             warm = neighbour.roots + np.nan_to_num(neighbour.speeds) * (
                 node.value - neighbour.node.value
             )
-        roots = find_roots(linear, line, warm)
+        roots = find_roots(linear, _band(linear), warm)
         roots = roots[roots.imag >= 0]
         return Sample(node, roots, linear.speeds(roots, derivative))
 
@@ -94,7 +111,7 @@ class Tracker:
         """The events between two samples, or None if the interval has to be split."""
         low, high = left.node.value, right.node.value
         inset = 2 * INSET * self.span
-        limits = (
+        window = (
             self.reach[0] if low - inset < self.reach[0] else low,
             self.reach[1] if high + inset > self.reach[1] else high,
         )
@@ -104,13 +121,13 @@ class Tracker:
             targets = node.value - sample.roots.real / sample.speeds.real
             due = (
                 (sample.roots.imag > 0)
-                & (targets >= limits[0] - inset / 4)
-                & (targets <= limits[1] + inset / 4)
+                & (targets >= window[0] - inset / 4)
+                & (targets <= window[1] + inset / 4)
             )
             for root, speed in zip(sample.roots[due], sample.speeds[due], strict=True):
                 repeats = np.abs(sample.roots - root) <= 1e-7 * abs(root)
                 if not _add(
-                    events, self._hopf(node, root, speed, int(repeats.sum()), limits), high - low
+                    events, self._hopf(node, root, speed, int(repeats.sum()), window), high - low
                 ):
                     return None
             steps = node.singular_steps(self.mode)
@@ -127,7 +144,7 @@ class Tracker:
         return None if real or missing else events
 
     def _hopf(
-        self, node: Node, root: complex, speed: complex, repeats: int, limits: tuple[float, float]
+        self, node: Node, root: complex, speed: complex, repeats: int, window: tuple[float, float]
     ) -> Event | None:
         """Newton's method on the real part. None unless it goes as the tangent promised."""
         slack, heading, last = INSET * self.span / 2, np.sign(speed.real), np.inf
@@ -136,9 +153,9 @@ class Tracker:
             rounding = 1e-15 * abs(root) / abs(speed.real)
             if np.sign(speed.real) != heading or abs(step) > 0.3 * last + rounding:
                 return None
-            if not limits[0] - slack <= node.value + step <= limits[1] + slack:
+            if not window[0] - slack <= node.value + step <= window[1] + slack:
                 return None
-            value = float(np.clip(node.value + step, *limits))
+            value = float(np.clip(node.value + step, *window))
             if abs(step) < 1e-12 * self._scale(value) + rounding or value == node.value:
                 change = 2 * repeats * int(heading)
                 return Event(
@@ -158,7 +175,7 @@ class Tracker:
                 return None
         return None
 
-    def _zero(self, node: Node, step: float, limits: tuple[float, float]) -> Event | None:
+    def _zero(self, node: Node, step: float, window: tuple[float, float]) -> Event | None:
         """A real root through zero. The equilibrium may be singular there, so steps stop short."""
         steps = node.singular_steps(self.mode)
         while abs(step) > 1e-6 * self._scale(node.value):
@@ -166,7 +183,7 @@ class Tracker:
             if moved is None or not (steps := moved.singular_steps(self.mode)).size:
                 return None
             node, last, step = moved, step, steps[np.abs(steps - 0.05 * step).argmin()]
-            if abs(step) > 0.3 * abs(last) or not limits[0] < node.value + step <= limits[1]:
+            if abs(step) > 0.3 * abs(last) or not window[0] < node.value + step <= window[1]:
                 return None
         repeats = int((np.abs(steps - step) <= 1e-3 * abs(step)).sum())
         p, x = node.predicted(node.value + step)
@@ -192,6 +209,7 @@ def scan_branch(anchor: Point, index: int, low: float, high: float, modes: Modes
     below, first_end = follow(start, min(low + INSET * span, start.value), span)
     above, last_end = follow(start, max(high - INSET * span, start.value), span)
     nodes = [*reversed(below), start, *above]
+    _check_work(nodes)
     exists = first_end.value if first_end else low, last_end.value if last_end else high
     bounds = [modes.active(node.point.linear) for node in nodes]
 

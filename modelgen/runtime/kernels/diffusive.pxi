@@ -91,7 +91,7 @@ cdef void react(Field* field, double node, const double* values, Py_ssize_t stag
     # Leaves the reaction in SCRATCH, and its spectrum in the row of `stage`.
     cdef double time = field.run.t + node*field.control.step
     cdef double clock = field.run.t + 0.5*field.control.step
-    cdef double side[SWITCHES + 1]
+    cdef double side[2*SWITCHES + 1]
     cdef double p[CONSTANTS + 1]
     cdef double* rates = row_of(field, SCRATCH)
     cdef const double* lags = field.lags

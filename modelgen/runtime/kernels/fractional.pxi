@@ -24,7 +24,7 @@ cdef struct Adams:
     double gain[STATES]
     double lag[LAGS + 1]
     double own[LAGS + 1]  # a delayed value is lag + own*y, if it falls inside the step
-    double side[SWITCHES + 1]
+    double side[2*SWITCHES + 1]
     double jacobian[STATES*STATES]
 
 

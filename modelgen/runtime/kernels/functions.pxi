@@ -31,9 +31,9 @@ cdef inline double choose(double side, double below, double at, double above) no
     return above if side > 0 else below if side < 0 else at + side
 
 
-cdef inline double held(double* side, bint frozen, double now) noexcept nogil:
+cdef inline double held(double* side, bint frozen, double argument, double now) noexcept nogil:
     if not frozen:
-        side[0] = now
+        side[0], side[SWITCHES] = now, argument
     return side[0]
 
 

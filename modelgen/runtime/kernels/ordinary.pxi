@@ -4,18 +4,6 @@
 cdef enum:
     WINDOW = 4096  # attempts between two looks at the rate of progress
 
-cdef struct Lane:
-    Run run
-    Control control
-    bint busy
-    double barrier  # a switch lies before this time
-    double resume  # the step that was in use before the switch was met
-    Py_ssize_t attempts
-    Py_ssize_t stiff_steps
-    Py_ssize_t switchings
-    double window_start
-    bint underflowed[STATES]
-
 
 cdef inline bint fits(Py_ssize_t channels) noexcept nogil:
     return channels == STATES
@@ -100,55 +88,6 @@ cdef void open_lane(
         lags[i] = run.state[LAG_STATE[i]]
     right_hand_side(0, 0, run.state, lags, p, rates, 1, 1, work.side[0], False)
     open_control(&lane.control, run, rates)
-
-
-cdef double branch_effect(Lane* lane, Work* work, Py_ssize_t s, double* side) noexcept nogil:
-    # By how many tolerances stage s would change on the branches `side`.
-    cdef double step = lane.control.step, effect = 0, other
-    cdef double f[STATES]
-    cdef Py_ssize_t i
-    right_hand_side(
-        lane.run.t + NODES[s]*step, lane.run.t + 0.5*step, work.stage[s], lags_of(work, s, 1),
-        work.p, f, 1, 1, side, True,
-    )
-    for i in range(STATES):
-        other = step*f[i] if isfinite(f[i]) else work.k[0][i]
-        effect = larger(effect, fabs(work.k[s][i] - other)*work.weight[i])
-    return effect
-
-
-cdef bint straddles_switch(Lane* lane, Work* work, bint* crossed) noexcept nogil:
-    # A step may cross a switch only if taking the wrong branch would change it by less than the
-    # tolerance. Otherwise it is cut back, and so the steps close in on the switch.
-    cdef Control* control = &lane.control
-    cdef double side[SWITCHES + 1]
-    cdef double effect = 0, beyond = 2, before = 0
-    cdef Py_ssize_t s, i
-    for s in range(1, STAGES):
-        for i in range(SWITCHES):
-            if work.side[s][i] < work.side[0][i] or work.side[s][i] > work.side[0][i]:
-                beyond = smaller(beyond, NODES[s])
-                # One at a time: two that cancel may enclose a narrow window. So may a switch
-                # that another one depends on, as in Mod(t, 1) < 0.001.
-                memcpy(side, work.side[s], sizeof(side))
-                side[i] = work.side[0][i]
-                if IS_INNER[i] and control.step > resolution(lane.run.batch.end):
-                    effect = INFINITY
-                effect = larger(effect, branch_effect(lane, work, s, side))
-    crossed[0] = beyond <= 1
-    if effect <= 0.1:
-        return False
-    if control.step <= 8*resolution(lane.run.t):
-        work.error[0], work.factor[0] = 0*work.error[0], 1  # time cannot be resolved any finer
-        return False
-    for s in range(STAGES):
-        if NODES[s] < beyond:
-            before = larger(before, NODES[s])
-    lane.resume = larger(lane.resume, control.step)
-    lane.barrier = lane.run.t + beyond*control.step
-    before = larger(before or 0.5*beyond, 4*resolution(lane.run.t)/control.step)
-    reject(&lane.run, control, before, True)
-    return True
 
 
 cdef bint looks_stiff(const Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:

@@ -24,8 +24,20 @@ cdef struct Work:
     double rtol[LANES]
     double error[LANES]
     double factor[LANES]
-    double side[STAGES][SWITCHES + 1]
+    double side[STAGES][2*SWITCHES + 1]
     bint any_own
+
+cdef struct Lane:
+    Run run
+    Control control
+    bint busy
+    double barrier  # a switch lies before this time
+    double resume  # the step that was in use before the switch was met
+    Py_ssize_t attempts
+    Py_ssize_t stiff_steps
+    Py_ssize_t switchings
+    double window_start
+    bint underflowed[STATES]
 
 
 cdef inline const double* lags_of(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:

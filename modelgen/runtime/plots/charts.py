@@ -70,9 +70,16 @@ def plot_curves(
 
 def plot_chart(chart: "Chart", ax: Any) -> Any:
     ax = style.axes(ax, *chart.names)
-    if chart.stable.any():
-        ax.contourf(chart.x, chart.y, chart._depth, [0, np.inf], colors=[style.SKY], alpha=0.3)
-        ax.fill([], [], color=style.SKY, alpha=0.3, label="stable")
+    stable, exists = chart._depths
+    x, y = (
+        np.linspace(axis[0], axis[-1], count)
+        for axis, count in zip((chart.x, chart.y), stable.shape[::-1], strict=True)
+    )
+    absent = "no equilibrium" + ", or undecided" * bool(chart.undecided.any())
+    for depth, colour, name in ((stable, style.SKY, "stable"), (-exists, style.GREY, absent)):
+        if depth.max() > 1e-3:
+            ax.contourf(x, y, depth, [0, np.inf], colors=[colour], alpha=0.3)
+            ax.fill([], [], color=colour, alpha=0.3, label=name)
     plot_curves(chart.curves, chart.points + chart.steady, chart.names, ax)
     ax.set(xlim=chart.x[[0, -1]], ylim=chart.y[[0, -1]])
     return ax

@@ -62,7 +62,7 @@ def plot_diagram(diagram: "Diagram", ax: Any, state: Any) -> Any:
 
 
 def plot_sensitivity(study: "Sensitivity", ax: Any) -> Any:
-    ax = style.axes(ax, "parameter", "PRCC, with 95% interval")
+    ax = style.axes(ax, "parameter", f"PRCC of the {study.quantity}" if study.quantity else "PRCC")
     places, width = np.arange(len(study.names)), 0.8 / len(study.outputs)
     for at, output in enumerate(study.outputs):
         errors = np.abs([study.prcc[at] - study.low[at], study.high[at] - study.prcc[at]])

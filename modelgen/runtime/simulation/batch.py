@@ -87,7 +87,15 @@ class Batch:
                 return start
         return Start.joined(
             [
-                start_of(model, p, self.history(run), options.initial, options.rtol, grid)
+                start_of(
+                    model,
+                    p,
+                    self.history(run),
+                    options.initial,
+                    options.rtol,
+                    grid,
+                    near=options.near,
+                )
                 for run, p in enumerate(self.p)
             ]
         )

@@ -5,28 +5,33 @@ from dataclasses import replace
 import numpy as np
 
 from modelgen.runtime.analysis.linear import spectral_radius
+from modelgen.runtime.analysis.point import newton
 from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import InputError
-from modelgen.runtime.results import Array
+from modelgen.runtime.results import Array, show
 from modelgen.runtime.simulation.batch import STATUS, TAIL, TIME, Batch, Outcome, Status, integrate
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.options import check_size
-from modelgen.runtime.simulation.start import start_of
+from modelgen.runtime.simulation.solution import Solution
+from modelgen.runtime.simulation.start import positions, start_of
 
 _FINEST = 4096
 _PROBE = 2048  # the grid on which the history's spectrum is read
 DEFAULT_SHARES = np.linspace(0, 1, 129)
 
 
-def _grid(batch: Batch, cells: int) -> Grid:
-    return Grid(cells, batch.model.code.BOUNDARY == "dirichlet")
+def _grid(batch: Batch, cells: int, rough: bool = False) -> Grid:
+    oversampling = max(8, min(64, (1 << 17) // cells)) if rough else 1
+    return Grid(cells, batch.model.code.BOUNDARY == "dirichlet", oversampling)
 
 
 def _needs(batch: Batch) -> tuple[int, int]:
     """The cells that the history needs, and those that the shortest possible pattern needs."""
     model, options, p = batch.model, batch.options, batch.p[0]
     grid = _grid(batch, max(_PROBE, 2 * (options.cells or 0)))
-    start = start_of(model, p, batch.history(0), options.initial, options.rtol, grid, span=0.0)
+    start = start_of(
+        model, p, batch.history(0), options.initial, options.rtol, grid, span=0.0, near=options.near
+    )
     values = start.state.reshape(model.size, -1)
     sizes = np.abs(values).max(axis=1, keepdims=True)
     tails = np.abs(grid.spectrum(values))[:, ::-1].cumsum(axis=1)[:, ::-1]
@@ -50,8 +55,8 @@ def _cells_for(mode: float) -> int:
     return max(8, 1 << int(np.ceil(np.log2(1.2 * mode + 1))))
 
 
-def _run(batch: Batch, cells: int, tail_limit: float = np.inf) -> Outcome:
-    grid = _grid(batch, cells)
+def _run(batch: Batch, cells: int, rough: bool, tail_limit: float = np.inf) -> Outcome:
+    grid = _grid(batch, cells, rough)
     if batch.trajectories:
         values = len(batch) * batch.model.size * (cells + 1) * batch.options.times.size
         check_size(values, "Use fewer output times or a lower resolution.")
@@ -67,8 +72,9 @@ def run_on_grid(batch: Batch) -> Outcome:
     """One run, on the user's grid or on one that is fine enough for the tolerance."""
     options = batch.options
     for_history, for_pattern = _needs(batch)
+    rough = for_history > max(_PROBE, 2 * (options.cells or 0)) // 2
     if options.cells is not None:
-        outcome = _run(batch, options.cells)
+        outcome = _run(batch, options.cells, rough)
         if (tail := outcome.reports[0, TAIL]) > 1:
             cause = f"its error in space is about {tail:.2g} times the tolerance"
         elif for_history > 2 * options.cells:
@@ -79,15 +85,14 @@ def run_on_grid(batch: Batch) -> Outcome:
 
     # The spectrum of a rough history never falls off, although diffusion soon smooths it. Such a
     # run is judged by the change from one grid to the next instead.
-    rough = for_history > _PROBE // 2
     cells = max(64 if rough else for_history, for_pattern)
     coarse, failed_at = None, -np.inf
     while True:
         last = cells >= _FINEST
-        fine = _run(batch, cells, np.inf if rough or last or cells >= 256 else 1)
+        fine = _run(batch, cells, rough, np.inf if rough or last or cells >= 256 else 1)
         status = fine.reports[0, STATUS]
         if status == Status.FINISHED:
-            excess = fine.reports[0, TAIL]
+            excess = np.inf if rough else fine.reports[0, TAIL]
             if coarse is not None:
                 excess = min(excess, _change(batch, coarse, fine))
             if excess <= 1:
@@ -120,6 +125,30 @@ def _change(batch: Batch, coarse: Outcome, fine: Outcome) -> float:
     rough, smooth = (values.reshape(size, -1, values.shape[-1]) for values in pair)
     tolerance = fine.atol[0] + batch.options.rtol * np.abs(smooth).max(axis=(1, 2))
     return float((np.abs(smooth[:, ::2] - rough).max(axis=(1, 2)) / tolerance).max()) / 30
+
+
+def boundary_doubt(batch: Batch, outcome: Outcome) -> str | None:
+    """Says so if the history's ends rest at another equilibrium than the one they are held at."""
+    model, p, history = batch.model, batch.p[0], batch.history(0)
+    if (
+        model.code.BOUNDARY != "dirichlet"
+        or batch.options.near is not None
+        or isinstance(history.whole, Solution)
+    ):
+        return None
+    held, scale = outcome.final[0].reshape(model.size, -1)[:, 0], outcome.scale[0]
+    ends = history.sample(model, p, np.zeros(1), positions(model, p, np.linspace(0, 1, 2)))[:, 0]
+    rest = newton(model, p, ends.T, np.zeros((2, model.size)), scale, 5)
+    if (
+        len(rest) < 2
+        or (np.abs(rest - ends.T) > 1e-9 * scale).any()
+        or np.allclose(rest / scale, held / scale)
+    ):
+        return None
+    return (
+        f"the boundary is held at the equilibrium {show(held)}, but the history's ends are at "
+        f"another, {show(rest[0])}. Pass near= to choose."
+    )
 
 
 def output_shares(batch: Batch, run: int = 0) -> Array:

@@ -57,7 +57,8 @@ def run_with_chosen_step(batch: Batch) -> Outcome:
             if ratio * fine.reports[0, STEPS] > min(options.max_steps, _MOST_STEPS):
                 doubts[0] = (
                     f"the estimated error is {error:.2g}, above the tolerance, at the step "
-                    f"{step:.3g}. The solution may be chaotic. Loosen rtol, or choose step=."
+                    f"{step:.3g}. The solution may be chaotic, or the equations may jump; give a "
+                    "jump in time as a pulse_train. Loosen rtol, or choose step=."
                 )
                 break
         else:

@@ -1,6 +1,6 @@
 """The collocation grid of a model with diffusion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,11 +13,30 @@ class Grid:
 
     cells: int
     dirichlet: bool
+    oversampling: int = field(default=1, compare=False)  # of a history that is not smooth
 
     @property
     def shares(self) -> Array:
         """The points, as shares of the domain's length."""
         return np.linspace(0, 1, self.cells + 1)
+
+    @property
+    def sampling_shares(self) -> Array:
+        """Where a history is read."""
+        return np.linspace(0, 1, self.cells * self.oversampling + 1)
+
+    def from_samples(self, values: Array) -> Array:
+        """Local averages, which keep the sign and the mass of a patch however narrow."""
+        if self.oversampling == 1:
+            return values
+        between = (values[..., 1:] + values[..., :-1]) / 2
+        between = between.reshape(*values.shape[:-1], self.cells, self.oversampling)
+        rising = (np.arange(self.oversampling) + 0.5) / self.oversampling**2
+        averages = np.zeros((*values.shape[:-1], self.cells + 1))
+        averages[..., 1:] = between @ rising
+        averages[..., :-1] += between @ rising[::-1]
+        averages[..., [0, -1]] *= 2
+        return averages
 
     def spectrum(self, values: Array) -> Array:
         """The coefficient of each cosine, or of each sine in the deviation from the first value."""

@@ -105,9 +105,9 @@ class History:
             elif callable(entry):
                 values[index] = self._call(entry, times, x, model.states[index : index + 1])[0]
             elif isinstance(entry, np.ndarray) and x is not None:
-                from scipy.interpolate import CubicSpline
+                from scipy.interpolate import PchipInterpolator
 
-                values[index] = CubicSpline(np.linspace(x[0], x[-1], len(entry)), entry)(x)
+                values[index] = PchipInterpolator(np.linspace(x[0], x[-1], len(entry)), entry)(x)
             elif entry is not None:
                 values[index] = entry
         if not np.isfinite(values).all():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments, limits
+from modelgen.runtime.analysis.search import read_near
 from modelgen.runtime.compiled import CompiledModel
 from modelgen.runtime.errors import InputError, LimitError
 from modelgen.runtime.results import Array
@@ -14,6 +15,7 @@ from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.solution import Solution
 
 MOST_CELLS = 1 << 16
+_DEFAULT_MAX_STEPS = 1e8
 _DEFAULT_RTOL = {"ordinary": 1e-8, "fractional": 1e-7, "diffusive": 1e-6}
 _FAMILY_OF_OPTION = {"step": "fractional", "x": "diffusive", "resolution": "diffusive"}
 
@@ -31,6 +33,7 @@ class Options:
     step: float | None
     x: Array | None
     cells: int | None
+    near: Array | None
 
 
 def check_size(values: float, remedy: str) -> None:
@@ -77,6 +80,7 @@ def read_options(
     step: float | None = None,
     x: Any = None,
     resolution: int | None = None,
+    near: Any = None,
 ) -> Options:
     for name, value in (("step", step), ("x", x), ("resolution", resolution)):
         if value is not None and model.family != _FAMILY_OF_OPTION[name]:
@@ -103,6 +107,14 @@ def read_options(
     if resolution is not None:
         wanted = arguments.whole(resolution, "resolution", 1, MOST_CELLS)
         resolution = max(8, 1 << (wanted - 1).bit_length())
+    for name, length in (("step", step), ("max_step", max_step)):
+        steps = 0 if length is None else times[-1] / arguments.positive(length, name, infinite=True)
+        if max_steps is None and steps > _DEFAULT_MAX_STEPS:
+            raise LimitError(
+                f"{name}={length:g} needs {steps:.2g} steps; the limit is "
+                f"{_DEFAULT_MAX_STEPS:,.0f}. "
+                "Take a longer step, or raise max_steps."
+            )
     return Options(
         times=times,
         history=History.read(model, history),
@@ -112,11 +124,12 @@ def read_options(
         max_step=math.inf
         if max_step is None
         else arguments.positive(max_step, "max_step", infinite=True),
-        max_steps=1e8
+        max_steps=_DEFAULT_MAX_STEPS
         if max_steps is None
         else float(min(arguments.whole(max_steps, "max_steps"), 10**18)),
         keep=0.0 if keep is None else arguments.positive(keep, "keep", infinite=True),
         step=None if step is None else arguments.positive(step, "step"),
         x=x,
         cells=resolution,
+        near=read_near(model, near),
     )

@@ -44,6 +44,7 @@ def simulate(
     step: float | None = None,
     x: Any = None,
     resolution: int | None = None,
+    near: Any = None,
 ) -> Solution:
     """Integrate from time 0, and return the solution at the times `t`.
 
@@ -81,6 +82,8 @@ def simulate(
     resolution : int, optional
         Diffusion only: the number of grid cells, rounded up to a power of two, instead of one
         chosen for the tolerance.
+    near : sequence, optional
+        Picks the equilibrium at which Dirichlet boundaries are held.
 
     Raises
     ------
@@ -100,8 +103,9 @@ def simulate(
         step=step,
         x=x,
         resolution=resolution,
+        near=near,
     )
-    p = fill_steady(model, model.values(params))
+    p = fill_steady(model, model.values(params), options.near)
     batch = Batch(model, options, p[None], np.full((1, model.size), np.nan), keeps_past=True)
     if model.family == "diffusive":
         shares = diffusive.output_shares(batch)
@@ -140,6 +144,6 @@ def simulate(
     if report[layout.STATUS] != Status.FINISHED:
         kind, message = failure(outcome, 0)
         raise kind(f"{model.name} {message}", report[layout.TIME], solution)
-    for doubt in outcome.doubts.values():
+    for doubt in filter(None, [*outcome.doubts.values(), diffusive.boundary_doubt(batch, outcome)]):
         warn(f"{model.name}: {doubt}")
     return solution

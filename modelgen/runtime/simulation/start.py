@@ -61,14 +61,16 @@ def start_of(
     grid: Grid | None,
     *,
     span: float | None = None,
+    near: Array | None = None,
 ) -> Start:
     """The start of one run, with `span` of its past: by default the longest delay."""
-    x = None if grid is None else positions(model, p, grid.shares)
+    x = None if grid is None else positions(model, p, grid.sampling_shares)
     span = max(model.code.delays(p), default=0.0) if span is None else span
-    ends = locate(model, p).x[:, None] if grid and grid.dirichlet else None
+    ends = locate(model, p, near).x[:, None] if grid and grid.dirichlet else None
 
     def sample(source: History, times: Array) -> Array:
         values = source.sample(model, p, times, x).swapaxes(0, 1)
+        values = grid.from_samples(values) if grid else values
         if ends is not None:
             values[:, :, [0, -1]] = ends
         return values.reshape(len(times), -1)

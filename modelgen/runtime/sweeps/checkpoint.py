@@ -50,14 +50,14 @@ def describe(batch: Batch, extrema: bool) -> dict[str, Any]:
     """All that the results depend on. Saved sweeps hold this, so a change needs a new FORMAT."""
     model, options = batch.model, batch.options
     histories = list(enumerate(batch.histories)) or [(0, options.history)]
-    settings = (
+    settings: tuple[Any, ...] = (
         options.rtol,
         options.atol,
         options.max_step,
         options.step,
-        options.x,
         options.cells,
     )
+    settings += options.x, options.near
     return {
         "equations": model.code.FINGERPRINT,
         "parameters": _digest(batch.p[:, : len(model.parameters)]),
@@ -66,7 +66,7 @@ def describe(batch: Batch, extrema: bool) -> dict[str, Any]:
             *(_probe(batch, history, run) for run, history in [*histories, (0, options.initial)]),
         ),
         "times": _digest(options.times),
-        "tolerances": _digest(*(-1 if setting is None else setting for setting in settings)),
+        "options": _digest(*(-1 if setting is None else setting for setting in settings)),
         "outputs": [batch.trajectories, batch.transient, extrema],
     }
 
@@ -132,4 +132,11 @@ class Checkpoint:
                 {int(run): text for run, text in notes[key].items()}
                 for key in ("reasons", "doubts")
             )
-            yield Chunk(runs, [(arrays.pop("rows"), arrays)] if arrays else [], reasons, doubts)
+            # The budget of steps may have been raised since, so runs that it stopped are run again.
+            again = [run for run, reason in reasons.items() if "max_steps" in reason]
+            parts = []
+            if arrays:
+                kept = ~np.isin(rows := arrays.pop("rows"), again)
+                parts = [(rows[kept], {name: values[kept] for name, values in arrays.items()})]
+            reasons = {run: reason for run, reason in reasons.items() if run not in again}
+            yield Chunk(np.setdiff1d(runs, again), parts, reasons, doubts)

@@ -42,7 +42,10 @@ def run_chunk(batch: Batch, runs: Array, extrema: bool) -> Chunk:
 def _run(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
     try:
         if batch.model.steady_blocks:
-            batch = replace(batch, p=np.array([fill_steady(batch.model, p) for p in batch.p]))
+            batch = replace(
+                batch,
+                p=np.array([fill_steady(batch.model, p, batch.options.near) for p in batch.p]),
+            )
         _collect(batch, runs, extrema, chunk)
     except ModelgenError as error:
         if len(runs) == 1:

@@ -131,6 +131,7 @@ def bifurcation_diagram(
         params=params,
         transient=transient,
         trajectories=False,
+        near=near,
         _extrema=True,
         **options,
     )

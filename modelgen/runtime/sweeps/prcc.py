@@ -33,6 +33,7 @@ class Sensitivity(Result):
     samples: Array
     values: Array
     ok: Array
+    quantity: str = ""  # which summary the outputs are, and over what time
 
     def __getitem__(self, key: tuple[str, str]) -> float:
         output, name = key
@@ -47,9 +48,10 @@ class Sensitivity(Result):
         return plot_sensitivity(self, ax)
 
     def _tables(self) -> list[Table]:
+        about = f" ({self.quantity})" * bool(self.quantity)
         return [
             Table(
-                f"PRCC of {output}, from {self.ok.sum()} of {len(self.ok)} samples",
+                f"PRCC of {output}{about}, from {self.ok.sum()} of {len(self.ok)} samples",
                 [
                     [name, f"{r:+.3f}", f"({low:+.3f}, {high:+.3f})", f"{p:.2g}"]
                     for name, r, low, high, p in zip(self.names, *columns, strict=True)

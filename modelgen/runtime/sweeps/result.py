@@ -110,7 +110,8 @@ class Sweep(ByState, Result):
         columns = {"t": self.t[time]}
         if self.x is not None:
             columns["space"] = np.broadcast_to(self.x, (len(self), y.shape[3]))[run, place[0]]
-        columns |= {state: y[:, index].ravel() for index, state in enumerate(self.states)}
+        names = ("run_value" if state == "run" else state for state in self.states)
+        columns |= {name: y[:, index].ravel() for index, name in enumerate(names)}
         return self._with_values(columns, run)
 
     def _with_values(self, columns: dict[str, Any], runs: Array) -> dict[str, Any]:

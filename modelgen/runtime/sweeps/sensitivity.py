@@ -1,6 +1,7 @@
 """`sensitivity`: a Latin hypercube study of a summary, a user's function or the critical delay."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from modelgen.runtime import arguments
 from modelgen.runtime.analysis.goals import Goal
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.overview import chosen_parameter
-from modelgen.runtime.compiled import CompiledModel, Params
+from modelgen.runtime.compiled import CompiledModel, Params, with_value
 from modelgen.runtime.errors import AnalysisError, InputError, suggest, warn
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.solution import Solution
@@ -35,7 +36,7 @@ def _read_ranges(
             values[name] - spread * abs(values[name]),
             values[name] + spread * abs(values[name]),
         )
-        raised = np.where(np.arange(len(p)) == model.index(name), high, p)
+        raised = with_value(p, model.index(name), high)
         if max(model.code.orders(raised), default=1) > 1:
             high = values[name] / max(model.code.orders(p))
         found[name] = arguments.interval((low, high) if ends is None else ends, name)
@@ -95,7 +96,8 @@ def sensitivity(
         The range of each parameter; or names, each uniform within `spread` of its value. By
         default all that are not zero.
     output : str or callable
-        A summary of each state ("final", "mean", "minimum", "maximum", "amplitude", "period");
+        A summary of each state after `transient`, by default half the run
+        ("final", "mean", "minimum", "maximum", "amplitude", "period");
         "threshold" for the critical delay; or a function of a `Solution` that returns a number or
         a dict of numbers.
     t : array
@@ -112,8 +114,12 @@ def sensitivity(
     p = model.values(params)
     delay = chosen_parameter(model, parameter) if output == "threshold" else None
     box = _read_ranges(model, p, ranges, spread, delay)
-    if not box or delay in box:
-        raise InputError("Give at least one parameter to vary, other than the threshold's own.")
+    if delay in box:
+        raise InputError(
+            f"The output is the threshold in {delay}. Leave {delay} out of the ranges."
+        )
+    if not box:
+        raise InputError("Give at least one parameter to vary.")
     count = arguments.whole(samples, "samples", len(box) + 4, 10**8)
     lows, highs = np.array(list(box.values())).T
     table = lows + (highs - lows) * qmc.LatinHypercube(
@@ -132,9 +138,18 @@ def sensitivity(
     if t is None:
         raise InputError("Give the length of each run, as in t=[200], or use output='threshold'.")
     columns = dict(zip(box, table.T, strict=True))
-    runs = sweep(model, columns, t, params=params, trajectories=callable(output), **options)
+    runs = sweep(
+        model, columns, t, params=params, near=near, trajectories=callable(output), **options
+    )
     if not callable(output):
-        return prcc(table, getattr(runs.summary, output), names=list(box), outputs=model.states)
+        assert runs.summary is not None
+        window = (
+            f"at t = {runs.t[-1]:g}"
+            if output == "final"
+            else f"for t in ({runs.summary.transient:g}, {runs.t[-1]:g})"
+        )
+        study = prcc(table, getattr(runs.summary, output), names=list(box), outputs=model.states)
+        return replace(study, quantity=f"{output} {window}")
     answers = {at: _applied(output, runs.run(at)) for at in np.flatnonzero(runs.ok).tolist()}
     labels = list(next(iter(answers.values()), ["output"]))
     values = [

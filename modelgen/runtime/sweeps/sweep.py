@@ -38,7 +38,7 @@ def _read_values(
     """Each swept name's value in each run, the histories that "history" counts, and the shape."""
     if not hasattr(given, "items") or not len(items := list(given.items())):
         raise InputError("Give the values to sweep as a dict, such as {'tau': [1, 2, 3]}.")
-    columns, histories = {}, []
+    columns, histories, single = {}, [], set()
     for key, values in items:
         name = arguments.key_name(key)
         if name not in (*model.parameters, *model.states, _HISTORY):
@@ -48,13 +48,14 @@ def _read_values(
             histories = list(values)
             values = range(len(histories))
         try:
-            column = np.array(values, dtype=complex if np.iscomplexobj(values) else float)
+            column = np.array(values, complex if np.iscomplexobj(values) else float, ndmin=1)
         except (TypeError, ValueError):
             column = np.zeros(0)
         if column.ndim != 1 or not column.size or column.dtype != float:
             raise InputError(
                 f"The values of {name} are {arguments.brief(values)}. Give a list of real numbers."
             )
+        single |= set() if np.ndim(values) else {name}
         columns[name] = column if name in model.parameters else arguments.numbers(column, name)
     shape = tuple(len(column) for column in columns.values())
     if grid:
@@ -65,10 +66,11 @@ def _read_values(
             histories,
             shape,
         )
-    if len(set(shape)) > 1:
+    if len({len(columns[name]) for name in columns.keys() - single}) > 1:
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
         raise InputError(f"The lists differ in length: {lengths}. Match them, or pass grid=True.")
-    return columns, histories, shape[:1]
+    runs = max(shape)  # a single value holds for every run
+    return {name: np.resize(column, runs) for name, column in columns.items()}, histories, (runs,)
 
 
 def _batch(
