@@ -55,7 +55,8 @@ def anchor_in(
 
 
 def scan_from(anchor: Point, index: int, low: float, high: float, modes: Modes) -> Scan:
-    if problem := DelayProblem.of(anchor, index):
+    problem = DelayProblem.of(anchor, index)
+    if problem and (high == np.inf or not problem.unwieldy):
         return scan_delay(problem, low, high, modes)
     if high == np.inf:
         name = anchor.model.parameter_name(index)

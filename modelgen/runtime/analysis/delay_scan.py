@@ -59,6 +59,12 @@ class DelayProblem:
             return None
         return cls(point, index, delays.real, harmonics, float(slopes.max() / highest))
 
+    @property
+    def unwieldy(self) -> bool:
+        """With many states and many harmonics, following the roots is quicker than the pencil."""
+        linear = self.point.linear
+        return Pencil(linear, self.harmonics).size > max(80, 3 * linear.size)
+
     def linear(self, value: float) -> Linear:
         return replace(self.point.linear, delays=self.offsets + self.harmonics * self.unit * value)
 

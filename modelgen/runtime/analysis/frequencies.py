@@ -41,23 +41,38 @@ class Pencil:
             self.linear, matrices=self.linear.matrices * (self.harmonics == 0)[:, None, None]
         )
 
+    @cached_property
+    def _unknowns(self) -> Array:
+        """The place of z**h times each state in the companion form; -1 if it is not needed."""
+        used = self.linear.matrices.any(axis=1) * self.harmonics[:, None]
+        needed = np.arange(self.harmonics.max())[:, None] < np.maximum(
+            used.max(axis=0), not used.any()
+        )
+        return np.where(needed, needed.cumsum().reshape(needed.shape) - 1, -1)
+
+    @property
+    def size(self) -> int:
+        return int(self._unknowns.max()) + 1
+
     def eigenvalues(self, omega: Array) -> Array:
         """The values of 1/z at which the matrix is singular, at each frequency."""
-        linear, size, highest = self.linear, self.linear.size, int(self.harmonics.max())
+        linear, places = self.linear, self._unknowns
+        if len(omega) > 1 and len(omega) * (self.size + linear.size) ** 2 > 1 << 23:
+            return np.concatenate([self.eigenvalues(half) for half in np.array_split(omega, 2)])
         waves = np.exp(-1j * omega[:, None] * linear.delays)
-        blocks = np.zeros((len(omega), size, highest * size), dtype=complex)
+        blocks = np.zeros((len(omega), linear.size, self.size), dtype=complex)
         for matrix, wave, harmonic in zip(linear.matrices, waves.T, self.harmonics, strict=True):
             if harmonic:
-                blocks[:, :, (harmonic - 1) * size : harmonic * size] += (
-                    wave[:, None, None] * matrix
-                )
-        companion = solve(self._fixed.matrix(1j * omega), blocks)
-        pole = ~np.isfinite(companion).all(axis=(1, 2))
+                kept = places[harmonic - 1] >= 0
+                blocks[:, :, places[harmonic - 1, kept]] += wave[:, None, None] * matrix[:, kept]
+        top = solve(self._fixed.matrix(1j * omega), blocks)
+        pole = ~np.isfinite(top).all(axis=(1, 2))
         if pole.any():
             return self.eigenvalues(np.where(pole, omega * (1 + 1e-13), omega))
-        if highest > 1:
-            shift = np.eye((highest - 1) * size, highest * size)
-            companion = np.concatenate([companion, np.tile(shift, (len(omega), 1, 1))], axis=1)
+        companion = np.zeros((len(omega), self.size, self.size), dtype=complex)
+        companion[:, places[0, places[0] >= 0]] = top[:, places[0] >= 0]
+        higher = places[1:] >= 0
+        companion[:, places[1:][higher], places[:-1][higher]] = 1
         return np.linalg.eigvals(companion)
 
     def gains(self, omega: Array) -> Array:
@@ -125,15 +140,19 @@ class Pencil:
 
     def _zeros(self, ranks: Array, a: Array, at_a: Array, b: Array, at_b: Array) -> Array:
         """The Illinois method, on all brackets at once."""
+        zeros, active = b.copy(), np.arange(len(ranks))
         for _ in range(80):
-            middle = np.where(at_a == at_b, b, (a * at_b - b * at_a) / (at_b - at_a))
-            value = self.gains(middle)[np.arange(len(ranks)), ranks]
-            if ((np.abs(value) < 1e-15) | (np.abs(middle - b) < 1e-14 * b)).all():
+            zeros[active] = middle = np.where(
+                at_a == at_b, b, (a * at_b - b * at_a) / (at_b - at_a)
+            )
+            value = self.gains(middle)[np.arange(len(active)), ranks[active]]
+            going = (np.abs(value) > 1e-15) & (np.abs(middle - b) > 1e-14 * b)
+            if not going.any():
                 break
             same = value * at_b > 0
-            a, at_a = np.where(same, a, b), np.where(same, at_a / 2, at_b)
-            b, at_b = middle, value
-        return middle
+            a, at_a = np.where(same, a, b)[going], np.where(same, at_a / 2, at_b)[going]
+            b, at_b, active = middle[going], value[going], active[going]
+        return zeros
 
     def _phases(self, omega: Array, touches: bool) -> list[Family]:
         if not omega.size:

@@ -42,7 +42,8 @@ def _cover(
     point: Point, index: int, low: float, high: float, modes: Modes, near: Any
 ) -> list[Scan]:
     """Past a fold, go on with the equilibrium that the analyses would pick there."""
-    scans, pending = [], [(point, low, high)]
+    scans: list[Scan] = []
+    pending = [(point, low, high)]
     while pending and len(scans) < _MOST_BRANCHES:
         point, start, stop = pending.pop()
         scans.append(scan := scan_from(point, index, start, stop, modes))

@@ -161,7 +161,7 @@ def _search(linear: Linear, line: float, count: int, warm: Array | None) -> Arra
             yield warm
         yield from _guesses(linear, line, top)
 
-    for guesses in attempts():
+    for attempt, guesses in enumerate(attempts()):
         useful = (
             (guesses.imag >= 0) & (guesses.imag <= 1.5 * top) & (guesses.real > (line + floor) / 2)
         )
@@ -172,7 +172,7 @@ def _search(linear: Linear, line: float, count: int, warm: Array | None) -> Arra
         found = _mirrored(known[known.real > line])
         if all_simple and len(found) == count == len(_distinct(found, 1e-5)):
             return found
-        if not all_simple or len(_distinct(found, 1e-5)) < len(found) or count <= 200:
+        if not all_simple or len(_distinct(found, 1e-5)) < len(found) or attempt >= 4:
             found = _mirrored(resolve_clusters(linear, known, line))
             if len(found := found[found.real > line]) == count:
                 return found
