@@ -4,6 +4,7 @@ A kernel is a fragment that a generated module includes, so a name that it does 
 no fault; every other finding is.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,9 +15,16 @@ from modelgen.runtime.stamp import KERNELS
 with tempfile.TemporaryDirectory() as folder:
     for kernel in KERNELS.glob("*.pxi"):
         Path(folder, f"{kernel.stem}.pyx").write_bytes(kernel.read_bytes())
-    command = [Path(sys.executable).with_name("cython-lint"), "--max-line-length=100"]
     files = sorted(path.name for path in Path(folder).iterdir())
-    done = subprocess.run([*command, *files], cwd=folder, capture_output=True, text=True)
+    # cython-lint calls pycodestyle by name, and the environment may not be activated.
+    search = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    done = subprocess.run(
+        ["cython-lint", "--max-line-length=100", *files],
+        cwd=folder,
+        env=os.environ | {"PATH": search},
+        capture_output=True,
+        text=True,
+    )
 lines = (done.stdout + done.stderr).replace(".pyx:", ".pxi:").splitlines()
 findings = [line for line in lines if "imported but unused" not in line]
 print("\n".join(findings) or "The kernels are clean.")
