@@ -25,10 +25,11 @@ model = Model(
     history={u: 0.25, v: 0.3},
 )
 """
+# Not ru_maxrss, which a child inherits from its parent.
 PEAK_MEMORY = """
-import resource, sys, numpy, ou_both_delays
+import sys, numpy, ou_both_delays
 ou_both_delays.simulate(numpy.linspace(0, float(sys.argv[1]), 2001))
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1])
 """
 
 
