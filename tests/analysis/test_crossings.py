@@ -260,3 +260,11 @@ def test_chatter_lobes():
     lobes = m.crossings("rpm", (2000, 6000))
     assert len(lobes) > 6 and all(3000 < c.omega < 3200 for c in lobes)
     assert m.check("depth", (0, 0.01)).agrees
+
+
+@pytest.mark.parametrize("order", [0.6, 0.9, 0.99])
+def test_a_fractional_pair_that_runs_into_the_branch_point(order):
+    params = entries(a=[[-1, -2], [2, -4]]) | {"q0": 1, "q1": order}
+    (crossing,) = package("mixed_orders").crossings("a00", (-3, 1.5), params=params)
+    assert (crossing.kind, crossing.change) == ("transcritical", 1)
+    assert_allclose(crossing.value, 1, rtol=1e-9)

@@ -117,21 +117,21 @@ class Tracker:
         )
         events: list[Event] = []
         for sample in (left, right):
-            node = sample.node
-            targets = node.value - sample.roots.real / sample.speeds.real
-            due = (
-                (sample.roots.imag > 0)
-                & (targets >= window[0] - inset / 4)
-                & (targets <= window[1] + inset / 4)
-            )
+            node, steps = sample.node, sample.node.singular_steps(self.mode)
+            steps = steps[(node.value + steps > low) & (node.value + steps <= high)]
+            reach = -sample.roots.real / sample.speeds.real
+            due = (sample.roots.imag > 0) & (node.value + reach >= window[0] - inset / 4)
+            due &= node.value + reach <= window[1] + inset / 4
+            if steps.size and node.point.linear.fractional:
+                # A pair beside the cut runs into the branch point, and leaves as one real root.
+                due &= np.abs(sample.roots + reach * sample.speeds) > 0.3 * np.abs(sample.roots)
             for root, speed in zip(sample.roots[due], sample.speeds[due], strict=True):
                 repeats = np.abs(sample.roots - root) <= 1e-7 * abs(root)
                 if not _add(
                     events, self._hopf(node, root, speed, int(repeats.sum()), window), high - low
                 ):
                     return None
-            steps = node.singular_steps(self.mode)
-            for step in steps[(node.value + steps > low) & (node.value + steps <= high)]:
+            for step in steps:
                 if not _add(events, self._zero(node, step, (low, high)), high - low):
                     return None
         real = [event for event in events if not event.omega]
