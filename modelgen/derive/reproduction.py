@@ -159,9 +159,8 @@ def next_generation(
     ):
         raise AnalysisError(
             f"The equations of {', '.join(map(str, infected))} do not split into new infections "
-            "and "
-            "transitions that die out by themselves. Give the split with new_infections={state: "
-            "term}."
+            "and transitions that die out by themselves. Give the split with "
+            "new_infections={state: term}."
         )
     value = float(np.abs(np.linalg.eigvals(f @ np.linalg.inv(v))).max())
     formula = None

@@ -9,7 +9,7 @@ from modelgen.report.document import Math
 from modelgen.report.figures import add_figure
 from modelgen.report.mathematics import name, number, number_latex
 from modelgen.report.subject import Subject
-from modelgen.runtime.analysis.overview import first_threshold
+from modelgen.runtime.analysis.defaults import first_threshold
 from modelgen.runtime.errors import IntegrationError
 from modelgen.runtime.plots.trajectories import plot_phase
 

@@ -16,7 +16,7 @@ from latex2mathml.converter import convert
 from modelgen.build.loading import load
 from modelgen.derive.formulas import derivation
 from modelgen.emit.package import render
-from modelgen.report import dynamic_sections, linear_sections, model_sections
+from modelgen.report import crossing_sections, dynamic_sections, linear_sections, model_sections
 from modelgen.report.document import Document, Math, Text
 from modelgen.report.escaping import escape_latex
 from modelgen.report.subject import Subject
@@ -39,10 +39,10 @@ _ANALYSIS = (
     linear_sections.describe_linearisation,
     linear_sections.describe_characteristic,
     linear_sections.describe_undelayed,
-    linear_sections.describe_crossing_equations,
-    linear_sections.describe_crossings,
+    crossing_sections.describe_crossing_equations,
+    crossing_sections.describe_crossings,
     dynamic_sections.describe_normal_form,
-    linear_sections.describe_dispersion,
+    crossing_sections.describe_dispersion,
     dynamic_sections.describe_control,
     dynamic_sections.describe_check,
     dynamic_sections.describe_simulations,

@@ -11,6 +11,7 @@ import numpy as np
 
 from modelgen.runtime.analysis.chart import chart
 from modelgen.runtime.analysis.check import check
+from modelgen.runtime.analysis.comparison import compare
 from modelgen.runtime.analysis.crossings import crossings, stable_intervals, threshold_derivatives
 from modelgen.runtime.analysis.curves import hopf_curve
 from modelgen.runtime.analysis.design import design
@@ -19,8 +20,9 @@ from modelgen.runtime.analysis.floquet import floquet
 from modelgen.runtime.analysis.growth import growth_rate
 from modelgen.runtime.analysis.normal_form import normal_form
 from modelgen.runtime.analysis.nullclines import nullclines
-from modelgen.runtime.analysis.overview import analyze, compare
-from modelgen.runtime.analysis.roots import characteristic, dispersion, jacobians, roots, stability
+from modelgen.runtime.analysis.overview import analyze
+from modelgen.runtime.analysis.roots import characteristic, jacobians, roots
+from modelgen.runtime.analysis.stability import dispersion, stability
 from modelgen.runtime.compiled import CompiledModel
 from modelgen.runtime.errors import StaleBuildError
 from modelgen.runtime.simulation.simulate import simulate

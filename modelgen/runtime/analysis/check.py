@@ -9,12 +9,12 @@ from modelgen.runtime import arguments
 from modelgen.runtime.analysis.averaging import common_period
 from modelgen.runtime.analysis.branch import Node
 from modelgen.runtime.analysis.crossings import scan
+from modelgen.runtime.analysis.defaults import chosen_parameter, default_range
 from modelgen.runtime.analysis.events import Crossing, Scan, point_of
 from modelgen.runtime.analysis.floquet import multipliers_of
 from modelgen.runtime.analysis.growth import measure_growth, require_rest, run_from
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.normal_form import NormalForm, normal_form
-from modelgen.runtime.analysis.overview import chosen_parameter, default_range
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.analysis.search import locate, operating_point
 from modelgen.runtime.compiled import CompiledModel, Params, with_value

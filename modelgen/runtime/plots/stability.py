@@ -8,7 +8,7 @@ from modelgen.runtime.plots import style
 
 if TYPE_CHECKING:
     from modelgen.runtime.analysis.events import StableIntervals
-    from modelgen.runtime.analysis.roots import Dispersion
+    from modelgen.runtime.analysis.stability import Dispersion
 
 
 def plot_roots(roots: Any, ax: Any = None) -> Any:

@@ -114,8 +114,7 @@ class History:
             state, time, _ = np.argwhere(~np.isfinite(values))[0]
             raise InputError(
                 f"The {self.name} of {model.states[state]} is not finite at t = {times[time]:g}. "
-                "It "
-                "must be defined from minus the longest delay up to 0."
+                "It must be defined from minus the longest delay up to 0."
             )
         return values
 

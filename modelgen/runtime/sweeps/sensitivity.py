@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments
+from modelgen.runtime.analysis.defaults import chosen_parameter
 from modelgen.runtime.analysis.goals import Goal
 from modelgen.runtime.analysis.modes import Modes
-from modelgen.runtime.analysis.overview import chosen_parameter
 from modelgen.runtime.compiled import CompiledModel, Params, with_value
 from modelgen.runtime.errors import AnalysisError, InputError, suggest, warn
 from modelgen.runtime.results import Array
