@@ -80,6 +80,35 @@ def test_a_failed_run_spoils_no_other():
 
 
 @pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("dirichlet_heat", {"a": [1.9, 2000, 1, 1.9, 0], "square": [0, 0, 0, 3, 0]}),
+        ("diffusing_pulses", {"a": [0, 2000, -1, 0.5, 0], "gain": [0, 0, 1, -2, 3]}),
+        ("fractional_pulses", {"a": [0, 2000, -1, 0.5, 0], "gain": [0, 0, 1, -2, 3]}),
+    ],
+)
+def test_runs_that_choose_their_step_or_grid_share_calls_but_nothing_else(
+    name, values, monkeypatch
+):
+    m, times, sizes = package(name), [0, 1, 2], []
+    integrate = m._model.kernel.integrate
+
+    def counted(arrays, runs, *rest):
+        sizes.append(runs)
+        return integrate(arrays, runs, *rest)
+
+    with monkeypatch.context() as patch, pytest.warns(errors.ModelgenWarning, match="1 of 5 runs"):
+        patch.setattr(m._model.kernel, "integrate", counted)
+        runs = m.sweep(values, times, threads=1, summaries=True, rtol=1e-4)
+    assert max(sizes) >= 3 and runs.ok.tolist() == [True, False, True, True, True]
+    for run in np.flatnonzero(runs.ok):
+        own = {key: column[run : run + 1] for key, column in values.items()}
+        alone = m.sweep(own, times, summaries=True, rtol=1e-4)
+        assert (runs.y[run] == alone.y[0]).all()
+        assert (runs.summary.mean[run] == alone.summary.mean[0]).all()
+
+
+@pytest.mark.parametrize(
     ("name", "options"),
     [
         ("one_delay", {"rtol": 1e-10}),

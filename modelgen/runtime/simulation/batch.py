@@ -1,6 +1,6 @@
 """One call of the compiled integrator on a batch of runs. The layout is that of kernels/run.pxi."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cache
@@ -113,9 +113,29 @@ class Outcome:
     atol: Array
     past: Array  # the last segments of the first run, if they were kept
     grid: Grid | None = None
-    step: float | None = None
+    step: float | None = None  # of a single run, as is the error
     error: float | None = None
     doubts: Mapping[int, str] = field(default_factory=dict)  # why a run may miss the tolerance
+
+    def _arrays(self) -> dict[str, Any]:
+        names = ("reports", "y", "final", "summaries", "scale", "atol")
+        return {name: array for name in names if (array := getattr(self, name)) is not None}
+
+    def of(self, run: int) -> "Outcome":
+        rows = {name: array[run : run + 1] for name, array in self._arrays().items()}
+        return replace(self, **rows, doubts={0: self.doubts[run]} if run in self.doubts else {})
+
+    @staticmethod
+    def joined(singles: Sequence["Outcome"]) -> "Outcome":
+        """Single runs on one grid, as one outcome."""
+        if len(singles) == 1:
+            return singles[0]
+        rows: dict[str, Any] = {
+            name: np.concatenate([getattr(single, name) for single in singles])
+            for name in singles[0]._arrays()
+        }
+        doubts = {run: single.doubts[0] for run, single in enumerate(singles) if single.doubts}
+        return replace(singles[0], **rows, step=None, error=None, doubts=doubts)
 
 
 @cache
@@ -165,8 +185,8 @@ def integrate(
     start: Start,
     *,
     grid: Grid | None = None,
-    step: float | None = None,
-    tail_limit: float = np.inf,
+    step: float | Sequence[float] | None = None,
+    tail_limit: float | Sequence[float] = np.inf,
 ) -> Outcome:
     model, options, runs = batch.model, batch.options, len(batch)
     code, columns, channels = model.code, batch.p.T, start.state.shape[1]
@@ -184,13 +204,14 @@ def integrate(
     settings = np.empty((runs, 10))
     settings[:] = (
         *(options.rtol, 0, options.max_steps, 0, _depth(model.family, delays.shape[1])),
-        *(batch.transient or 0, 0, 0, tail_limit, 0),
+        *(batch.transient or 0, 0, 0, 0, 0),
     )
     longest_step = _longest_step(batch, pulses)
     settings[:, 1] = longest_step if step is None else step
     reach = (2 if batch.keeps_past else 1 + 1e-9) * delays.max(axis=1, initial=0)
     settings[:, 3] = np.maximum(reach, options.keep)
     settings[:, 6:8] = start.places
+    settings[:, 8] = tail_limit
 
     state, reports = start.state.copy(), np.zeros((runs, 6))
     y, settings[:, 9] = None, np.arange(runs) if batch.rows is None else batch.rows
@@ -216,4 +237,5 @@ def integrate(
     past[:, segments.START] -= reports[0, TIME]
     recovered = [] if grid else np.flatnonzero(reports[:, TAIL]).tolist()
     doubts = dict.fromkeys(recovered, _UNDERFLOW)
-    return Outcome(reports, y, state, summaries, start.scale, atol, past, grid, step, None, doubts)
+    fixed = None if isinstance(step, Sequence) else step
+    return Outcome(reports, y, state, summaries, start.scale, atol, past, grid, fixed, None, doubts)

@@ -1,5 +1,6 @@
 """Chooses the grid of a run with diffusion, and moves its outputs to the positions asked for."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,8 @@ from modelgen.runtime.analysis.point import newton
 from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.results import Array, show
-from modelgen.runtime.simulation.batch import STATUS, TAIL, TIME, Batch, Outcome, Status, integrate
+from modelgen.runtime.simulation.attempts import Attempt, Plan, carry_out
+from modelgen.runtime.simulation.batch import STATUS, TAIL, TIME, Batch, Outcome, Status
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.options import check_size
 from modelgen.runtime.simulation.solution import Solution
@@ -55,12 +57,12 @@ def _cells_for(mode: float) -> int:
     return max(8, 1 << int(np.ceil(np.log2(1.2 * mode + 1))))
 
 
-def _run(batch: Batch, cells: int, rough: bool, tail_limit: float = np.inf) -> Outcome:
+def _attempt(batch: Batch, cells: int, rough: bool, tail_limit: float = np.inf) -> Attempt:
     grid = _grid(batch, cells, rough)
     if batch.trajectories:
-        values = len(batch) * batch.model.size * (cells + 1) * batch.options.times.size
+        values = batch.model.size * (cells + 1) * batch.options.times.size
         check_size(values, "Use fewer output times or a lower resolution.")
-    return integrate(batch, batch.start(grid), grid=grid, tail_limit=tail_limit)
+    return Attempt(batch.start(grid), grid, tail_limit=tail_limit)
 
 
 def _under_resolved(cells: int, cause: str) -> dict[int, str]:
@@ -68,13 +70,17 @@ def _under_resolved(cells: int, cause: str) -> dict[int, str]:
     return {0: f"the run is under-resolved on {cells} grid cells: {cause}. {remedy}"}
 
 
-def run_on_grid(batch: Batch) -> Outcome:
+def run_on_grids(batch: Batch) -> Iterator[tuple[list[int], Outcome]]:
+    return carry_out(batch, [_refine(batch.only([run])) for run in range(len(batch))])
+
+
+def _refine(batch: Batch) -> Plan:
     """One run, on the user's grid or on one that is fine enough for the tolerance."""
     options = batch.options
     for_history, for_pattern = _needs(batch)
     rough = for_history > max(_PROBE, 2 * (options.cells or 0)) // 2
     if options.cells is not None:
-        outcome = _run(batch, options.cells, rough)
+        outcome = yield _attempt(batch, options.cells, rough)
         if (tail := outcome.reports[0, TAIL]) > 1:
             cause = f"its error in space is about {tail:.2g} times the tolerance"
         elif for_history > 2 * options.cells:
@@ -89,7 +95,7 @@ def run_on_grid(batch: Batch) -> Outcome:
     coarse, failed_at = None, -np.inf
     while True:
         last = cells >= _FINEST
-        fine = _run(batch, cells, rough, np.inf if rough or last or cells >= 256 else 1)
+        fine = yield _attempt(batch, cells, rough, np.inf if rough or last or cells >= 256 else 1)
         status = fine.reports[0, STATUS]
         if status == Status.FINISHED:
             excess = np.inf if rough else fine.reports[0, TAIL]

@@ -1,40 +1,44 @@
 """Chooses the step of a fractional run, by comparing runs with ever smaller ones."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from modelgen.runtime.simulation.batch import (
-    OUTPUTS,
-    STATUS,
-    STEPS,
-    TIME,
-    Batch,
-    Outcome,
-    Status,
-    integrate,
-)
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation.attempts import Attempt, Plan, carry_out
+from modelgen.runtime.simulation.batch import OUTPUTS, STATUS, STEPS, TIME, Batch, Outcome, Status
+from modelgen.runtime.simulation.start import Start
 
 # Chaos defeats any tolerance on a long run, so refinement stops here unless max_steps is lower.
 _MOST_STEPS = 2e7
 
 
-def run_with_chosen_step(batch: Batch) -> Outcome:
-    """One run whose estimated error meets the tolerance, or says that it does not."""
+def run_with_chosen_steps(batch: Batch) -> Iterator[tuple[list[int], Outcome]]:
     options, start = batch.options, batch.start()
-    end = options.times[-1]
     # The runs are compared over the whole span, however few outputs were asked for.
     wanted = options.times if batch.trajectories else options.times[-1:]
-    times = np.union1d(wanted, np.linspace(0, end, 201))
+    times = np.union1d(wanted, np.linspace(0, options.times[-1], 201))
     probe = replace(batch, options=replace(options, times=times), trajectories=True)
-    code, p = batch.model.code, batch.p[0]
+    plans = [_refine(batch, p, start.of(run)) for run, p in enumerate(batch.p)]
+    for runs, outcome in carry_out(probe, plans):
+        assert outcome.y is not None
+        reports = outcome.reports.copy()
+        reports[:, OUTPUTS] = np.searchsorted(options.times, reports[:, TIME], side="right")
+        y = outcome.y[:, :, np.searchsorted(times, wanted)] if batch.trajectories else None
+        yield runs, replace(outcome, y=y, reports=reports)
+
+
+def _refine(batch: Batch, p: Array, start: Start) -> Plan:
+    """One run whose estimated error meets the tolerance, or says that it does not."""
+    code, options, end = batch.model.code, batch.options, batch.options.times[-1]
     lengths = [max(code.delays(p), default=0), *np.abs(code.periods(p))]
     step = min([end / 200, *(max(length / 8, end / 5000) for length in lengths if length > 0)])
     step = min(step, options.max_step) or 1.0
 
     coarse, failures, doubts, error = None, 0, {}, None
     while True:
-        fine = integrate(probe, start, step=step)
+        fine = replace((yield Attempt(start, step=step)), step=step)
         status, ratio = fine.reports[0, STATUS], 4
         if status in (Status.INTERRUPTED, Status.NOT_RUN, Status.OVER_BUDGET, Status.OUT_OF_MEMORY):
             break
@@ -65,8 +69,4 @@ def run_with_chosen_step(batch: Batch) -> Outcome:
             ratio = 2
         coarse, step = fine, step / ratio
 
-    assert fine.y is not None
-    reports = fine.reports.copy()
-    reports[0, OUTPUTS] = np.searchsorted(options.times, reports[0, TIME], side="right")
-    y = fine.y[:, :, np.searchsorted(times, wanted)] if batch.trajectories else None
-    return replace(fine, y=y, reports=reports, error=error, doubts=doubts)
+    return replace(fine, error=error, doubts=doubts)

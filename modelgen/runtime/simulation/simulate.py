@@ -17,16 +17,15 @@ from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.simulation.start import positions
 
 
-def outcomes(batch: Batch) -> Iterator[Outcome]:
-    """One outcome for the whole batch, or one for each run if each picks its step or grid."""
+def outcomes(batch: Batch) -> Iterator[tuple[list[int], Outcome]]:
+    """Run numbers with their outcome: all at once, or in groups if each picks its step or grid."""
     family, step = batch.model.family, batch.options.step
     if family == "ordinary" or step is not None:
-        yield integrate(batch, batch.start(), step=step)
-        return
-    driver = diffusive.run_on_grid if family == "diffusive" else fractional.run_with_chosen_step
-    for run in range(len(batch)):
-        if not batch.stop[0]:
-            yield driver(batch.only([run]))
+        yield list(range(len(batch))), integrate(batch, batch.start(), step=step)
+    elif family == "diffusive":
+        yield from diffusive.run_on_grids(batch)
+    else:
+        yield from fractional.run_with_chosen_steps(batch)
 
 
 def simulate(
@@ -114,7 +113,7 @@ def simulate(
             f"{model.name}: the Caputo memory starts afresh at time 0, so this differs from one "
             "longer run. The earlier solution supplies the delayed values only."
         )
-    (outcome,) = outcomes(batch)
+    ((_, outcome),) = outcomes(batch)
 
     report = outcome.reports[0].tolist()
     outputs = int(report[layout.OUTPUTS])

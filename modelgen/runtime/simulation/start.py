@@ -26,8 +26,17 @@ class Start:
     state: Array
     scale: Array  # the size of each state
 
+    def of(self, run: int) -> "Start":
+        first, count = self.places[run].astype(int)
+        own = slice(run, run + 1)
+        records = self.segments[first : first + count]
+        return Start(records, np.array([[0, count]]), self.state[own], self.scale[own])
+
     @classmethod
     def joined(cls, starts: Sequence["Start"]) -> "Start":
+        """Starts of one run each, as one."""
+        if len(starts) == 1:
+            return starts[0]
         counts = np.array([len(start.segments) for start in starts])
         return cls(
             np.vstack([start.segments for start in starts]),

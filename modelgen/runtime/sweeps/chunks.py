@@ -55,9 +55,8 @@ def _run(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
 
 
 def _collect(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
-    done = 0
-    for outcome in outcomes(batch):
-        own = runs[done : done + len(outcome.reports)]
+    for group, outcome in outcomes(batch):
+        own = runs[group]
         arrays = {} if batch.transient is None else summarise(batch, outcome, extrema)
         failed = np.flatnonzero(outcome.reports[:, STATUS] != Status.FINISHED).tolist()
         for at in failed:
@@ -70,8 +69,14 @@ def _collect(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
         if outcome.y is not None:
             arrays["y"] = outcome.y
         if outcome.y is not None and outcome.grid is not None:
-            shares = diffusive.output_shares(batch, done)
-            arrays["y"] = diffusive.at_positions(outcome, shares, outcome.y.shape[2])[None]
+            outputs = outcome.y.shape[2]
+            arrays["y"] = np.array(
+                [
+                    diffusive.at_positions(
+                        outcome.of(at), diffusive.output_shares(batch, run), outputs
+                    )
+                    for at, run in enumerate(group)
+                ]
+            )
         chunk.doubts |= {int(own[at]): doubt for at, doubt in outcome.doubts.items()}
         chunk.parts.append((own, arrays))
-        done += len(own)
