@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelgen.runtime.simulation.batch import SUMMARY_LENGTH, Batch, Outcome, integrate
+from modelgen.runtime.simulation.batch import Batch, Outcome, integrate
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.start import Start
-
-_MOST_VALUES = 4_000_000  # in one call, unless a single run has more
 
 
 @dataclass(frozen=True)
@@ -34,9 +32,8 @@ def _next_together(batch: Batch, waiting: dict[int, Attempt]) -> list[int]:
     """The finest grid goes first, so that few large outcomes are held at a time."""
     channels = max(attempt.channels for attempt in waiting.values())
     runs = [run for run, attempt in waiting.items() if attempt.channels == channels]
-    values = channels * (batch.options.times.size * batch.trajectories + SUMMARY_LENGTH)
-    values += max(waiting[run].start.segments.size for run in runs)
-    return runs[: max(1, _MOST_VALUES // values)]
+    history_values = max(waiting[run].start.segments.size for run in runs)
+    return runs[: batch.runs_that_fit(channels, history_values)]
 
 
 def carry_out(batch: Batch, plans: Sequence[Plan]) -> Iterator[tuple[list[int], Outcome]]:

@@ -20,6 +20,7 @@ from modelgen.runtime.simulation.start import Start, constant_starts, start_of
 
 STATUS, TIME, STEPS, REJECTED, OUTPUTS, TAIL = range(6)  # the columns of a report
 SUMMARY_LENGTH = 105
+_MOST_VALUES = 4_000_000  # in one call, unless a single run has more
 _ORDER = {"ordinary": 8, "fractional": 3, "diffusive": 4}
 _UNDERFLOW = (
     "a state fell below 1e-250 of its history, was held there and then recovered, so it came back "
@@ -71,6 +72,11 @@ class Batch:
             self, p=self.p[runs], own_history=self.own_history[runs], histories=histories, rows=rows
         )
 
+    def runs_that_fit(self, channels: int, history_values: int = 0) -> int:
+        """How many runs one call may hold. A channel's summaries and state take under 128."""
+        values = channels * (self.options.times.size * self.trajectories + 128) + history_values
+        return max(1, _MOST_VALUES // values)
+
     def history(self, run: int) -> History:
         history = self.histories[run] if self.histories else self.options.history
         entries = zip(history.entries, self.own_history[run].tolist(), strict=True)
@@ -113,12 +119,12 @@ class Outcome:
     atol: Array
     past: Array  # the last segments of the first run, if they were kept
     grid: Grid | None = None
-    step: float | None = None  # of a single run, as is the error
-    error: float | None = None
+    step: Array | None = None
+    error: float | None = None  # of a single run
     doubts: Mapping[int, str] = field(default_factory=dict)  # why a run may miss the tolerance
 
     def _arrays(self) -> dict[str, Any]:
-        names = ("reports", "y", "final", "summaries", "scale", "atol")
+        names = ("reports", "y", "final", "summaries", "scale", "atol", "step")
         return {name: array for name in names if (array := getattr(self, name)) is not None}
 
     def of(self, run: int) -> "Outcome":
@@ -135,7 +141,7 @@ class Outcome:
             for name in singles[0]._arrays()
         }
         doubts = {run: single.doubts[0] for run, single in enumerate(singles) if single.doubts}
-        return replace(singles[0], **rows, step=None, error=None, doubts=doubts)
+        return replace(singles[0], **rows, error=None, doubts=doubts)
 
 
 @cache
@@ -237,5 +243,5 @@ def integrate(
     past[:, segments.START] -= reports[0, TIME]
     recovered = [] if grid else np.flatnonzero(reports[:, TAIL]).tolist()
     doubts = dict.fromkeys(recovered, _UNDERFLOW)
-    fixed = None if isinstance(step, Sequence) else step
+    fixed = None if step is None else np.full(runs, step)
     return Outcome(reports, y, state, summaries, start.scale, atol, past, grid, fixed, None, doubts)

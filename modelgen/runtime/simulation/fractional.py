@@ -38,7 +38,7 @@ def _refine(batch: Batch, p: Array, start: Start) -> Plan:
 
     coarse, failures, doubts, error = None, 0, {}, None
     while True:
-        fine = replace((yield Attempt(start, step=step)), step=step)
+        fine = yield Attempt(start, step=step)
         status, ratio = fine.reports[0, STATUS], 4
         if status in (Status.INTERRUPTED, Status.NOT_RUN, Status.OVER_BUDGET, Status.OUT_OF_MEMORY):
             break
@@ -53,7 +53,7 @@ def _refine(batch: Batch, p: Array, start: Start) -> Plan:
         elif coarse and coarse.reports[0, STATUS] == Status.FINISHED:
             assert fine.y is not None and coarse.y is not None and coarse.step is not None
             # The method has order 3. Assuming 2 leaves room for kinks and for low orders.
-            errors = np.abs(fine.y - coarse.y)[0].max(axis=1) / ((coarse.step / step) ** 2 - 1)
+            errors = np.abs(fine.y - coarse.y)[0].max(axis=1) / ((coarse.step[0] / step) ** 2 - 1)
             excess = (errors / (fine.atol[0] + options.rtol * np.abs(fine.y[0]).max(axis=1))).max()
             error, ratio = float(errors.max()), 4 if excess > 30 else 2
             if excess <= 1:

@@ -133,7 +133,7 @@ def simulate(
         model=model.name,
         steps=int(report[layout.STEPS]),
         rejected=int(report[layout.REJECTED]),
-        step=outcome.step,
+        step=None if outcome.step is None else float(outcome.step[0]),
         error=outcome.error,
         resolution=outcome.grid.cells if outcome.grid else None,
         _past=outcome.past,

@@ -14,15 +14,13 @@ from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.sweeps.chunks import Chunk, run_chunk
 
 _MOST_RUNS = 512
-_MOST_VALUES = 4_000_000
 _REMOTE_JOBS = 128  # under way at once
 
 
 def _split(batch: Batch, runs: Array, workers: int) -> list[Array]:
     """Chunks of every n-th run, which cost about the same. No result depends on the split."""
     size = _MOST_RUNS if batch.model.family == "ordinary" else 8
-    values = batch.model.size * (batch.options.times.size * batch.trajectories + 128)
-    size = max(1, min(size, _MOST_VALUES // values))
+    size = min(size, batch.runs_that_fit(batch.model.size))
     count = min(len(runs), -(-len(runs) // (size * workers)) * workers)
     return [runs[first::count] for first in range(count)]
 
