@@ -1,4 +1,4 @@
-"""Build times, memory over a long run, and models ten times the usual size."""
+"""Build and report times, memory over a long run, and models ten times the usual size."""
 
 import subprocess
 import sys
@@ -50,23 +50,15 @@ def ring(size: int, delays: int) -> modelgen.Model:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "spec.py").write_text(TWO_STATES)
-        command = [
-            sys.executable,
-            "-m",
-            "modelgen",
-            "build",
-            Path(folder, "spec.py"),
-            "-o",
-            Path(folder, "out"),
-        ]
-        build = partial(subprocess.run, check=True, capture_output=True)
-        report(
-            "seconds for a cold build",
-            seconds(partial(build, [*command, "--force"]), 15),
-            5,
-            at_most=True,
-        )
-        report("seconds with nothing to do", seconds(partial(build, command), 4), 1, at_most=True)
+        places = [Path(folder, "spec.py"), "-o", Path(folder, "out")]
+        for what, words, budget, target in (
+            ("for a cold build", ["build", "--force"], 15, 5),
+            ("with nothing to do", ["build"], 4, 1),
+            ("for a report", ["report", "--to", Path(folder, "report")], 15, 10),
+        ):
+            command = [sys.executable, "-m", "modelgen", *words, *places]
+            call = partial(subprocess.run, command, check=True, capture_output=True)
+            report(f"seconds {what}", seconds(call, budget), target, at_most=True)
 
         package("ou_both_delays")
         peaks = [
