@@ -29,6 +29,14 @@ def seconds(call: Callable[[], Any], budget: float = 1.5) -> float:
     return best
 
 
+def in_turns(calls: Iterable[Callable[[], Any]], budget: float) -> Any:
+    """Times as (round, call). The calls take turns, so that a busy spell slows all of them."""
+    calls, rounds, deadline = list(calls), [], time.perf_counter() + budget
+    while time.perf_counter() < deadline or not rounds:
+        rounds.append([seconds(call, 0) for call in calls])
+    return np.array(rounds)
+
+
 def loosest(
     error_at: Callable[[Any], float], error: float, settings: Iterable[Any] = TOLERANCES
 ) -> Any:

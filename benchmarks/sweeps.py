@@ -1,13 +1,20 @@
 """`sweep` against JiTCDDE with a control parameter, and its scaling."""
 
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.common import loosest, package, report, seconds
+from benchmarks.common import in_turns, loosest, package, report, seconds
+
+
+def _gain(slow: Callable[[], Any], quick: Callable[[], Any], budget: float) -> tuple[float, str]:
+    times = 1e3 * in_turns((slow, quick), budget)
+    best, median = times.min(axis=0), np.median(times[:, 0] / times[:, 1])
+    return best[0] / best[1], f"{best[0]:.1f} and {best[1]:.1f} ms; median ratio {median:.2f}"
 
 
 def main() -> None:
@@ -32,9 +39,15 @@ def main() -> None:
         f"against {other:.2f} s at {other_error:.1e}"
     )
     report("one thread: times faster than JiTCDDE", other / own, 100, detail=detail)
-    scalar, double = seconds(partial(ours, rtol, simd=False), 3), seconds(partial(ours, rtol, 2), 3)
-    report("SIMD over scalar", scalar / own, 2, detail=f"scalar {1e3 * scalar:.1f} ms")
-    report("two threads over one", own / double, 1.7, detail=f"two threads {1e3 * double:.1f} ms")
+    gain, detail = _gain(partial(ours, rtol, simd=False), partial(ours, rtol), 10)
+    report("SIMD over scalar", gain, 2, detail=detail)
+    gain, detail = _gain(partial(ours, rtol), partial(ours, rtol, 2), 30)
+    report("two threads over one", gain, 1.7, detail=detail)
+    for name in ("liu", "li"):
+        run = partial(package(name).sweep, {"tau": np.linspace(0.2, 2, 200)}, np.arange(201))
+        one, two = (partial(run, threads=threads, progress=False) for threads in (1, 2))
+        gain, detail = _gain(one, two, 15)
+        print(f"{name}, two threads over one: {gain:.3g}. {detail}")
 
     print("| runs | seconds | peak MB |")
     for runs in (10_000, 100_000):

@@ -88,6 +88,26 @@ class System:
         """Whether each state is a factor of every term of its rate, so that it keeps its sign."""
         return tuple(map(_has_factor, self.equations, self.states))
 
+    @property
+    def history_uses(self) -> tuple[int, ...]:
+        """The constants that the history depends on, those of its domain too."""
+        return self._constants_in(*self.history, *self.domain)
+
+    @property
+    def equilibrium_uses(self) -> tuple[int, ...]:
+        """The constants that an equilibrium depends on. The history decides which one is meant."""
+        return self._constants_in(
+            *self.equations,
+            *(switch.argument for switch in self.switches),
+            *(value for pulse in self.pulses for value in (pulse.period, pulse.width)),
+            *self.history,
+            *self.domain,
+        )
+
+    def _constants_in(self, *expressions: sympy.Expr) -> tuple[int, ...]:
+        symbols = set().union(*(expression.free_symbols for expression in expressions))
+        return tuple(index for index, symbol in enumerate(self.constants) if symbol in symbols)
+
     @cached_property
     def pure_delays(self) -> tuple[int, ...]:
         """The parameters that stand only in delays, and linearly: they move no equilibrium."""

@@ -38,7 +38,7 @@ def captured_call(name, monkeypatch):
 
 @pytest.mark.parametrize("name", ["ou_both_delays", "switching", "pulses", "liu_pulse", "li"])
 def test_hostile_values_and_shapes(name, monkeypatch):
-    kernel, arrays, (runs, channels, flags) = captured_call(name, monkeypatch)
+    kernel, arrays, (runs, channels, flags, _) = captured_call(name, monkeypatch)
     random, answered = np.random.default_rng(0), 0
     for _ in range(400):
         spoilt = [a.copy() if a is not None else None for a in arrays]
@@ -47,7 +47,8 @@ def test_hostile_values_and_shapes(name, monkeypatch):
             target.flat[random.integers(target.size, size=2)] = random.choice(HOSTILE, 2)
         spoilt[7][:, 2] = 300
         with contextlib.suppress(ValueError):
-            kernel.integrate(tuple(spoilt), runs, channels, int(random.integers(8)))
+            threads = int(random.choice([-1, 0, 1, 2, 2**62]))
+            kernel.integrate(tuple(spoilt), runs, channels, int(random.integers(8)), threads)
             answered += spoilt[11][0, batch.STATUS] > 0
     assert answered > 200
     for place in range(len(arrays)):
@@ -59,11 +60,11 @@ def test_hostile_values_and_shapes(name, monkeypatch):
         ):
             with pytest.raises((ValueError, TypeError, BufferError)):
                 kernel.integrate(
-                    (*arrays[:place], wrong, *arrays[place + 1 :]), runs, channels, flags
+                    (*arrays[:place], wrong, *arrays[place + 1 :]), runs, channels, flags, 2
                 )
     for shape in ((runs + 1, channels), (-1, channels), (runs, channels + 1), (2**62, 2**29)):
         with pytest.raises(ValueError, match="wrong"):
-            kernel.integrate(tuple(arrays), *shape, flags)
+            kernel.integrate(tuple(arrays), *shape, flags, 2)
 
 
 def test_hostile_equilibrium_searches():

@@ -195,6 +195,11 @@ def test_resting_at_an_equilibrium_is_not_stiffness():
         lambda: package("mackey_glass").sweep(
             {"tau": np.linspace(2, 3, 40)}, [1e12], max_steps=10**15, threads=2
         ),
+        lambda: package("li").sweep({"tau": [1.8, 1.9]}, [1e12], max_steps=10**15, threads=2),
+        # The calling thread is soon done with its run, and waits for the other.
+        lambda: package("scalar").sweep(
+            {"square": [1e-3, 0], "a": [0.01, 0]}, [1e12], max_step=0.1, max_steps=10**15, threads=2
+        ),
     ],
 )
 def test_ctrl_c(call):

@@ -25,6 +25,19 @@ dirichlet_heat = Model(
     boundary="dirichlet",
 )
 
+cap, length, level = sp.symbols("cap length level")
+v = states("v", positive=True)
+# Each parameter stands in one place only: in a switch, in the domain or in the history.
+capped_growth = Model(
+    "capped_growth",
+    {v: v * (sp.Heaviside(cap - 1) / 2 + 0.5 - v(t - tau))},
+    {cap: 2, length: 4, level: 1, tau: 1},
+    {v: level},
+    diffusion={v: 0.1},
+    domain=(0, length),
+    boundary="dirichlet",
+)
+
 
 def laplacian(shape, modes, points):
     """The matrix that is exact on the given modes."""

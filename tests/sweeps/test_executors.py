@@ -1,4 +1,5 @@
 import dataclasses
+import io
 import json
 import multiprocessing
 import os
@@ -84,9 +85,9 @@ def test_a_killed_sweep_resumes(tmp_path):
     (saved,) = tmp_path.glob("chunk-*.npz")
     (tmp_path / "chunk-damaged.npz").write_bytes(saved.read_bytes()[:100])
     resumed = m.sweep(VALUES, [10, 50], checkpoint=tmp_path, threads=1)
-    assert (resumed.y == m.sweep(VALUES, [10, 50]).y).all() and len(
-        list(tmp_path.glob("chunk-0*"))
-    ) == 2
+    assert (resumed.y == m.sweep(VALUES, [10, 50]).y).all()
+    computed = [np.load(io.BytesIO(p.read_bytes()))["runs"] for p in tmp_path.glob("chunk-0*")]
+    assert len(computed) > 1 and sorted(np.concatenate(computed)) == list(range(600))
 
 
 def test_a_checkpoint_of_another_sweep_is_left_alone(tmp_path):

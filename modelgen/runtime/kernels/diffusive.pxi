@@ -267,10 +267,9 @@ cdef bint run_batch(Batch* batch) noexcept nogil:
     allocated = (
         open_transform(&field.transform, field.points - 1, batch.dirichlet) and field.rows != NULL
     )
-    for index in range(batch.runs):
-        if allocated and batch.stop[0] == 0:
-            field.lags = row_of(field, ROWS)
-            march(field, batch, index)
+    while allocated and claim_run(batch, &index):
+        field.lags = row_of(field, ROWS)
+        march(field, batch, index)
     free(field.transform.table)
     free(field.transform.block)
     free(field.rows)

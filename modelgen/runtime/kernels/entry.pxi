@@ -15,17 +15,19 @@ cdef bytes export_past(const Past* past):
     return records
 
 
-def integrate(tuple arrays, Py_ssize_t runs, Py_ssize_t channels, int flags):
+def integrate(tuple arrays, Py_ssize_t runs, Py_ssize_t channels, int flags, Py_ssize_t threads):
     """Run a batch without the GIL. Returns the last segments of its first run, if asked to."""
     cdef Buffers buffers
     cdef Batch batch
     cdef Py_ssize_t index, segments
+    cdef bint allocated
     cdef double values = <double>runs*channels, rows = INFINITY, first
     if runs < 1 or not 0 < channels < 1 << 30 or not fits(channels):
         raise ValueError("the batch has the wrong shape for this kernel")
     memset(&batch, 0, sizeof(batch))
     batch.runs, batch.channels = runs, channels
     batch.in_lanes, batch.dirichlet, batch.keeps_past = flags & 1, flags & 2, flags & 4
+    batch.threads = 1 if batch.keeps_past else max(1, min(threads, runs))
     buffers.count = 0
     (
         times, constants, delays, pulses, coefficients, atol, history, settings,
@@ -57,10 +59,9 @@ def integrate(tuple arrays, Py_ssize_t runs, Py_ssize_t channels, int flags):
                 raise ValueError("a run's history lies outside the segments given")
             if not 0 <= batch.settings[index].row < rows:
                 raise ValueError("a run has the wrong row for the trajectories given")
-        with nogil:
-            index = run_batch(&batch)
+        allocated = run_on_threads(&batch)
         raise_pending(&batch)
-        if not index:
+        if not allocated:
             raise MemoryError
         return export_past(&batch.kept) if batch.kept.records != NULL else b""
     finally:

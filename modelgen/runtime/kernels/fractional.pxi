@@ -217,8 +217,7 @@ cdef bint run_batch(Batch* batch) noexcept nogil:
     cdef Py_ssize_t index
     if block == NULL:
         return False
-    for index in range(batch.runs):
-        if batch.stop[0] == 0:
-            march(<Adams*>aligned(block), batch, index)
+    while claim_run(batch, &index):
+        march(<Adams*>aligned(block), batch, index)
     free(block)
     return True

@@ -167,7 +167,9 @@ cdef inline void conclude(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t widt
 
 
 cdef inline void run_lanes(Batch* batch, Lane* lanes, Work* work, Py_ssize_t width) noexcept nogil:
-    cdef Py_ssize_t started = 0, busy, at
+    # With few runs, a thread that filled all its lanes would leave none for the others.
+    cdef Py_ssize_t share = (batch.runs - 1)//batch.threads + 1, index, busy, at
+    cdef bint more = True
     cdef Lane* lane
     while True:
         busy, work.any_own = 0, False
@@ -177,10 +179,11 @@ cdef inline void run_lanes(Batch* batch, Lane* lanes, Work* work, Py_ssize_t wid
                 if lane.busy:
                     close_run(&lane.run)
                     lane.busy = False
-                if started == batch.runs or batch.stop[0] != 0:
+                if not more or at >= share:
                     break
-                open_lane(lane, work, batch, started, at, width)
-                started += 1
+                more = claim_run(batch, &index)
+                if more:
+                    open_lane(lane, work, batch, index, at, width)
             if lane.busy:
                 busy += 1
                 plan_step(&lane.run, &lane.control)

@@ -5,6 +5,12 @@ cdef extern from "Python.h":
     # Declared without `except`, so that Cython leaves the exception pending.
     int check_signals "PyErr_CheckSignals" ()
 
+cdef extern from *:
+    """
+    #define take_number(counter) __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED)
+    """
+    Py_ssize_t take_number(Py_ssize_t* counter) nogil
+
 cdef enum:
     # The status of a run.
     RUNNING = 0
@@ -45,6 +51,8 @@ cdef struct Batch:
     Py_ssize_t runs
     Py_ssize_t channels
     Py_ssize_t output_count
+    Py_ssize_t threads
+    Py_ssize_t* claimed  # how many runs the threads have taken
     double end
     bint in_lanes
     bint dirichlet
@@ -62,6 +70,7 @@ cdef struct Batch:
     double* summaries  # NULL if there are none
     Report* reports
     double* stop  # another thread sets it to end the batch
+    bint is_helper  # this thread is unknown to Python, and gets no signals
     bint signalled
     double effort  # since signals were last looked at
     Past kept
@@ -73,6 +82,7 @@ cdef struct Run:
     const double* delays
     const double* atol
     double* state
+    double own_state[STATES]  # in the batch, threads would write to one cache line at every step
     double* y
     int status
     Py_ssize_t steps
@@ -140,6 +150,12 @@ cdef inline double next_stop(const Run* run) noexcept nogil:
     return smaller(stop, run.break_times[run.break_count - 1]) if run.break_count else stop
 
 
+cdef inline bint claim_run(Batch* batch, Py_ssize_t* index) noexcept nogil:
+    # False once all runs are taken, or the batch is stopped.
+    index[0] = take_number(batch.claimed)
+    return index[0] < batch.runs and batch.stop[0] == 0
+
+
 cdef void open_run(Run* run, Batch* batch, Py_ssize_t index) noexcept nogil:
     cdef Py_ssize_t channels = batch.channels, i, count, capacity = 16
     cdef Past* past = &run.past
@@ -147,6 +163,8 @@ cdef void open_run(Run* run, Batch* batch, Py_ssize_t index) noexcept nogil:
     run.delays = batch.delays + DELAYS*index
     run.atol = batch.atol + STATES*index
     run.state = batch.state + channels*index
+    if channels == STATES:
+        run.state = <double*>memcpy(run.own_state, run.state, sizeof(run.own_state))
     run.y = NULL
     if batch.y != NULL:
         run.y = batch.y + <Py_ssize_t>run.settings.row*channels*batch.output_count
@@ -191,6 +209,8 @@ cdef void close_run(Run* run) noexcept nogil:
     batch.reports[run.index] = Report(
         run.status, run.t, run.steps, run.rejected, run.outputs, run.tail
     )
+    if run.state == run.own_state:
+        memcpy(batch.state + STATES*run.index, run.own_state, sizeof(run.own_state))
     if batch.summaries != NULL and run.status == FINISHED:
         for i in range(batch.channels):
             close_summary(batch.summaries + (batch.channels*run.index + i)*SUMMARY)
@@ -257,7 +277,7 @@ cdef inline void spend(Run* run, double effort) noexcept nogil:
     # Call once for each attempted step. `effort` counts evaluations of single equations.
     cdef Batch* batch = run.batch
     batch.effort += effort
-    if batch.effort > 2e6:
+    if batch.effort > 2e6 and not batch.is_helper:
         batch.effort = 0
         look_for_signals(batch)
     if run.status == RUNNING:

@@ -1,6 +1,6 @@
 """One call of the compiled integrator on a batch of runs. The layout is that of kernels/run.pxi."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cache
@@ -16,6 +16,7 @@ from modelgen.runtime.simulation import segments
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.options import Options
+from modelgen.runtime.simulation.sharing import alike_at_start
 from modelgen.runtime.simulation.start import Start, constant_starts, start_of
 
 STATUS, TIME, STEPS, REJECTED, OUTPUTS, TAIL = range(6)  # the columns of a report
@@ -59,10 +60,16 @@ class Batch:
     transient: float | None = None  # summaries start here; None for no summaries
     in_lanes: bool = False
     keeps_past: bool = False
+    threads: int = 1  # that the kernel spreads the runs over
     stop: Array = field(default_factory=lambda: np.zeros(1))
 
     def __len__(self) -> int:
         return len(self.p)
+
+    @property
+    def needs_no_trials(self) -> bool:
+        """Whether one call of the kernel does it all, with no step or grid to choose."""
+        return self.model.family == "ordinary" or self.options.step is not None
 
     def only(self, runs: Any) -> "Batch":
         """The batch of the runs with these numbers."""
@@ -72,9 +79,9 @@ class Batch:
             self, p=self.p[runs], own_history=self.own_history[runs], histories=histories, rows=rows
         )
 
-    def runs_that_fit(self, channels: int, history_values: int = 0) -> int:
+    def runs_that_fit(self, channels: int) -> int:
         """How many runs one call may hold. A channel's summaries and state take under 128."""
-        values = channels * (self.options.times.size * self.trajectories + 128) + history_values
+        values = channels * (self.options.times.size * self.trajectories + 128)
         return max(1, _MOST_VALUES // values)
 
     def history(self, run: int) -> History:
@@ -82,29 +89,30 @@ class Batch:
         entries = zip(history.entries, self.own_history[run].tolist(), strict=True)
         return replace(history, entries=tuple(e if np.isnan(own) else own for e, own in entries))
 
+    def alike_at_start(self) -> list[Array]:
+        histories = self.histories or (self.options.history,)
+        return alike_at_start(self.model, self.p, self.own_history, histories, self.options.initial)
+
+    def start_of(self, run: int, grid: Grid | None, span: float | None = None) -> Start:
+        options = self.options
+        return start_of(
+            *(self.model, self.p[run], self.history(run), options.initial, options.rtol, grid),
+            span=span,
+            near=options.near,
+        )
+
     def start(self, grid: Grid | None = None) -> Start:
-        model, options = self.model, self.options
-        if shared := self.shared_start:
-            parts = (shared.places, shared.state, shared.scale)
-            return Start(shared.segments, *(part.repeat(len(self), axis=0) for part in parts))
-        if not self.histories and options.initial is None:
-            start = constant_starts(model, self.p, options.history, self.own_history)
+        source = np.zeros(len(self), dtype=int)
+        if self.shared_start:
+            return self.shared_start.only(source)
+        if not self.histories and self.options.initial is None:
+            start = constant_starts(self.model, self.p, self.options.history, self.own_history)
             if start is not None:
                 return start
-        return Start.joined(
-            [
-                start_of(
-                    model,
-                    p,
-                    self.history(run),
-                    options.initial,
-                    options.rtol,
-                    grid,
-                    near=options.near,
-                )
-                for run, p in enumerate(self.p)
-            ]
-        )
+        groups = self.alike_at_start()
+        for number, group in enumerate(groups):
+            source[group] = number
+        return Start.joined([self.start_of(group[0], grid) for group in groups]).only(source)
 
 
 @dataclass(frozen=True)
@@ -120,28 +128,22 @@ class Outcome:
     past: Array  # the last segments of the first run, if they were kept
     grid: Grid | None = None
     step: Array | None = None
-    error: float | None = None  # of a single run
+    error: Array | None = None  # NaN where there is no estimate
     doubts: Mapping[int, str] = field(default_factory=dict)  # why a run may miss the tolerance
 
-    def _arrays(self) -> dict[str, Any]:
-        names = ("reports", "y", "final", "summaries", "scale", "atol", "step")
-        return {name: array for name in names if (array := getattr(self, name)) is not None}
+    @property
+    def finished(self) -> Array:
+        return np.asarray(self.reports[:, STATUS] == Status.FINISHED.value)
 
-    def of(self, run: int) -> "Outcome":
-        rows = {name: array[run : run + 1] for name, array in self._arrays().items()}
-        return replace(self, **rows, doubts={0: self.doubts[run]} if run in self.doubts else {})
-
-    @staticmethod
-    def joined(singles: Sequence["Outcome"]) -> "Outcome":
-        """Single runs on one grid, as one outcome."""
-        if len(singles) == 1:
-            return singles[0]
-        rows: dict[str, Any] = {
-            name: np.concatenate([getattr(single, name) for single in singles])
-            for name in singles[0]._arrays()
-        }
-        doubts = {run: single.doubts[0] for run, single in enumerate(singles) if single.doubts}
-        return replace(singles[0], **rows, error=None, doubts=doubts)
+    def only(self, chosen: Array) -> "Outcome":
+        """The outcome of the runs where `chosen` is true."""
+        if chosen.all():
+            return self
+        names = ("reports", "y", "final", "summaries", "scale", "atol", "step", "error")
+        rows = {name: array[chosen] for name in names if (array := getattr(self, name)) is not None}
+        places = np.cumsum(chosen) - 1
+        doubts = {int(places[at]): doubt for at, doubt in self.doubts.items() if chosen[at]}
+        return replace(self, **rows, doubts=doubts)
 
 
 @cache
@@ -191,8 +193,8 @@ def integrate(
     start: Start,
     *,
     grid: Grid | None = None,
-    step: float | Sequence[float] | None = None,
-    tail_limit: float | Sequence[float] = np.inf,
+    step: float | Array | None = None,
+    tail_limit: float = np.inf,
 ) -> Outcome:
     model, options, runs = batch.model, batch.options, len(batch)
     code, columns, channels = model.code, batch.p.T, start.state.shape[1]
@@ -238,7 +240,7 @@ def integrate(
         ),
     )
     flags = batch.in_lanes | 2 * bool(grid and grid.dirichlet) | 4 * batch.keeps_past
-    kept = model.kernel.integrate(arrays, runs, channels, flags)
+    kept = model.kernel.integrate(arrays, runs, channels, flags, batch.threads)
     past = np.frombuffer(kept).reshape(-1, segments.HEADER + segments.TERMS * channels).copy()
     past[:, segments.START] -= reports[0, TIME]
     recovered = [] if grid else np.flatnonzero(reports[:, TAIL]).tolist()

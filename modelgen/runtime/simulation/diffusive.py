@@ -10,12 +10,12 @@ from modelgen.runtime.analysis.point import newton
 from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.results import Array, show
-from modelgen.runtime.simulation.attempts import Attempt, Plan, carry_out
-from modelgen.runtime.simulation.batch import STATUS, TAIL, TIME, Batch, Outcome, Status
+from modelgen.runtime.simulation.batch import STATUS, TAIL, TIME, Batch, Outcome, Status, integrate
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.options import check_size
+from modelgen.runtime.simulation.sharing import alike
 from modelgen.runtime.simulation.solution import Solution
-from modelgen.runtime.simulation.start import positions, start_of
+from modelgen.runtime.simulation.start import positions
 
 _FINEST = 4096
 _PROBE = 2048  # the grid on which the history's spectrum is read
@@ -27,110 +27,124 @@ def _grid(batch: Batch, cells: int, rough: bool = False) -> Grid:
     return Grid(cells, batch.model.code.BOUNDARY == "dirichlet", oversampling)
 
 
-def _needs(batch: Batch) -> tuple[int, int]:
-    """The cells that the history needs, and those that the shortest possible pattern needs."""
-    model, options, p = batch.model, batch.options, batch.p[0]
-    grid = _grid(batch, max(_PROBE, 2 * (options.cells or 0)))
-    start = start_of(
-        model, p, batch.history(0), options.initial, options.rtol, grid, span=0.0, near=options.near
-    )
-    values = start.state.reshape(model.size, -1)
-    sizes = np.abs(values).max(axis=1, keepdims=True)
-    tails = np.abs(grid.spectrum(values))[:, ::-1].cumsum(axis=1)[:, ::-1]
-    tolerance = max(options.rtol, 1e-11) * sizes + (
-        0 if options.atol is None else options.atol[:, None]
-    )
-    highest = int(np.flatnonzero(np.append(True, (tails > tolerance).any(axis=0)[1:]))[-1])
+def _probe(batch: Batch) -> Grid:
+    return _grid(batch, max(_PROBE, 2 * (batch.options.cells or 0)))
 
-    matrices = np.zeros((len(model.code.DELAYS) + 1, model.size, model.size))
-    matrices[model.pattern] = stack(
-        model.code.jacobian_entries(np.float64(0), grid.mean(values), p)
-    )
-    radius = spectral_radius(np.nan_to_num(np.abs(matrices), posinf=0).sum(axis=0))
+
+def _read_histories(batch: Batch) -> tuple[Array, Array]:
+    """For each run, the highest mode of its history that matters, and the history's mean."""
+    options, size, grid = batch.options, batch.model.size, _probe(batch)
+    highest, means = np.zeros(len(batch)), np.zeros((len(batch), size))
+    for group in batch.alike_at_start():
+        values = batch.start_of(group[0], grid, span=0.0).state.reshape(size, -1)
+        sizes = np.abs(values).max(axis=1, keepdims=True)
+        tails = np.abs(grid.spectrum(values))[:, ::-1].cumsum(axis=1)[:, ::-1]
+        tolerance = max(options.rtol, 1e-11) * sizes + (
+            0 if options.atol is None else options.atol[:, None]
+        )
+        highest[group] = np.flatnonzero(np.append(True, (tails > tolerance).any(axis=0)[1:]))[-1]
+        means[group] = grid.mean(values)
+    return highest, means
+
+
+def _shortest_patterns(batch: Batch, means: Array) -> Array:
+    """For each run, the highest mode that the reaction could make grow against diffusion."""
+    model, p, shape = batch.model, batch.p.T, (len(batch),)
+    entries = stack(model.code.jacobian_entries(np.float64(0), means.T, p), shape)
+    matrices = np.zeros((model.size, model.size, *shape))
+    np.add.at(matrices, model.pattern[1:], np.nan_to_num(np.abs(entries), posinf=0))
+    radius = spectral_radius(matrices.transpose(2, 0, 1))
     left, right = model.code.domain(p)
-    slowest = min((d for d in model.code.diffusion(p) if d > 0), default=np.inf)
-    pattern = (right - left) / np.pi * np.sqrt(radius / slowest) if highest else 0
-    return _cells_for(highest), min(_cells_for(pattern), 512)
+    diffusion = stack(model.code.diffusion(p), shape)
+    slowest = np.where(diffusion > 0, diffusion, np.inf).min(axis=0)
+    return np.asarray((right - left) / np.pi * np.sqrt(radius / slowest))
 
 
-def _cells_for(mode: float) -> int:
-    return max(8, 1 << int(np.ceil(np.log2(1.2 * mode + 1))))
+def _cells_for(modes: Array) -> Array:
+    return np.maximum(8, 2 ** np.ceil(np.log2(1.2 * modes + 1)))
 
 
-def _attempt(batch: Batch, cells: int, rough: bool, tail_limit: float = np.inf) -> Attempt:
-    grid = _grid(batch, cells, rough)
+def _attempts(
+    batch: Batch, runs: Array, grid: Grid, tail_limit: float = np.inf
+) -> Iterator[tuple[Array, Outcome]]:
+    """The runs on one grid, as many at a time as fit: each time their places in `runs`."""
+    channels = batch.model.size * (grid.cells + 1)
     if batch.trajectories:
-        values = batch.model.size * (cells + 1) * batch.options.times.size
-        check_size(values, "Use fewer output times or a lower resolution.")
-    return Attempt(batch.start(grid), grid, tail_limit=tail_limit)
+        remedy = "Use fewer output times or a lower resolution."
+        check_size(channels * batch.options.times.size, remedy)
+    size = batch.runs_that_fit(channels)
+    for first in range(0, len(runs), size):
+        places = np.arange(first, min(first + size, len(runs)))
+        part = batch.only(runs[places])
+        yield places, integrate(part, part.start(grid), grid=grid, tail_limit=tail_limit)
 
 
-def _under_resolved(cells: int, cause: str) -> dict[int, str]:
-    remedy = "Raise resolution=, smooth the history, or loosen rtol."
-    return {0: f"the run is under-resolved on {cells} grid cells: {cause}. {remedy}"}
+def _under_resolved(grid: Grid, excess: float) -> str:
+    cause = f"its error in space is about {excess:.2g} times the tolerance"
+    return (
+        f"the run is under-resolved on {grid.cells} grid cells: "
+        f"{cause if excess > 1 else 'the history has finer detail than the grid'}. "
+        "Raise resolution=, smooth the history, or loosen rtol."
+    )
 
 
-def run_on_grids(batch: Batch) -> Iterator[tuple[list[int], Outcome]]:
-    return carry_out(batch, [_refine(batch.only([run])) for run in range(len(batch))])
+def _doubted(outcome: Outcome, doubtful: Array, excess: Array) -> Outcome:
+    assert outcome.grid is not None
+    places = np.flatnonzero(doubtful).tolist()
+    return replace(outcome, doubts={at: _under_resolved(outcome.grid, excess[at]) for at in places})
 
 
-def _refine(batch: Batch) -> Plan:
-    """One run, on the user's grid or on one that is fine enough for the tolerance."""
-    options = batch.options
-    for_history, for_pattern = _needs(batch)
-    rough = for_history > max(_PROBE, 2 * (options.cells or 0)) // 2
-    if options.cells is not None:
-        outcome = yield _attempt(batch, options.cells, rough)
-        if (tail := outcome.reports[0, TAIL]) > 1:
-            cause = f"its error in space is about {tail:.2g} times the tolerance"
-        elif for_history > 2 * options.cells:
-            cause = "the history has finer detail than the grid"
-        else:
-            return outcome
-        return replace(outcome, doubts=_under_resolved(options.cells, cause))
+def run_on_grids(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
+    """Each run on the user's grid, or on one that is fine enough for the tolerance."""
+    highest, means = _read_histories(batch)
+    for_history, given = _cells_for(highest), batch.options.cells
+    rough = for_history > _probe(batch).cells // 2
+    if given is not None:
+        for runs in alike(rough):
+            for places, outcome in _attempts(batch, runs, _grid(batch, given, rough[runs[0]])):
+                own, tail = runs[places], outcome.reports[:, TAIL]
+                yield own, _doubted(outcome, (tail > 1) | (for_history[own] > 2 * given), tail)
+        return
+    for_pattern = np.fmin(_cells_for(_shortest_patterns(batch, means) * (highest > 0)), 512)
+    cells = np.maximum(np.where(rough, 64, for_history), for_pattern)
+    for runs in alike(np.column_stack([cells, rough])):
+        grid = _grid(batch, int(cells[runs[0]]), rough[runs[0]])
+        yield from _refine(batch, runs, grid, None, np.full(len(runs), -np.inf))
 
+
+def _refine(
+    batch: Batch, runs: Array, grid: Grid, coarse: Outcome | None, failed_at: Array
+) -> Iterator[tuple[Array, Outcome]]:
+    """Try `grid`, then finer ones. `coarse` is the same runs' outcome on the grid before it."""
     # The spectrum of a rough history never falls off, although diffusion soon smooths it. Such a
     # run is judged by the change from one grid to the next instead.
-    cells = max(64 if rough else for_history, for_pattern)
-    coarse, failed_at = None, -np.inf
-    while True:
-        last = cells >= _FINEST
-        fine = yield _attempt(batch, cells, rough, np.inf if rough or last or cells >= 256 else 1)
-        status = fine.reports[0, STATUS]
-        if status == Status.FINISHED:
-            excess = np.inf if rough else fine.reports[0, TAIL]
-            if coarse is not None:
-                excess = min(excess, _change(batch, coarse, fine))
-            if excess <= 1:
-                return fine
-            if last:
-                cause = f"its error in space is about {excess:.2g} times the tolerance"
-                return replace(fine, doubts=_under_resolved(cells, cause))
-            coarse = fine
-        elif status != Status.UNRESOLVED:
-            # Too coarse a grid can fail by itself; a true blow-up keeps its time.
-            time, coarse = fine.reports[0, TIME], None
-            if (
-                last
-                or batch.stop[0]
-                or fine.reports[0, TAIL] <= 1
-                or abs(time - failed_at) <= 0.01 * time
-            ):
-                return fine
-            failed_at = time
-        cells *= 2
+    rough, last = grid.oversampling > 1, grid.cells >= _FINEST
+    for places, fine in _attempts(batch, runs, grid, np.inf if rough or grid.cells >= 256 else 1):
+        tail, time = fine.reports[:, TAIL], fine.reports[:, TIME]
+        excess = np.full(len(places), np.inf) if rough else tail
+        if coarse is not None and coarse.finished[places].any():
+            before = coarse.only(np.isin(np.arange(len(runs)), places))
+            excess = np.fmin(excess, _change(batch, before, fine))
+        # Too coarse a grid can fail by itself; a true blow-up keeps its time.
+        failed = ~fine.finished & (fine.reports[:, STATUS] != Status.UNRESOLVED)
+        lasting = (tail <= 1) | (np.abs(time - failed_at[places]) <= 0.01 * time)
+        ended = (fine.finished & (excess <= 1)) | (failed & lasting) | (last or batch.stop[0] != 0)
+        if ended.any():
+            fine = _doubted(fine, fine.finished & (excess > 1), excess)
+            yield runs[places][ended], fine.only(ended)
+        if not ended.all():
+            finer, fine = _grid(batch, 2 * grid.cells, rough), fine.only(~ended)
+            times = np.where(failed, time, failed_at[places])[~ended]
+            yield from _refine(batch, runs[places][~ended], finer, fine, times)
 
 
-def _change(batch: Batch, coarse: Outcome, fine: Outcome) -> float:
-    """The error of the finer run in tolerances, at order 2, allowing for the error in time."""
-    size = batch.model.size
-    pair = [
-        (outcome.final[0][:, None] if outcome.y is None else outcome.y[0])
-        for outcome in (coarse, fine)
-    ]
-    rough, smooth = (values.reshape(size, -1, values.shape[-1]) for values in pair)
-    tolerance = fine.atol[0] + batch.options.rtol * np.abs(smooth).max(axis=(1, 2))
-    return float((np.abs(smooth[:, ::2] - rough).max(axis=(1, 2)) / tolerance).max()) / 30
+def _change(batch: Batch, coarse: Outcome, fine: Outcome) -> Array:
+    """The error of each finer run in tolerances, at order 2, allowing for the error in time."""
+    pair = [(o.final[:, :, None] if o.y is None else o.y) for o in (coarse, fine)]
+    rough, smooth = (values.reshape(*fine.scale.shape, -1, values.shape[-1]) for values in pair)
+    tolerance = fine.atol + batch.options.rtol * np.abs(smooth).max(axis=(2, 3))
+    change = (np.abs(smooth[:, :, ::2] - rough).max(axis=(2, 3)) / tolerance).max(axis=1) / 30
+    return np.where(coarse.finished & fine.finished, change, np.inf)
 
 
 def boundary_doubt(batch: Batch, outcome: Outcome) -> str | None:
@@ -172,10 +186,9 @@ def output_shares(batch: Batch, run: int = 0) -> Array:
     return shares.clip(0, 1)
 
 
-def at_positions(outcome: Outcome, shares: Array, outputs: int) -> Array:
-    """The first run's first `outputs` values as (state, time, position)."""
-    assert outcome.y is not None and outcome.grid is not None
-    points = outcome.grid.cells + 1
-    y = outcome.y[0].reshape(-1, points, outcome.y.shape[2])[:, :, :outputs]
-    check_size(y.size / points * shares.size, "Use fewer output times or positions.")
-    return np.ascontiguousarray(outcome.grid.resample(y.swapaxes(1, 2), shares))
+def at_positions(y: Array, grid: Grid, shares: Array) -> Array:
+    """Outputs on the grid, (run, channel, time), as (run, state, time, position)."""
+    points = grid.cells + 1
+    check_size(y[0].size / points * shares.size, "Use fewer output times or positions.")
+    y = y.reshape(len(y), y.shape[1] // points, points, y.shape[2])
+    return np.ascontiguousarray(grid.resample(y.swapaxes(2, 3), shares))

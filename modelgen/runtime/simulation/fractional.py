@@ -1,27 +1,38 @@
-"""Chooses the step of a fractional run, by comparing runs with ever smaller ones."""
+"""Chooses the step of each fractional run, by comparing runs with ever smaller ones."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from modelgen.runtime.compiled import stack
 from modelgen.runtime.results import Array
-from modelgen.runtime.simulation.attempts import Attempt, Plan, carry_out
-from modelgen.runtime.simulation.batch import OUTPUTS, STATUS, STEPS, TIME, Batch, Outcome, Status
-from modelgen.runtime.simulation.start import Start
+from modelgen.runtime.simulation.batch import (
+    OUTPUTS,
+    STATUS,
+    STEPS,
+    TIME,
+    Batch,
+    Outcome,
+    Status,
+    integrate,
+)
 
 # Chaos defeats any tolerance on a long run, so refinement stops here unless max_steps is lower.
 _MOST_STEPS = 2e7
+# Whether a smaller step could mend each status.
+_WORTH_ANOTHER_STEP = ~np.isin(
+    list(Status), [Status.INTERRUPTED, Status.NOT_RUN, Status.OVER_BUDGET, Status.OUT_OF_MEMORY]
+)
 
 
-def run_with_chosen_steps(batch: Batch) -> Iterator[tuple[list[int], Outcome]]:
-    options, start = batch.options, batch.start()
+def run_with_chosen_steps(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
+    options = batch.options
     # The runs are compared over the whole span, however few outputs were asked for.
     wanted = options.times if batch.trajectories else options.times[-1:]
     times = np.union1d(wanted, np.linspace(0, options.times[-1], 201))
     probe = replace(batch, options=replace(options, times=times), trajectories=True)
-    plans = [_refine(batch, p, start.of(run)) for run, p in enumerate(batch.p)]
-    for runs, outcome in carry_out(probe, plans):
+    for runs, outcome in _refine(probe):
         assert outcome.y is not None
         reports = outcome.reports.copy()
         reports[:, OUTPUTS] = np.searchsorted(options.times, reports[:, TIME], side="right")
@@ -29,44 +40,55 @@ def run_with_chosen_steps(batch: Batch) -> Iterator[tuple[list[int], Outcome]]:
         yield runs, replace(outcome, y=y, reports=reports)
 
 
-def _refine(batch: Batch, p: Array, start: Start) -> Plan:
-    """One run whose estimated error meets the tolerance, or says that it does not."""
-    code, options, end = batch.model.code, batch.options, batch.options.times[-1]
-    lengths = [max(code.delays(p), default=0), *np.abs(code.periods(p))]
-    step = min([end / 200, *(max(length / 8, end / 5000) for length in lengths if length > 0)])
-    step = min(step, options.max_step) or 1.0
+def _first_steps(batch: Batch) -> Array:
+    code, end, shape = batch.model.code, batch.options.times[-1], (len(batch),)
+    delay = stack([0.0, *code.delays(batch.p.T)], shape).max(axis=0)
+    lengths = np.abs(stack([delay, *code.periods(batch.p.T)], shape))
+    steps = np.where(lengths > 0, np.maximum(lengths / 8, end / 5000), np.inf).min(axis=0)
+    steps = np.minimum(steps, min(end / 200, batch.options.max_step))
+    return np.where(steps > 0, steps, 1.0)
 
-    coarse, failures, doubts, error = None, 0, {}, None
+
+def _refine(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
+    """The runs as their estimated error meets the tolerance, or is found not to."""
+    start, steps, budget = batch.start(), _first_steps(batch), batch.options.max_steps
+    runs, failures, coarse = np.arange(len(batch)), np.zeros(len(batch)), None
     while True:
-        fine = yield Attempt(start, step=step)
-        status, ratio = fine.reports[0, STATUS], 4
-        if status in (Status.INTERRUPTED, Status.NOT_RUN, Status.OVER_BUDGET, Status.OUT_OF_MEMORY):
-            break
-        if status != Status.FINISHED:
+        fine = integrate(batch.only(runs), start.only(runs), step=steps)
+        failed, reached = ~fine.finished, fine.reports[:, TIME]
+        failures[runs] += failed
+        ended = ~_WORTH_ANOTHER_STEP[fine.reports[:, STATUS].astype(int)] | (failures[runs] > 5)
+        ratios = np.where(failed, 4, 2)
+        if coarse is not None:
             # A step that is too long can fail by itself; a true blow-up keeps its place.
-            failures += 1
-            reached = fine.reports[0, TIME]
-            if failures > 5 or (
-                coarse and reached > 0 and abs(coarse.reports[0, TIME] - reached) < 0.02 * reached
-            ):
-                break
-        elif coarse and coarse.reports[0, STATUS] == Status.FINISHED:
-            assert fine.y is not None and coarse.y is not None and coarse.step is not None
-            # The method has order 3. Assuming 2 leaves room for kinks and for low orders.
-            errors = np.abs(fine.y - coarse.y)[0].max(axis=1) / ((coarse.step[0] / step) ** 2 - 1)
-            excess = (errors / (fine.atol[0] + options.rtol * np.abs(fine.y[0]).max(axis=1))).max()
-            error, ratio = float(errors.max()), 4 if excess > 30 else 2
-            if excess <= 1:
-                break
-            if ratio * fine.reports[0, STEPS] > min(options.max_steps, _MOST_STEPS):
-                doubts[0] = (
-                    f"the estimated error is {error:.2g}, above the tolerance, at the step "
-                    f"{step:.3g}. The solution may be chaotic, or the equations may jump; give a "
-                    "jump in time as a pulse_train. Loosen rtol, or choose step=."
-                )
-                break
-        else:
-            ratio = 2
-        coarse, step = fine, step / ratio
+            ended |= failed & (np.abs(coarse.reports[:, TIME] - reached) < 0.02 * reached)
+            errors, excess = _errors(coarse, fine, batch.options.rtol)
+            ratios[excess > 30] = 4
+            too_dear = (excess > 1) & (ratios * fine.reports[:, STEPS] > min(budget, _MOST_STEPS))
+            ended |= (excess <= 1) | too_dear
+            doubts = {at: _doubt(errors[at], steps[at]) for at in np.flatnonzero(too_dear).tolist()}
+            fine = replace(fine, error=errors, doubts=doubts)
+        if ended.any():
+            yield runs[ended], fine.only(ended)
+        if ended.all():
+            return
+        runs, steps, coarse = runs[~ended], (steps / ratios)[~ended], fine.only(~ended)
 
-    return replace(fine, error=error, doubts=doubts)
+
+def _errors(coarse: Outcome, fine: Outcome, rtol: float) -> tuple[Array, Array]:
+    """The error of each finer run, as it is and in tolerances. NaN unless both runs finished."""
+    assert fine.y is not None and coarse.y is not None
+    assert fine.step is not None and coarse.step is not None
+    # The method has order 3. Assuming 2 leaves room for kinks and for low orders.
+    errors = np.abs(fine.y - coarse.y).max(axis=2) / ((coarse.step / fine.step)[:, None] ** 2 - 1)
+    errors[~(fine.finished & coarse.finished)] = np.nan
+    excess = errors / (fine.atol + rtol * np.abs(fine.y).max(axis=2))
+    return errors.max(axis=1), excess.max(axis=1)
+
+
+def _doubt(error: float, step: float) -> str:
+    return (
+        f"the estimated error is {error:.2g}, above the tolerance, at the step {step:.3g}. The "
+        "solution may be chaotic, or the equations may jump; give a jump in time as a "
+        "pulse_train. Loosen rtol, or choose step=."
+    )

@@ -61,7 +61,8 @@ class Grid:
             coefficients @ shape(np.pi * np.outer(np.arange(self.cells + 1), part))
             for part in np.array_split(shares, 1 + (shares.size * self.cells >> 22))
         ]
-        return np.concatenate(parts, axis=-1) + (values[..., :1] if self.dirichlet else 0)
+        resampled = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+        return np.asarray(resampled + values[..., :1] if self.dirichlet else resampled)
 
     def mean(self, values: Array) -> Array:
         return np.trapezoid(values, dx=1 / self.cells)

@@ -86,6 +86,14 @@ class History:
         moving = any(callable(part) or _is_formula(part) for part in parts)
         return moving or (self.is_declared() and model.code.HISTORY_IN_TIME)
 
+    def calls_python(self) -> bool:
+        return any(callable(part) and not _is_formula(part) for part in [self.whole, *self.entries])
+
+    def parameters(self) -> set[str]:
+        """The parameters that its formulas name."""
+        formulas = filter(_is_formula, self.entries)
+        return {s.name for formula in formulas for s in formula.free_symbols} - {"t", "space"}
+
     def sample(self, model: CompiledModel, p: Array, times: Array, x: Array | None) -> Array:
         """(state, time, position), with one position if there is no space."""
         shape = (len(times), 1 if x is None else len(x))

@@ -8,6 +8,7 @@ import numpy as np
 from modelgen.runtime.analysis.search import fill_steady
 from modelgen.runtime.compiled import CompiledModel, Params
 from modelgen.runtime.errors import warn
+from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import batch as layout
 from modelgen.runtime.simulation import diffusive, fractional
 from modelgen.runtime.simulation.batch import Batch, Outcome, Status, integrate
@@ -17,12 +18,11 @@ from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.simulation.start import positions
 
 
-def outcomes(batch: Batch) -> Iterator[tuple[list[int], Outcome]]:
+def outcomes(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
     """Run numbers with their outcome: all at once, or in groups if each picks its step or grid."""
-    family, step = batch.model.family, batch.options.step
-    if family == "ordinary" or step is not None:
-        yield list(range(len(batch))), integrate(batch, batch.start(), step=step)
-    elif family == "diffusive":
+    if batch.needs_no_trials:
+        yield np.arange(len(batch)), integrate(batch, batch.start(), step=batch.options.step)
+    elif batch.model.family == "diffusive":
         yield from diffusive.run_on_grids(batch)
     else:
         yield from fractional.run_with_chosen_steps(batch)
@@ -123,7 +123,8 @@ def simulate(
         if places is None:
             shares = max(shares, outcome.grid.shares, key=len)
             places = positions(model, p, shares)
-        y = diffusive.at_positions(outcome, shares, outputs)
+        y = diffusive.at_positions(outcome.y[..., :outputs], outcome.grid, shares)[0]
+    error = np.nan if outcome.error is None else float(outcome.error[0])
     solution = Solution(
         t=options.times[:outputs],
         y=y,
@@ -134,7 +135,7 @@ def simulate(
         steps=int(report[layout.STEPS]),
         rejected=int(report[layout.REJECTED]),
         step=None if outcome.step is None else float(outcome.step[0]),
-        error=outcome.error,
+        error=None if np.isnan(error) else error,
         resolution=outcome.grid.cells if outcome.grid else None,
         _past=outcome.past,
         _final=outcome.final[0],

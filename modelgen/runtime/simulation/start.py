@@ -26,11 +26,9 @@ class Start:
     state: Array
     scale: Array  # the size of each state
 
-    def of(self, run: int) -> "Start":
-        first, count = self.places[run].astype(int)
-        own = slice(run, run + 1)
-        records = self.segments[first : first + count]
-        return Start(records, np.array([[0, count]]), self.state[own], self.scale[own])
+    def only(self, runs: Array) -> "Start":
+        """The start of the runs with these numbers. A number that repeats shares its segments."""
+        return Start(self.segments, self.places[runs], self.state[runs], self.scale[runs])
 
     @classmethod
     def joined(cls, starts: Sequence["Start"]) -> "Start":

@@ -1,15 +1,19 @@
 """Runs one chunk of a sweep, on a thread or in another process."""
 
+import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from modelgen.runtime.analysis.search import fill_steady
+from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import ModelgenError
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import diffusive
-from modelgen.runtime.simulation.batch import OUTPUTS, STATUS, Batch, Status
+from modelgen.runtime.simulation.batch import OUTPUTS, Batch
 from modelgen.runtime.simulation.failures import failure
+from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.sharing import alike
 from modelgen.runtime.simulation.simulate import outcomes
 from modelgen.runtime.sweeps.summary import summarise
 
@@ -22,11 +26,12 @@ class Chunk:
     parts: list[tuple[Array, dict[str, Array]]] = field(default_factory=list)
     reasons: dict[int, str] = field(default_factory=dict)  # of the runs that failed
     doubts: dict[int, str] = field(default_factory=dict)
+    seconds: float = 0.0
 
 
 def run_chunk(batch: Batch, runs: Array, extrema: bool) -> Chunk:
     """`runs` are the numbers that the batch's runs have in the sweep."""
-    chunk = Chunk(runs)
+    chunk, began = Chunk(runs), time.perf_counter()
     with np.errstate(all="ignore"):
         usable = np.isfinite(batch.p).all(axis=1)
         chunk.reasons |= dict.fromkeys(runs[~usable].tolist(), "a parameter is not finite")
@@ -36,47 +41,65 @@ def run_chunk(batch: Batch, runs: Array, extrema: bool) -> Chunk:
             usable &= ~broken
         if usable.any():
             _run(batch.only(np.flatnonzero(usable)), runs[usable], extrema, chunk)
+    chunk.seconds = time.perf_counter() - began
     return chunk
 
 
 def _run(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
     try:
-        if batch.model.steady_blocks:
-            batch = replace(
-                batch,
-                p=np.array([fill_steady(batch.model, p, batch.options.near) for p in batch.p]),
-            )
-        _collect(batch, runs, extrema, chunk)
+        _collect(_with_steady(batch), runs, extrema, chunk)
     except ModelgenError as error:
         if len(runs) == 1:
             chunk.reasons[int(runs[0])] = str(error)
-        for at in range(len(runs) if len(runs) > 1 else 0):  # find out whose fault it is
-            _run(batch.only([at]), runs[at : at + 1], extrema, chunk)
+            return
+        done = np.concatenate([runs[:0], *(own for own, _ in chunk.parts)])
+        for half in np.array_split(np.flatnonzero(~np.isin(runs, done)), 2):  # whose fault is it?
+            if half.size:
+                _run(batch.only(half), runs[half], extrema, chunk)
+
+
+def _with_steady(batch: Batch) -> Batch:
+    model = batch.model
+    if not model.steady_blocks:
+        return batch
+    used = sorted({at for base, _ in model.steady_blocks for at in base.code.EQUILIBRIUM_USES})
+    p, steady = batch.p.copy(), slice(len(model.parameters), None)
+    for group in alike(p[:, used]):
+        p[group, steady] = fill_steady(model, p[group[0]], batch.options.near)[steady]
+    return replace(batch, p=p)
 
 
 def _collect(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
+    if batch.trajectories and batch.options.x is not None:
+        _by_domain(batch)  # refuses positions outside a domain before any time is spent
     for group, outcome in outcomes(batch):
         own = runs[group]
         arrays = {} if batch.transient is None else summarise(batch, outcome, extrema)
-        failed = np.flatnonzero(outcome.reports[:, STATUS] != Status.FINISHED).tolist()
-        for at in failed:
+        for at in np.flatnonzero(~outcome.finished).tolist():
             chunk.reasons[int(own[at])] = failure(outcome, at)[1]
             for name, values in arrays.items():
                 values[at] = False if name == "settled" else np.nan
             y, row = (outcome.y, at) if batch.target is None else (batch.target, own[at])
             if y is not None:
                 y[row, :, int(outcome.reports[at, OUTPUTS]) :] = np.nan
-        if outcome.y is not None:
-            arrays["y"] = outcome.y
-        if outcome.y is not None and outcome.grid is not None:
-            outputs = outcome.y.shape[2]
-            arrays["y"] = np.array(
-                [
-                    diffusive.at_positions(
-                        outcome.of(at), diffusive.output_shares(batch, run), outputs
-                    )
-                    for at, run in enumerate(group)
-                ]
-            )
         chunk.doubts |= {int(own[at]): doubt for at, doubt in outcome.doubts.items()}
+        if outcome.y is not None:
+            y, grid = outcome.y, outcome.grid
+            arrays["y"] = y if grid is None else _at_positions(batch.only(group), y, grid)
         chunk.parts.append((own, arrays))
+
+
+def _by_domain(batch: Batch) -> list[tuple[Array, Array]]:
+    """Groups of runs, each with the output positions as shares of their domain's length."""
+    groups = [np.arange(len(batch))]
+    if batch.options.x is not None:
+        groups = alike(stack(batch.model.code.domain(batch.p.T), (len(batch),)).T)
+    return [(runs, diffusive.output_shares(batch, runs[0])) for runs in groups]
+
+
+def _at_positions(batch: Batch, y: Array, grid: Grid) -> Array:
+    domains = _by_domain(batch)
+    if len(domains) == 1:
+        return diffusive.at_positions(y, grid, domains[0][1])
+    parts = [diffusive.at_positions(y[runs], grid, shares) for runs, shares in domains]
+    return np.concatenate(parts)[np.argsort(np.concatenate([runs for runs, _ in domains]))]

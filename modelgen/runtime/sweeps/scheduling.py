@@ -1,28 +1,20 @@
-"""Deals the runs of a sweep out to threads or to an executor."""
+"""Hands the chunks of a sweep to threads or to an executor."""
 
 import os
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
-from itertools import islice
+from dataclasses import replace
 from typing import Any
 
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError
-from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.sweeps.chunks import Chunk, run_chunk
+from modelgen.runtime.sweeps.dealer import Dealer
 
-_MOST_RUNS = 512
 _REMOTE_JOBS = 128  # under way at once
-
-
-def _split(batch: Batch, runs: Array, workers: int) -> list[Array]:
-    """Chunks of every n-th run, which cost about the same. No result depends on the split."""
-    size = _MOST_RUNS if batch.model.family == "ordinary" else 8
-    size = min(size, batch.runs_that_fit(batch.model.size))
-    count = min(len(runs), -(-len(runs) // (size * workers)) * workers)
-    return [runs[first::count] for first in range(count)]
+_REMOTE_WORKERS = 32  # an executor does not say how many it has
+_SHORT = 0.5  # seconds
 
 
 def _available_cores() -> int:
@@ -30,36 +22,68 @@ def _available_cores() -> int:
 
 
 def run_all(
-    batch: Batch, runs: Array, extrema: bool, threads: int | None, executor: Any
+    batch: Batch, dealer: Dealer, extrema: bool, threads: int | None, executor: Any
 ) -> Generator[Chunk, None, None]:
     """The chunks as they finish."""
     workers = (
         _available_cores() if threads is None else arguments.whole(threads, "threads", 1, 4096)
     )
-    if executor is None and workers == 1:
-        yield from (run_chunk(batch.only(part), part, extrema) for part in _split(batch, runs, 1))
-        return
-    with ExitStack() as stack:
-        if executor is None:
-            executor, window = stack.enter_context(ThreadPoolExecutor(workers)), 2 * workers
+    if executor is None:
+        return _on_threads(batch, dealer, extrema, workers)
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)
+    if not hasattr(executor, "submit"):
+        raise InputError("executor must be a concurrent.futures.Executor or a Dask Client.")
+    return _submit(batch, dealer, extrema, executor, _REMOTE_WORKERS, lambda: _REMOTE_JOBS)
+
+
+def _on_threads(
+    batch: Batch, dealer: Dealer, extrema: bool, threads: int
+) -> Generator[Chunk, None, None]:
+    """Short work goes to the kernel's own threads, which start at once and end together.
+
+    On long work each thread takes whole chunks, so none waits for Python or for another's slow run.
+    """
+
+    def side_by_side() -> int:
+        if threads == 1:
+            return 0
+        if dealer.seconds_left is None:
+            # Runs that choose their step or grid would wait for each other after every trial.
+            return 0 if batch.needs_no_trials else threads
+        return 0 if dealer.seconds_left < _SHORT * threads else 2 * threads
+
+    while dealer.left:
+        if side_by_side():
+            with ThreadPoolExecutor(threads) as pool:
+                yield from _submit(batch, dealer, extrema, pool, 2 * threads, side_by_side)
         else:
-            if hasattr(executor, "get_executor"):  # a Dask client
-                executor = executor.get_executor(pure=False)
-            if not hasattr(executor, "submit"):
-                raise InputError("executor must be a concurrent.futures.Executor or a Dask Client.")
-            workers, window = max(1, min(32, len(runs) // 8)), _REMOTE_JOBS
-        parts = iter(_split(batch, runs, workers))
-        pending: set[Future[Chunk]] = set()
-        try:
-            while True:
-                for part in islice(parts, window - len(pending)):
-                    pending.add(executor.submit(run_chunk, batch.only(part), part, extrema))
-                if not pending:
-                    return
-                # With a timeout, Ctrl-C gets through on every system.
-                done, pending = wait(pending, 0.2, FIRST_COMPLETED)
-                yield from (future.result() for future in done)
-        finally:
-            batch.stop[0] = bool(pending)
-            for future in pending:
-                future.cancel()
+            part = dealer.deal(threads=threads)
+            chunk = run_chunk(replace(batch.only(part), threads=threads), part, extrema)
+            yield dealer.learn(chunk, threads)
+
+
+def _submit(
+    batch: Batch,
+    dealer: Dealer,
+    extrema: bool,
+    executor: Any,
+    at_once: int,
+    window: Callable[[], int],
+) -> Generator[Chunk, None, None]:
+    """Keep `window()` chunks under way, until none is."""
+    pending: set[Future[Chunk]] = set()
+    try:
+        while True:
+            while dealer.left and len(pending) < window():
+                part = dealer.deal(at_once=at_once)
+                pending.add(executor.submit(run_chunk, batch.only(part), part, extrema))
+            if not pending:
+                return
+            # With a timeout, Ctrl-C gets through on every system.
+            done, pending = wait(pending, 0.2, FIRST_COMPLETED)
+            yield from (dealer.learn(future.result()) for future in done)
+    finally:
+        batch.stop[0] = bool(pending)
+        for future in pending:
+            future.cancel()

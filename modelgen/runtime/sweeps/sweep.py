@@ -23,6 +23,7 @@ from modelgen.runtime.simulation.options import Options, check_size, read_option
 from modelgen.runtime.simulation.start import start_of
 from modelgen.runtime.sweeps import checkpoint as saving
 from modelgen.runtime.sweeps.chunks import Chunk
+from modelgen.runtime.sweeps.dealer import Dealer
 from modelgen.runtime.sweeps.progress import Progress
 from modelgen.runtime.sweeps.result import Sweep
 from modelgen.runtime.sweeps.scheduling import run_all
@@ -232,10 +233,9 @@ def sweep(
     for chunk in store.saved() if store else ():
         take(chunk)
     missing = np.flatnonzero(~done)
-    with (
-        closing(Progress(len(missing), progress)) as bar,
-        closing(run_all(batch, missing, _extrema, threads, executor)) as chunks,
-    ):
+    bar = Progress(len(missing), progress)
+    dealer = Dealer(batch, missing, watched=bar.shown or store is not None)
+    with closing(bar), closing(run_all(batch, dealer, _extrema, threads, executor)) as chunks:
         for chunk in chunks:
             take(chunk)
             if store:

@@ -1,0 +1,51 @@
+"""Finds the runs of a batch that can share what Python prepares: a history, or an equilibrium."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from modelgen.runtime.compiled import CompiledModel, stack
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation.history import History
+
+
+def alike(table: Array) -> list[Array]:
+    """The row numbers of `table`, in groups of equal rows."""
+    if len(table) == 1 or (table == table[0]).all():
+        return [np.arange(len(table))]
+    groups: dict[bytes, list[int]] = {}
+    for number, row in enumerate(table):
+        groups.setdefault(row.tobytes(), []).append(number)
+    return [np.array(group) for group in groups.values()]
+
+
+def alike_at_start(
+    model: CompiledModel,
+    p: Array,
+    own_history: Array,
+    histories: Sequence[History],
+    initial: History | None,
+) -> list[Array]:
+    """Groups of runs with the same start. `histories` has one for each run, or one for all."""
+    if len(p) == 1:
+        return [np.arange(1)]
+    code, distinct = model.code, {id(history): history for history in histories}
+    used = {*(code.EQUILIBRIUM_USES if code.BOUNDARY == "dirichlet" else code.HISTORY_USES)}
+    for history in [*distinct.values(), *filter(None, [initial])]:
+        used.update(map(model.index, history.parameters()))
+    numbers = {key: number for number, key in enumerate(distinct)}
+    columns = [
+        *p.T[sorted(used)],
+        *np.nan_to_num(own_history.T, nan=np.inf),
+        [numbers[id(history)] for history in histories],
+    ]
+
+    span = stack([0.0, *code.delays(p.T)], (len(p),)).max(axis=0)
+    if any(history.varies(model) or history.whole is not None for history in distinct.values()):
+        columns.append(span)
+    # A function may draw random numbers. Only the fit over a delay checks that it does not.
+    if initial is not None and initial.calls_python():
+        columns.append(np.arange(len(p)))
+    elif any(history.calls_python() for history in distinct.values()):
+        columns.append(np.where(span > 0, -1, np.arange(len(p))))
+    return alike(stack(list(map(np.asarray, columns)), (len(p),)).T)

@@ -1,0 +1,52 @@
+"""Cuts the runs of a sweep into chunks. No result depends on the cut."""
+
+import math
+from itertools import count
+
+import numpy as np
+
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation.batch import Batch
+from modelgen.runtime.simulation.diffusive import DEFAULT_SHARES
+from modelgen.runtime.sweeps.chunks import Chunk
+
+# For each thread that works on a chunk:
+_MOST_RUNS = 512
+_FEWEST_RUNS = 4
+_SECONDS = 1.0  # long against a chunk's overhead, short for a progress bar and a checkpoint
+
+
+class Dealer:
+    """Chunks start small, since a run can take minutes, and grow as far as the runs prove quick."""
+
+    def __init__(self, batch: Batch, runs: Array, watched: bool) -> None:
+        """`watched` says whether a progress bar or a checkpoint waits for chunks."""
+        model, x = batch.model, batch.options.x
+        places = len(DEFAULT_SHARES if x is None else x) if model.family == "diffusive" else 1
+        self._most = min(_MOST_RUNS, batch.runs_that_fit(model.size * places))
+        # Vector lanes run half empty at the end of each chunk, so they get long ones.
+        self._fewest = _FEWEST_RUNS if model.family != "ordinary" else 32 if watched else _MOST_RUNS
+        self._runs, self.left = runs, len(runs)
+        # Steps of the golden section make each chunk an even sample, which foretells the others.
+        self._stride = next(n for n in count(int(0.618 * len(runs))) if math.gcd(n, len(runs)) == 1)
+        self._finished, self._seconds = 0, 0.0
+
+    @property
+    def seconds_left(self) -> float | None:
+        """What one thread would need for the runs not yet dealt; None before any has finished."""
+        return self.left * self._seconds / self._finished if self._finished else None
+
+    def deal(self, threads: int = 1, at_once: int = 1) -> Array:
+        """The next chunk, for `threads` threads, as one of `at_once` that are under way."""
+        in_time = int(_SECONDS * self._finished / max(self._seconds, 1e-9))
+        # A few quick runs, such as refused ones, say little about many.
+        size = min(threads * in_time, 32 * self._finished, math.ceil(self.left / at_once))
+        fewest = min(threads * self._fewest, math.ceil(len(self._runs) / at_once))
+        size = min(max(size, fewest), threads * self._most, self.left)
+        self.left -= size
+        return self._runs[np.sort((self.left + np.arange(size)) * self._stride % len(self._runs))]
+
+    def learn(self, chunk: Chunk, threads: int = 1) -> Chunk:
+        self._finished += len(chunk.runs)
+        self._seconds += threads * chunk.seconds
+        return chunk
