@@ -13,6 +13,7 @@ from modelgen.runtime.sweeps.chunks import Chunk
 # For each thread that works on a chunk:
 _MOST_RUNS = 512
 _FEWEST_RUNS = 4
+_LANES = 8
 _SECONDS = 1.0  # long against a chunk's overhead, short for a progress bar and a checkpoint
 
 
@@ -24,8 +25,9 @@ class Dealer:
         model, x = batch.model, batch.options.x
         places = len(DEFAULT_SHARES if x is None else x) if model.family == "diffusive" else 1
         self._most = min(_MOST_RUNS, batch.runs_that_fit(model.size * places))
-        # Vector lanes run half empty at the end of each chunk, so they get long ones.
-        self._fewest = _FEWEST_RUNS if model.family != "ordinary" else 32 if watched else _MOST_RUNS
+        self._fewest = _FEWEST_RUNS
+        if model.family == "ordinary":  # vector lanes run half empty at the end of each chunk
+            self._fewest = 4 * _LANES if watched else _MOST_RUNS
         self._runs, self.left = runs, len(runs)
         # Steps of the golden section make each chunk an even sample, which foretells the others.
         self._stride = next(n for n in count(int(0.618 * len(runs))) if math.gcd(n, len(runs)) == 1)
@@ -44,7 +46,10 @@ class Dealer:
         fewest = min(threads * self._fewest, math.ceil(len(self._runs) / at_once))
         size = min(max(size, fewest), threads * self._most, self.left)
         self.left -= size
-        return self._runs[np.sort((self.left + np.arange(size)) * self._stride % len(self._runs))]
+        places = (self.left + np.arange(size)) * self._stride % len(self._runs)
+        # In order, runs write to memory in order. But neighbours cost alike, so if all start at
+        # once they are left mixed, or one thread's lanes would get all the slow ones.
+        return self._runs[places if size <= _LANES * threads else np.sort(places)]
 
     def learn(self, chunk: Chunk, threads: int = 1) -> Chunk:
         self._finished += len(chunk.runs)

@@ -14,7 +14,7 @@ from modelgen.runtime.sweeps.dealer import Dealer
 
 _REMOTE_JOBS = 128  # under way at once
 _REMOTE_WORKERS = 32  # an executor does not say how many it has
-_SHORT = 0.5  # seconds
+_SHORT = 0.05  # seconds; on longer work the few milliseconds that a pool costs do not matter
 
 
 def _available_cores() -> int:
