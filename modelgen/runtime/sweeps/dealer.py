@@ -25,25 +25,27 @@ class Dealer:
         model, x = batch.model, batch.options.x
         places = len(DEFAULT_SHARES if x is None else x) if model.family == "diffusive" else 1
         self._most = min(_MOST_RUNS, batch.runs_that_fit(model.size * places))
-        self._fewest = _FEWEST_RUNS
+        self._first = self._fewest = _FEWEST_RUNS
         if model.family == "ordinary":  # vector lanes run half empty at the end of each chunk
-            self._fewest = 4 * _LANES if watched else _MOST_RUNS
+            self._fewest = 4 * _LANES
+            self._first = self._fewest if watched else _MOST_RUNS
         self._runs, self.left = runs, len(runs)
         # Steps of the golden section make each chunk an even sample, which foretells the others.
         self._stride = next(n for n in count(int(0.618 * len(runs))) if math.gcd(n, len(runs)) == 1)
         self._finished, self._seconds = 0, 0.0
 
     @property
-    def seconds_left(self) -> float | None:
-        """What one thread would need for the runs not yet dealt; None before any has finished."""
-        return self.left * self._seconds / self._finished if self._finished else None
+    def seconds_in_all(self) -> float | None:
+        """What one thread would need for all the runs; None before any has finished."""
+        return len(self._runs) * self._seconds / self._finished if self._finished else None
 
     def deal(self, threads: int = 1, at_once: int = 1) -> Array:
         """The next chunk, for `threads` threads, as one of `at_once` that are under way."""
         in_time = int(_SECONDS * self._finished / max(self._seconds, 1e-9))
         # A few quick runs, such as refused ones, say little about many.
         size = min(threads * in_time, 32 * self._finished, math.ceil(self.left / at_once))
-        fewest = min(threads * self._fewest, math.ceil(len(self._runs) / at_once))
+        fewest = self._fewest if self._finished else self._first
+        fewest = min(threads * fewest, math.ceil(len(self._runs) / at_once))
         size = min(max(size, fewest), threads * self._most, self.left)
         self.left -= size
         places = (self.left + np.arange(size)) * self._stride % len(self._runs)

@@ -48,10 +48,10 @@ def _on_threads(
     def side_by_side() -> int:
         if threads == 1:
             return 0
-        if dealer.seconds_left is None:
+        if dealer.seconds_in_all is None:
             # Runs that choose their step or grid would wait for each other after every trial.
             return 0 if batch.needs_no_trials else threads
-        return 0 if dealer.seconds_left < _SHORT * threads else 2 * threads
+        return 0 if dealer.seconds_in_all < _SHORT * threads else 2 * threads
 
     while dealer.left:
         if side_by_side():
