@@ -10,7 +10,8 @@ os.environ["MPLBACKEND"] = "Agg"
 
 
 def pytest_sessionstart(session):
-    if not hasattr(session.config, "workerinput") and not session.config.option.collectonly:
+    only_some = support.ON_DEMAND or session.config.option.collectonly
+    if not hasattr(session.config, "workerinput") and not only_some:
         for error in build_models(support.specs().values(), support.BUILT).values():
             raise error
 

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from modelgen.build.pipeline import build_models
 from modelgen.runtime.package import import_package
 from modelgen.spec.loader import load_spec, spec_files
 
 ROOT = Path(__file__).parents[1]
 BUILT = Path(os.environ.get("MODELGEN_TEST_BUILD", ROOT / "tests" / ".build"))
+ON_DEMAND = bool(os.environ.get("MODELGEN_TEST_ON_DEMAND"))  # build only what package() asks for
 REFERENCE = json.loads((ROOT / "tests" / "data" / "reference.json").read_text())
 
 
@@ -25,6 +27,9 @@ def specs():
 
 @cache
 def package(name):
+    if ON_DEMAND:
+        for error in build_models([specs()[name]], BUILT).values():
+            raise error
     return import_package(BUILT / name)
 
 
