@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench docs asan check-install
+.PHONY: demo test stress lint bench docs asan check-install
 
 demo: $(VENV)/.has-plot
 	$(BIN)/modelgen build
@@ -10,6 +10,9 @@ demo: $(VENV)/.has-plot
 
 test: $(VENV)/.has-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+stress: $(VENV)/.has-dev
+	MODELGEN_STRESS=1 $(BIN)/python -m pytest -q -n auto -m stress --timeout 0 -rP
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -33,6 +33,11 @@ def package(name):
     return import_package(BUILT / name)
 
 
+def trials(quick, long):
+    """How many seeded trials a differential test makes: `long` under `make stress`."""
+    return long if os.environ.get("MODELGEN_STRESS") else quick
+
+
 def entries(**matrices):
     """The parameters that give a linear test model these matrices."""
     return {
