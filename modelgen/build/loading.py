@@ -3,11 +3,13 @@
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from modelgen.build.pipeline import build_models
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.package import import_package
 from modelgen.spec.model import Model
+from modelgen.spec.stored import model_of
 
 
 def load(
@@ -22,3 +24,9 @@ def load(
     for error in build_models([model], Path(output), portable=portable).values():
         raise error
     return import_package(Path(output, model.name))
+
+
+def model_and_compiled(given: Any, output: str | PathLike[str]) -> tuple[Model, Any]:
+    """The model and its compiled form, from a generated package or from a `Model`."""
+    model = model_of(given)
+    return model, (load(model, output) if given is model else given)._model

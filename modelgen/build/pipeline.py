@@ -11,6 +11,7 @@ The first two run in this thread, since they hold the GIL. The last two overlap 
 import dataclasses
 import itertools
 import os
+import pickle
 import shutil
 import time
 from collections.abc import Callable, Iterable
@@ -24,6 +25,7 @@ from modelgen.build.toolchain import Toolchain
 from modelgen.runtime import stamp
 from modelgen.runtime.errors import BuildError, InputError, ModelgenError
 from modelgen.spec.model import Model
+from modelgen.spec.stored import MODEL_FILE
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,6 +110,7 @@ def _compile_and_publish(
         with publish.staged(job.package) as folder:
             for name, text in sources.items():
                 (folder / name).write_text(text, encoding="utf-8", newline="\n")
+            (folder / MODEL_FILE).write_bytes(pickle.dumps(job.model))
             if compiled := job.force or not has_binary(job.package, kernel):
                 toolchain.compile(folder, kernel)
             else:
@@ -146,7 +149,8 @@ def _follow_spec(package: Path, model: Model) -> None:
 
 
 def _disk_error(output: Path, error: OSError) -> BuildError:
+    reason = os.strerror(error.errno) if error.errno else error
     return BuildError(
-        f"Cannot write to {output}: {error.strerror or error}. What was built before is unchanged. "
+        f"Cannot write to {output}: {reason}. What was built before is unchanged. "
         "Free some space, or choose another folder with -o."
     )

@@ -1,5 +1,6 @@
 """The commands `build` and `new`."""
 
+import os
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from modelgen.cli import values
 from modelgen.cli.finding import GENERATED, MODELS
 from modelgen.cli.status import exit_status
 from modelgen.runtime.errors import InputError, ModelgenError, SpecError
+from modelgen.runtime.files import named_failure, write_files
 
 if TYPE_CHECKING:
     from modelgen.spec.model import Model
@@ -53,12 +55,11 @@ def new(options: Namespace) -> None:
     if problem := name_problem(options.name):
         raise InputError(problem)
     path = MODELS / f"{options.name}.py"
-    MODELS.mkdir(exist_ok=True)
-    try:
-        with open(path, "x", encoding="utf-8") as file:
-            file.write(render("starter.py.j2", name=options.name))
-    except FileExistsError:
-        raise InputError(f"{path} exists, and was left alone. Choose another name.") from None
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists, and was left alone. Choose another name.")
+    with named_failure(MODELS):
+        MODELS.mkdir(exist_ok=True)
+    write_files({path: render("starter.py.j2", name=options.name).encode()})
     print(f"Wrote {path}. Next: `modelgen build`, then `modelgen analyze {options.name}`.")
 
 

@@ -8,12 +8,13 @@ from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from latex2mathml.converter import convert
 
-from modelgen.build.loading import load
+from modelgen.build.loading import model_and_compiled
 from modelgen.derive.formulas import derivation
 from modelgen.emit.package import render
 from modelgen.report import crossing_sections, dynamic_sections, linear_sections, model_sections
@@ -30,6 +31,7 @@ from modelgen.runtime.errors import (
     ModelgenWarning,
     import_extra,
 )
+from modelgen.runtime.files import named_failure, write_files
 from modelgen.runtime.stamp import VERSION
 from modelgen.spec.model import Model
 
@@ -117,7 +119,7 @@ def _check_folder(folder: Path) -> None:
 
 
 def write_report(
-    model: Model,
+    model: Model | ModuleType,
     folder: str | PathLike[str] | None = None,
     *,
     parameter: Any = None,
@@ -131,6 +133,7 @@ def write_report(
 
     Parameters
     ----------
+    model : Model or generated package
     folder : path, optional
         By default reports/NAME. An earlier report in it is replaced.
     parameter, bounds : optional
@@ -142,7 +145,7 @@ def write_report(
     """
     import_extra("matplotlib", "plot")
     return report_on(
-        model, load(model, output)._model, folder, parameter, bounds, infected, params, near
+        *model_and_compiled(model, output), folder, parameter, bounds, infected, params, near
     )
 
 
@@ -175,7 +178,7 @@ def report_on(
     files |= {
         f"report-{block.name}.pdf": block.pdf for block in document.blocks if block.kind == "figure"
     }
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, content in files.items():
-        (folder / name).write_bytes(content)
+    with named_failure(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    write_files({folder / name: content for name, content in files.items()})
     return folder / "report.html"

@@ -30,6 +30,7 @@ __all__ = [
     "StepBudgetError",
     "StiffnessError",
     "UnsupportedError",
+    "WriteError",
 ]
 
 
@@ -51,6 +52,10 @@ class InputError(ModelgenError, ValueError):
 
 class LimitError(InputError):
     """A request beyond one of the stated size limits."""
+
+
+class WriteError(ModelgenError, OSError):
+    """A file could not be written, as on a full disk. The file that it would replace is whole."""
 
 
 class BuildError(ModelgenError):

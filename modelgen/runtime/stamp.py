@@ -10,6 +10,8 @@ from dataclasses import asdict, dataclass, fields
 from functools import cache
 from pathlib import Path
 
+from modelgen.runtime.files import write_files
+
 VERSION = "0.1.0"
 STAMP_FILE = "stamp.json"
 
@@ -37,9 +39,7 @@ class Stamp:
     files: dict[str, str]  # what the build wrote, with digests
 
     def write(self, package: Path) -> None:
-        draft = package / f".{STAMP_FILE}.{self.key}"
-        draft.write_text(json.dumps(asdict(self), indent=1), encoding="utf-8")
-        draft.replace(package / STAMP_FILE)
+        write_files({package / STAMP_FILE: json.dumps(asdict(self), indent=1).encode()})
 
     @classmethod
     def read(cls, package: Path) -> "Stamp | None":

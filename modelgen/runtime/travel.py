@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from modelgen.runtime.errors import BuildError, StaleBuildError
+from modelgen.runtime.files import named_failure
 from modelgen.runtime.package import open_package
 from modelgen.runtime.stamp import VERSION, Stamp, generator_digest
 
@@ -26,10 +27,12 @@ def arrive(name: str, stamp: Stamp, files: dict[str, bytes]) -> Any:
         )
     with _lock:
         if stamp.key not in _arrived:
-            folder = Path(tempfile.mkdtemp(prefix="modelgen-"))
+            with named_failure("a temporary folder"):
+                folder = Path(tempfile.mkdtemp(prefix="modelgen-"))
             try:
-                for file, content in files.items():
-                    (folder / Path(file).name).write_bytes(content)
+                with named_failure(folder):
+                    for file, content in files.items():
+                        (folder / Path(file).name).write_bytes(content)
                 stamp.write(folder)
                 if stamp.misfit(folder):
                     _recompile(name, folder)

@@ -1,6 +1,5 @@
 """The result of a sweep, and its exports."""
 
-import csv
 from collections.abc import Mapping
 from os import PathLike
 from typing import IO, Any
@@ -8,8 +7,9 @@ from typing import IO, Any
 import numpy as np
 
 from modelgen.runtime.errors import InputError, import_extra
+from modelgen.runtime.files import as_text, write_csv
 from modelgen.runtime.frozen import FrozenDict
-from modelgen.runtime.results import Array, ByState, Result, Table, csv_target, result
+from modelgen.runtime.results import Array, ByState, Result, Table, result
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.sweeps.summary import QUANTITIES, Summary
 
@@ -135,10 +135,8 @@ class Sweep(ByState, Result):
         By default it writes the summaries if there are any.
         """
         columns = self._table(trajectories)
-        with csv_target(target) as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(columns)
-            writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
+        cells = (map(as_text, c) if c.dtype == object else c.tolist() for c in columns.values())
+        write_csv(target, columns, zip(*cells, strict=True))
 
     def to_pandas(self, *, trajectories: bool | None = None) -> Any:
         """The table of `to_csv` as a DataFrame."""

@@ -1,0 +1,79 @@
+"""A file that cannot be written gets a named error, and the old one stays whole."""
+
+import csv
+import errno
+import io
+import os
+import pickle
+import stat
+from dataclasses import replace
+
+import pytest
+
+from modelgen import errors
+from modelgen.runtime.files import as_text, replacing, write_files
+
+from support import package
+
+
+def fill_the_disk(monkeypatch, after=0):
+    calls = iter(range(after))
+
+    def sync(_):
+        if next(calls, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", sync)
+
+
+def test_a_full_disk_leaves_the_old_table(tmp_path, monkeypatch):
+    runs, path = package("wang").sweep({"tau": [1, 2]}, [1]), tmp_path / "runs.csv"
+    path.write_text("old")
+    fill_the_disk(monkeypatch)
+    with pytest.raises(errors.WriteError, match="runs.csv: No space.*Free some") as caught:
+        runs.to_csv(path)
+    assert caught.value.errno == errno.ENOSPC
+    assert path.read_text() == "old" and os.listdir(tmp_path) == ["runs.csv"]
+
+
+def test_files_that_belong_together_are_replaced_together(tmp_path, monkeypatch):
+    paths = [tmp_path / name for name in ("report.html", "report.tex")]
+    write_files(dict.fromkeys(paths, b"old"))
+    fill_the_disk(monkeypatch, after=1)
+    with pytest.raises(errors.WriteError, match="report.tex"):
+        write_files(dict.fromkeys(paths, b"new"))
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old", b"old"]
+
+
+def test_a_missing_folder_is_still_pythons_own_error(tmp_path):
+    with pytest.raises(FileNotFoundError, match="runs.csv.*Check the path") as caught:
+        write_files({tmp_path / "absent" / "runs.csv": b""})
+    assert isinstance(pickle.loads(pickle.dumps(caught.value)), errors.WriteError)
+
+
+def test_links_rights_and_pipes_are_kept(tmp_path):
+    real, link, pipe = (tmp_path / name for name in ("real", "link", "pipe"))
+    real.touch(0o600)
+    link.symlink_to(real)
+    write_files({link: b"new"})
+    assert link.is_symlink() and real.read_bytes() == b"new"
+    assert stat.S_IMODE(real.stat().st_mode) == 0o600
+    os.mkfifo(pipe)
+    reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
+    with replacing(pipe) as file:
+        file.write(b"through")
+    assert os.read(reader, 99) == b"through" and pipe.is_fifo()
+    os.close(reader)
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+x", "-x", "@SUM(A1)", " =x", "\uff1dx"])
+def test_no_cell_begins_a_formula(name):
+    runs = package("wang").sweep({"m": [-0.5]}, [1], summaries=True)
+    runs, text = replace(runs, states=(name, "y"), reasons={0: name}), io.StringIO()
+    runs.to_csv(text)
+    (row,) = csv.DictReader(io.StringIO(text.getvalue()))
+    assert f"'{name}_mean" in row and row["reason"] == f"'{name}" and row["m"] == "-0.5"
+
+
+def test_other_text_stays_as_it_is():
+    assert [as_text(text) for text in ("x-1", "t = 2", "a;=b")] == ["x-1", "t = 2", "a;'=b"]
