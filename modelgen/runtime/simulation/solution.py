@@ -1,13 +1,13 @@
 """The result of a simulation."""
 
-import csv
 from collections.abc import Mapping
 from os import PathLike
 from typing import IO, Any
 
 import numpy as np
 
-from modelgen.runtime.results import Array, ByState, Result, Table, csv_target, result
+from modelgen.runtime.files import write_csv
+from modelgen.runtime.results import Array, ByState, Result, Table, result
 from modelgen.runtime.simulation.grid import Grid
 
 
@@ -73,11 +73,8 @@ class Solution(ByState, Result):
                 [np.repeat(self.t, self.x.size), np.tile(self.x, self.t.size)],
                 ["t", "space"],
             )
-        with csv_target(target) as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow([*names, *self.states])
-            rows = np.column_stack([*columns, *self.y.reshape(len(self.states), -1)])
-            writer.writerows(row.tolist() for row in rows)
+        rows = np.column_stack([*columns, *self.y.reshape(len(self.states), -1)])
+        write_csv(target, [*names, *self.states], (row.tolist() for row in rows))
 
     def _tables(self) -> list[Table]:
         title = f"Solution of {self.model}: {self.t.size} outputs, {self.steps} steps"
