@@ -50,7 +50,7 @@ def find_spec(name: str, output: Path) -> "Model | None":
     from modelgen.spec.loader import load_spec, spec_files
 
     if name.endswith(".py"):
-        models = load_spec(*spec_files([Path(name)]))
+        models = load_spec(spec_files([Path(name)])[0])
         if len(models) != 1:
             names = ", ".join(model.name for model in models) or "none"
             raise InputError(

@@ -36,6 +36,13 @@ def name_problem(name: Any) -> str | None:
     return f"The model name {name!r} {cause}"
 
 
+def _sympys_name(key: Any) -> str | None:
+    """The name under which `from sympy import *` brings `key`."""
+    return min(
+        (name for name in sympy.__all__ if getattr(sympy, name) is key), key=len, default=None
+    )
+
+
 def by_name(origin: Origin, given: Any, argument: str) -> dict[str, tuple[Any, Any]]:
     """The keys and values of a mapping, by the names of its keys."""
     if not isinstance(given, Mapping):
@@ -43,6 +50,13 @@ def by_name(origin: Origin, given: Any, argument: str) -> dict[str, tuple[Any, A
     entries: dict[str, tuple[Any, Any]] = {}
     for key, value in given.items():
         name = name_of(key)
+        if name is None and (own := _sympys_name(key)):
+            raise origin.error(
+                f"{argument} has the key {own}, which is sympy's own {own} here, not a symbol of "
+                f"yours. Declare it after the imports, as {own} = symbols('{own}') or with "
+                "states(...).",
+                own,
+            )
         if name is None:
             raise origin.error(
                 f"{argument} has the key {key}, which is not a plain state or symbol. Declare it "

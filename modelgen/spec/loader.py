@@ -8,16 +8,16 @@ import linecache
 import re
 import sys
 import tokenize
-import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from modelgen.runtime.errors import SpecError, suggest
+from modelgen.runtime.errors import SpecError, warn
 from modelgen.runtime.stamp import HOME
-from modelgen.spec.expressions import POWER_HINT
+from modelgen.spec import usage
+from modelgen.spec.explaining import explain_in_spec
 from modelgen.spec.model import Model
 from modelgen.spec.origin import short_path
 
@@ -27,22 +27,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PASTED = {
-    **dict.fromkeys("\u2212\u2013\u2014\u2010\u2011", "a plain minus sign, -"),
-    **dict.fromkeys("\u00d7\u00b7\u2217\u22c5", "*"),
-    **dict.fromkeys("\u201c\u201d\u2018\u2019", 'a plain quote, "'),
-    **dict.fromkeys("\u00a0\u2009\u202f\u200b", "a plain space"),
-    "\u00b2": "**2",
-    "\u00b3": "**3",
-}
-_SYMPTOMS = {
-    "object is not callable": "Only states take a time: declare it with states(...), or add a *. "
-    "To delay a whole term, write term.subs(t, t - tau).",
-    "State' object is not subscriptable": "Write x(t - tau), with round brackets.",
-    "unsupported operand.*Than'": "Write a condition as Heaviside(...) or with Piecewise.",
-    "keyword argument 'params'": "A spec calls them parameters=.",
-}
-_NUMERIC_FUNCTION = re.compile(r"ufunc|Cannot convert expression to float|must be real number")
 
 
 def spec_files(paths: Sequence[Path]) -> list[Path]:
@@ -61,17 +45,17 @@ def spec_files(paths: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(file.resolve() for file in files))
 
 
-def load_spec(path: Path) -> list[Model]:
+def load_spec(path: Path, remark: Callable[[str], None] = warn) -> list[Model]:
     """Run a spec, and return its module-level models, those in lists and dicts included."""
     module = ModuleType("__spec__")
     module.__file__ = str(path)
-    with _neighbours_importable(path.parent, module):
+    with _neighbours_importable(path.parent, module), usage.remarks_held() as held:
         try:
             exec(_compile(path), vars(module))
         except SpecError:
             raise
         except (Exception, SystemExit) as error:
-            raise _explain(error, path, vars(module)) from error
+            raise explain_in_spec(error, path) from error
     found: list[Any] = []
     for value in vars(module).values():
         members = list(value.values()) if isinstance(value, dict) else value
@@ -79,6 +63,8 @@ def load_spec(path: Path) -> list[Model]:
     models = list(dict.fromkeys(value for value in found if isinstance(value, Model)))
     for model in models:
         model._spec_file = str(path)
+    for text in usage.remarks_on(models, held):
+        remark(text)
     return models
 
 
@@ -145,51 +131,3 @@ def _neighbours_importable(folder: Path, module: ModuleType) -> Iterator[None]:
             nearby = file and (Path(file).parent == folder or Path(file).is_relative_to(local))
             if nearby and not Path(str(file)).is_relative_to(HOME):
                 del sys.modules[name]
-
-
-def _explain(error: BaseException, path: Path, names: dict[str, Any]) -> SpecError:
-    if isinstance(error, SyntaxError):
-        file, line = error.filename or str(path), error.lineno or 1
-    else:
-        own = [
-            (frame.f_code.co_filename, line)
-            for frame, line in traceback.walk_tb(error.__traceback__)
-            if Path(frame.f_code.co_filename).parent == path.parent
-        ]
-        file, line = own[-1] if own else (str(path), 1)
-    code = linecache.getline(file, line).partition("#")[0]
-    return SpecError(f"{short_path(file)}:{line}: {_cause(error, code, names)}")
-
-
-def _cause(error: BaseException, code: str, names: dict[str, Any]) -> str:
-    text = error.msg if isinstance(error, SyntaxError) else " ".join(str(error).split())
-    if isinstance(error, SyntaxError):
-        for character, plain in _PASTED.items():
-            if f"U+{ord(character):04X}" in text:
-                return (
-                    f"the character {character!r} (U+{ord(character):04X}) was probably pasted "
-                    f"from a document. Type {plain} instead."
-                )
-        if re.search(r"\b(lambda|in)\b\s*[,=*:]", code):
-            return f"{text}. A keyword cannot be a variable: write lam = symbols('lambda')."
-        return f"{text}. Correct the Python on this line; products need *, and decimals a point."
-    if isinstance(error, NameError) and error.name:
-        hint = suggest(error.name, [name for name in names if not name.startswith("_")])
-        return (
-            f"'{error.name}' is not defined. Declare it with symbols(...) or states(...), or "
-            "import it from sympy or modelgen." + (f" {hint}" if hint.startswith("Did") else "")
-        )
-    if isinstance(error, TypeError | AttributeError):
-        if "^" in code:
-            return POWER_HINT
-        if _NUMERIC_FUNCTION.search(text):
-            return (
-                "a function from numpy or math was applied to a symbol. Use sympy's, as in "
-                "`from sympy import exp`."
-            )
-        if "truth value of Relational" in text:
-            return "if, min and max cannot compare symbols. Use sympy's Piecewise, Min or Max."
-        for symptom, remedy in _SYMPTOMS.items():
-            if re.search(symptom, text):
-                return f"{text}. {remedy}"
-    return f"{type(error).__name__}: {text}. A spec runs as Python; correct this line."

@@ -12,7 +12,10 @@ from modelgen.runtime.frozen import FrozenDict
 from modelgen.spec import declarations
 from modelgen.spec.expressions import delay_of
 from modelgen.spec.origin import Origin
+from modelgen.spec.proofreading import proofread
+from modelgen.spec.rates import read_rates
 from modelgen.spec.symbols import State, Steady, name_of
+from modelgen.spec.usage import check_names
 
 
 class Model:
@@ -23,7 +26,7 @@ class Model:
     name : str
         The name of the generated package.
     equations : mapping
-        The right-hand side of each state.
+        The right-hand side of each state; or a list of `Eq(x(t).diff(t), ...)`.
     parameters : mapping
         The default value of each parameter. All can be changed without a rebuild.
     history : mapping
@@ -43,7 +46,7 @@ class Model:
     def __init__(
         self,
         name: str,
-        equations: Mapping[Any, Any],
+        equations: Any,
         parameters: Mapping[Any, Any] | None = None,
         history: Mapping[Any, Any] | Sequence[Any] | None = None,
         *,
@@ -57,6 +60,9 @@ class Model:
         origin = self._origin = Origin.of_caller()
         if problem := declarations.name_problem(name):
             raise origin.error(problem, str(name))
+        if _base is None:
+            proofread()
+        equations = read_rates(origin, equations, history)
         scope = declarations.declare(origin, equations, {} if parameters is None else parameters)
         self._scope = scope
         self._spec_file = ""  # set by the loader
@@ -84,6 +90,7 @@ class Model:
         self.history = FrozenDict(declarations.read_history(scope, history, bool(self.diffusion)))
         self._delays = self._distinct_delays()
         self._check_steady()
+        check_names(self)
 
     def with_control(
         self,
@@ -100,6 +107,7 @@ class Model:
         only. `parameters` gives the gains their values, and may change the base's defaults.
         """
         origin = Origin.of_caller()
+        proofread()
         given = declarations.by_name(origin, {} if parameters is None else parameters, "parameters")
         values = dict(self.parameters)
         for parameter, (key, value) in given.items():

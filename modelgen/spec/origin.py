@@ -3,14 +3,16 @@
 import linecache
 import re
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 from modelgen.runtime.errors import SpecError, user_frame
+from modelgen.spec.sources import cell_number, position
 
 
 def short_path(file: str | Path) -> str:
-    """A path as the user would type it."""
+    """A path as the user would type it, or a notebook's label for a cell."""
+    if (number := cell_number(str(file))) is not None:
+        return f"In[{number}]"
     path = Path(file)
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
@@ -26,8 +28,7 @@ class Origin:
     @classmethod
     def of_caller(cls) -> "Origin":
         frame, _ = user_frame()
-        positions = islice(frame.f_code.co_positions(), frame.f_lasti // 2, None)
-        last_line = next(positions)[1] or frame.f_lineno
+        last_line = position(frame.f_code, frame.f_lasti)[1] or frame.f_lineno
         return cls(frame.f_code.co_filename, frame.f_lineno, last_line)
 
     def __str__(self) -> str:

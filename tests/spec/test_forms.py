@@ -71,6 +71,7 @@ def test_states_of_one_name_do_not_share_their_sign():
     assert sp.Max(positive, 0) != positive
 
 
+@pytest.mark.filterwarnings("ignore:.*'w' of c is not used")
 def test_controllers():
     x, (k, w) = states("x"), sp.symbols("k w")
     base, gains = Model("m", {x: 1 - x}, history={x: 0}), {"parameters": {k: 1, w: 2}, "delay": 3}

@@ -1,0 +1,134 @@
+"""Valid Python that means something else than it seems to. Each function gives a message or None.
+
+A slip matters only if its value reaches a model; `tracing.py` decides that.
+"""
+
+import ast
+import re
+from collections import Counter
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import sympy
+
+from modelgen.spec.expressions import POWER_HINT
+
+Names = Mapping[str, Any]
+POWER = f"{POWER_HINT} For an exclusive or among a model's numbers, write operator.xor(a, b)."
+
+
+def called_name(call: ast.Call) -> str:
+    return getattr(call.func, "id", None) or getattr(call.func, "attr", "")
+
+
+def names_in(node: ast.AST) -> set[str]:
+    return {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+
+
+def _spelling(key: ast.expr | None) -> str | None:
+    """What a key is called, unless it could differ from one evaluation to the next."""
+    match key:
+        case ast.Name(name) | ast.Constant(str(name)) | ast.Call(ast.Name(name), [ast.Name("t")]):
+            return name
+        case ast.Attribute() | ast.Subscript() | ast.Constant():
+            calls = any(isinstance(part, ast.Call) for part in ast.walk(key))
+            return None if calls else ast.unparse(key)
+    return None
+
+
+def repeated_key(node: ast.Dict) -> tuple[ast.expr, str] | None:
+    """The second of two equal keys that have different values, with the message."""
+    seen: dict[tuple[bool, str], ast.expr] = {}
+    for key, value in zip(node.keys, node.values, strict=True):
+        if key is not None and (name := _spelling(key)) is not None:
+            first = seen.setdefault((isinstance(key, ast.Constant), name), value)
+            if first is not value and ast.dump(first) != ast.dump(value):
+                return key, (
+                    f"this dict has the key {name} twice, and Python would drop the first value. "
+                    "Keep one, or correct the name."
+                )
+    return None
+
+
+def _repeated_symbol(call: ast.Call) -> str | None:
+    match call.args:
+        case [ast.Constant(str(text)), *_] if called_name(call) in ("symbols", "states"):
+            for name, count in Counter(re.findall(r"[^\s,]+", text)).items():
+                if count > 1 and name != "_":
+                    return (
+                        f"the name '{name}' is declared twice, so two variables are one symbol. "
+                        "Give each its own name."
+                    )
+    return None
+
+
+def _equality_tests(call: ast.Call) -> list[ast.expr]:
+    """What the conditions of a Piecewise compare to a number with == or !=."""
+    pieces = call.args if called_name(call) == "Piecewise" else []
+    conditions = [p.elts[1] for p in pieces if isinstance(p, ast.Tuple) and len(p.elts) == 2]
+    compared = []
+    for node in (part for condition in conditions for part in ast.walk(condition)):
+        match node:
+            case ast.Compare(side, [ast.Eq() | ast.NotEq()], [ast.Constant(int() | float())]):
+                compared.append(side)
+            case ast.Compare(ast.Name("t") as side, [ast.Eq() | ast.NotEq()]):
+                compared.append(side)
+    return compared
+
+
+def _converts_time(call: ast.Call) -> bool:
+    named = isinstance(call.func, ast.Name) and call.func.id in ("S", "N")
+    return named and len(call.args) == 1 and "t" in names_in(call.args[0])
+
+
+def in_call(call: ast.Call, names: Names) -> str | None:
+    name = called_name(call)
+    if _converts_time(call) and names.get(name) is getattr(sympy, name):
+        return (
+            f"{name} is sympy's own {name} here, so {ast.unparse(call)} is just "
+            f"{ast.unparse(call.args[0])}. Declare {name} = states('{name}') after the imports."
+        )
+    for side in _equality_tests(call):
+        if any(isinstance(names.get(used), sympy.Symbol) for used in names_in(side)):
+            return (
+                f"Python decides `==` and `!=` at once, not as {ast.unparse(side)} changes. Write "
+                "the condition with < or >."
+            )
+    return _repeated_symbol(call)
+
+
+def stray_term(before: ast.stmt | None, statement: ast.stmt) -> str | None:
+    """A line that begins with a sign, and was meant to continue the assignment before it."""
+    if not isinstance(before, ast.Assign | ast.AugAssign) or not isinstance(statement, ast.Expr):
+        return None
+    first = statement.value
+    while isinstance(first, ast.BinOp):
+        first = first.left
+    if not (isinstance(first, ast.UnaryOp) and isinstance(first.op, ast.UAdd | ast.USub)):
+        return None
+    target = before.targets[0] if isinstance(before, ast.Assign) else before.target
+    if getattr(target, "id", None) in names_in(statement):
+        return None  # a notebook shows the value of its last line
+    return (
+        "this line stands alone, so its terms are dropped. To continue the line before it, put "
+        "the whole expression in brackets."
+    )
+
+
+@lru_cache(maxsize=4096)
+def survey(tree: ast.Module) -> tuple[bool, list[ast.Import | ast.ImportFrom]]:
+    """Whether the code may hold a slip, which most does not, and what it imports."""
+    suspect, imports = False, []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            imports.append(node)
+        elif isinstance(node, ast.Dict):
+            suspect |= bool(repeated_key(node))
+        elif isinstance(node, ast.Call):
+            suspect |= bool(_converts_time(node) or _equality_tests(node) or _repeated_symbol(node))
+        elif isinstance(node, ast.Expr):
+            suspect |= isinstance(node.value, ast.BinOp | ast.UnaryOp)
+        else:
+            suspect |= isinstance(node, ast.BitXor)
+    return suspect, imports

@@ -1,0 +1,76 @@
+"""The user's own code, as far as it can be read: specs, scripts, their imports, notebook cells."""
+
+import ast
+import linecache
+import os
+import re
+import sys
+import warnings
+from functools import cache, lru_cache
+from itertools import islice
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from modelgen.runtime.stamp import HOME, TEMPLATES
+
+_NEVER_THE_USERS = (HOME, TEMPLATES, Path(os.__file__).parent)
+
+
+def notebook() -> Any:
+    """The IPython shell that runs this code, or None."""
+    return getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+
+
+def cell_number(file: str) -> int | None:
+    """Which input of the notebook has this file name."""
+    describe = getattr(getattr(notebook(), "compile", None), "format_code_name", None)
+    number = re.search(r"In ?\[(\d+)\]", str(describe(file))) if describe else None
+    return int(number[1]) if number else None
+
+
+def cells_before(file: str) -> list[str]:
+    """The file names of the cells that ran before this one, in order."""
+    if (own := cell_number(file)) is None:
+        return []
+    numbers = {name: cell_number(name) for name in list(linecache.cache) if name != file}
+    earlier = {name: n for name, n in numbers.items() if n is not None and n <= own}
+    return sorted(earlier, key=earlier.__getitem__)
+
+
+@cache
+def _holds_libraries(folder: str) -> bool:
+    return os.path.isabs(folder) and any(Path(folder).glob("*.dist-info"))
+
+
+def is_users(file: str) -> bool:
+    """Whether a file belongs neither to Python, nor to modelgen, nor to an installed library."""
+    libraries = (*_NEVER_THE_USERS, *filter(_holds_libraries, map(str, sys.path)))
+    return not file.startswith(("<frozen", *(f"{folder}{os.sep}" for folder in libraries)))
+
+
+def users_module(name: str) -> ModuleType | None:
+    """The imported module of that name, if its source is the user's."""
+    module = sys.modules.get(name)
+    file = getattr(module, "__file__", None)
+    return module if isinstance(file, str) and file.endswith(".py") and is_users(file) else None
+
+
+def tree_of(file: str) -> ast.Module:
+    """The syntax tree of a file or a cell; empty if it cannot be read."""
+    linecache.checkcache(file)
+    return _parsed("".join(linecache.getlines(file)))
+
+
+@lru_cache(maxsize=4096)
+def _parsed(text: str) -> ast.Module:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Python has shown them already
+            return ast.parse(text)
+    except (SyntaxError, ValueError, RecursionError):
+        return ast.Module([], [])
+
+
+def position(code: CodeType, instruction: int) -> tuple[int | None, ...]:
+    """The first and last line, and the first and last column, of what an instruction does."""
+    return next(islice(code.co_positions(), instruction // 2, None))

@@ -1,0 +1,130 @@
+"""Finds declared names that the equations do not use, and says why that may be."""
+
+import ast
+import math
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from modelgen.runtime.errors import warn
+from modelgen.spec import sources
+from modelgen.spec.proofreading import callers
+
+if TYPE_CHECKING:
+    from modelgen.spec.model import Model
+
+_SYMPY_CONSTANTS = ("E", "I", "pi", "EulerGamma", "Catalan", "GoldenRatio")
+_MATH_CONSTANTS = ("e", "pi", "tau")
+_held: ContextVar[list[tuple["Model", str, str]] | None] = ContextVar("held", default=None)
+
+
+def _expressions(model: "Model") -> list[sympy.Expr]:
+    """Those of its bases too: `steady` may depend on a parameter that a controller cancels."""
+    return [
+        expression
+        for m in model._lineage()
+        for part in (m.equations, m.history, m.order, m.diffusion, dict(enumerate(m.domain or ())))
+        for expression in part.values()
+    ]
+
+
+def _used_names(model: "Model") -> set[str]:
+    return {s.name for part in _expressions(model) for s in part.atoms(sympy.Symbol, AppliedUndef)}
+
+
+def check_names(model: "Model") -> None:
+    """Refuse a name that a constant hides. Warn of one that is unused, or swapped with another."""
+    frames, used = callers(), _used_names(model)
+    names = ChainMap(*(dict(frame.f_locals) for frame in frames), frames[0].f_globals)
+    inherited = {parameter.name for parameter in model.base.parameters} if model.base else set()
+    parameters = [p.name for p in model.parameters if p.name not in inherited]
+    states = [] if model.base else [state.name for state in model.states]
+    files = [frame.f_code.co_filename for frame in frames]
+    for name in (*states, *parameters):
+        is_state = name in states
+        if name not in used and (home := _hidden_by(name, model, names, files, is_state)):
+            raise model._origin.error(
+                f"'{name}' is declared as a {'state' if is_state else 'parameter'}, but the "
+                f"equations hold {home}'s constant {name} in its place. Write {name} = "
+                f"{'states' if is_state else 'symbols'}('{name}') after the imports.",
+                name,
+            )
+    for name in (name for name in parameters if name not in used):
+        value = names.get(name)
+        remedy = (
+            f"The variable {name} holds the number {value:g}; write {name} = symbols('{name}')."
+            if isinstance(value, float | int)
+            else "Use it, or remove it."
+        )
+        message = f"the parameter '{name}' of {model.name} is not used, so it has no effect."
+        _remark(model, name, f"{message} {remedy}", unused=True)
+    for name, other in _swapped([*states, *parameters], names)[:1]:
+        _remark(
+            model,
+            name,
+            f"the variable {name} holds the symbol '{other}', and results and params= go by the "
+            "symbol's name. List the names in the same order on both sides of symbols(...) or "
+            "states(...).",
+        )
+
+
+def _hidden_by(
+    name: str, model: "Model", names: Mapping[str, Any], files: Sequence[str], is_state: bool
+) -> str | None:
+    """The module whose constant stands in the equations for `name`."""
+    value = names.get(name)
+    if name in _SYMPY_CONSTANTS:
+        constant, home = getattr(sympy, name), "sympy"
+        # A state that no equation reads is nothing odd, so there the variable must be the constant.
+        if not is_state and any(part.has(constant) for part in _expressions(model)):
+            return home
+    elif name in _MATH_CONSTANTS:
+        constant, home = getattr(math, name), "math"
+    else:
+        return None
+    if type(value) is not type(constant) or value != constant:
+        return None
+    # It may have left no trace, as in E**2 or I*I.
+    trees = [sources.tree_of(f) for file in files for f in (*sources.cells_before(file), file)]
+    nodes = (node for tree in trees for node in ast.walk(tree))
+    return home if any(isinstance(n, ast.Name) and n.id == name for n in nodes) else None
+
+
+def _swapped(declared: Sequence[str], names: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """As after `b, a = symbols("a b")`: a variable, and the other declared name that it holds."""
+    held = {n: names[n].name for n in declared if isinstance(names.get(n), sympy.Symbol)}
+    return [(n, other) for n, other in held.items() if held.get(other, other) != other]
+
+
+def _remark(model: "Model", name: str, message: str, *, unused: bool = False) -> None:
+    text, held = str(model._origin.error(message, name)), _held.get()
+    if held is None:
+        warn(text)
+    else:
+        held.append((model, name if unused else "", text))
+
+
+@contextmanager
+def remarks_held() -> Iterator[list[tuple["Model", str, str]]]:
+    """Collects the warnings of a spec until all its models are known."""
+    held: list[tuple[Model, str, str]] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
+def remarks_on(models: Sequence["Model"], held: Sequence[tuple["Model", str, str]]) -> list[str]:
+    """The warnings that stand. A base may declare a gain that only its controller uses."""
+    kept = []
+    for model, name, text in held:
+        heirs = [other for other in models if model in other._lineage()]
+        if heirs and not any(name in _used_names(heir) for heir in heirs):
+            kept.append(text)
+    return list(dict.fromkeys(kept))
