@@ -3,36 +3,30 @@
 import hashlib
 from pathlib import Path
 
-import sympy
-
 from modelgen.build.toolchain import compiler_flags
-from modelgen.runtime import stamp
+from modelgen.runtime import identity, stamp
 from modelgen.spec.model import Model
+from modelgen.spec.symbols import PositiveState
 
 
-def _spelled(value: object) -> object:
-    """An expression as nested tuples. Faster than srepr, and exact for floats."""
-    if isinstance(value, dict):
-        return [_spelled(item) for item in value.items()]
-    if isinstance(value, tuple):
-        return [_spelled(item) for item in value]
-    if isinstance(value, sympy.Float):
-        return float(value)
-    if isinstance(value, sympy.Basic):
-        return type(value).__name__, _spelled(value.args) if value.args else str(value)
-    return value
+def equations_digest(model: Model) -> str:
+    """Identifies a model in checkpoints: all but its name and the values of its parameters."""
+    return identity.digest(
+        [
+            (m.equations, m.history, m.order, m.diffusion, m.domain, m.boundary)
+            + ([isinstance(state, PositiveState) for state in m.states],)
+            for m in model._lineage()
+        ]
+    )
 
 
 def cache_key(model: Model, portable: bool) -> str:
     """A digest of everything that the generated package depends on."""
-    content = [
-        _spelled(
-            (m.name, m.description, m.equations, m.parameters, m.history)
-            + (m.order, m.diffusion, m.domain, m.boundary)
-        )
+    labels = [
+        (m.name, m.description, [(symbol.name, value) for symbol, value in m.parameters.items()])
         for m in model._lineage()
     ]
-    return _digest(content, portable)
+    return _digest((equations_digest(model), labels), portable)
 
 
 def kernel_name(source: str, portable: bool) -> str:

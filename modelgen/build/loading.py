@@ -1,5 +1,6 @@
 """Builds a model from Python, and imports the result."""
 
+import warnings
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
@@ -7,7 +8,7 @@ from typing import Any
 
 from modelgen.build.pipeline import build_models
 from modelgen.runtime.errors import InputError
-from modelgen.runtime.package import import_package
+from modelgen.runtime.package import OLDER_THAN_SPEC, import_package
 from modelgen.spec.model import Model
 from modelgen.spec.stored import model_of
 
@@ -23,7 +24,9 @@ def load(
         raise InputError(f"load() takes a Model, not {model!r}. Import a built package by name.")
     for error in build_models([model], Path(output), portable=portable).values():
         raise error
-    return import_package(Path(output, model.name))
+    with warnings.catch_warnings():  # it is what was asked for, whatever its spec says by now
+        warnings.filterwarnings("ignore", f".*{OLDER_THAN_SPEC}")
+        return import_package(Path(output, model.name))
 
 
 def model_and_compiled(given: Any, output: str | PathLike[str]) -> tuple[Model, Any]:

@@ -17,14 +17,16 @@ import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from modelgen.build import publish
-from modelgen.build.cache import cache_key, has_binary, is_current, kernel_name
+from modelgen.build.cache import cache_key, equations_digest, has_binary, is_current, kernel_name
 from modelgen.build.lock import locked
 from modelgen.build.toolchain import Toolchain
 from modelgen.runtime import stamp
 from modelgen.runtime.errors import BuildError, InputError, ModelgenError
 from modelgen.spec.model import Model
+from modelgen.spec.reads import relative
 from modelgen.spec.stored import MODEL_FILE
 
 
@@ -122,7 +124,8 @@ def _compile_and_publish(
                 cpu=[] if job.portable else stamp.cpu_features(),
                 key=job.key,
                 kernel=kernel,
-                spec=job.model._spec_file,
+                equations=equations_digest(job.model),
+                **_provenance(job.package, job.model),
                 files={path.name: stamp.file_digest(path) or "" for path in folder.iterdir()},
             ).write(folder)
     except OSError as error:
@@ -141,11 +144,20 @@ def _make_folder(output: Path) -> None:
         raise _disk_error(output, error) from error
 
 
+def _provenance(package: Path, model: Model) -> dict[str, Any]:
+    """The fields of the stamp that describe the spec."""
+    spec = model._spec_file
+    from_here = spec and relative(spec, package.resolve())
+    return {"spec": spec, "spec_from_here": from_here, "sources": model._sources}
+
+
 def _follow_spec(package: Path, model: Model) -> None:
-    """Keep the stamp pointing at the spec when that has moved."""
+    """Keep the stamp true to a spec that has moved, or was edited without changing the model."""
     found = stamp.Stamp.read(package)
-    if found and model._spec_file not in ("", found.spec) and os.access(package, os.W_OK):
-        dataclasses.replace(found, spec=model._spec_file).write(package)
+    if found and model._spec_file and os.access(package, os.W_OK):
+        current = dataclasses.replace(found, **_provenance(package, model))
+        if current != found:
+            current.write(package)
 
 
 def _disk_error(output: Path, error: OSError) -> BuildError:

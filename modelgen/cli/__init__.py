@@ -9,18 +9,15 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from modelgen.cli import analysing, building, simulating
+from modelgen.cli.parser import Parser
 from modelgen.cli.status import exit_status
 from modelgen.runtime.errors import ModelgenError
+from modelgen.runtime.files import named_failure
 from modelgen.runtime.stamp import VERSION
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
-
-
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="modelgen", description="Build, simulate and analyse delay equations.")
+    parser = Parser(prog="modelgen", description="Build, simulate and analyse delay equations.")
     parser.add_argument("--version", action="version", version=f"modelgen {VERSION}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
@@ -49,7 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.showwarning = _show_warning
         try:
             status = int(options.run(options) or 0)
-            sys.stdout.flush()
+            with named_failure("the output"):
+                sys.stdout.flush()
             return status
         except BrokenPipeError:  # as in `modelgen simulate NAME | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -6,8 +6,10 @@ from pathlib import Path
 from types import ModuleType
 
 from modelgen.runtime.api import PublicModel
-from modelgen.runtime.errors import StaleBuildError
+from modelgen.runtime.errors import StaleBuildError, warn
 from modelgen.runtime.stamp import Stamp, binary_name
+
+OLDER_THAN_SPEC = "is older than its spec"
 
 
 def _load(name: str, path: Path) -> ModuleType:
@@ -46,12 +48,25 @@ def open_package(name: str, init_file: str) -> PublicModel:
                 problem = f"it is damaged ({error})"
             else:
                 if Stamp.read(folder) == stamp:
+                    _warn_if_older(stamp, folder)
                     return PublicModel([*bases, own], kernel, folder, stamp)
-    spec = shlex.quote(stamp.spec) if stamp and stamp.spec else "SPEC"
     raise StaleBuildError(
-        f"The package {folder} cannot be used: {problem or 'it keeps changing'}. Rebuild it with "
-        f"`modelgen build {spec} -o {shlex.quote(str(folder.parent))}`."
+        f"The package {folder} cannot be used: {problem or 'it keeps changing'}. "
+        f"{_how_to_rebuild(stamp, folder)}."
     )
+
+
+def _how_to_rebuild(stamp: Stamp | None, folder: Path) -> str:
+    spec = shlex.quote(str(stamp and (stamp.spec_file(folder) or stamp.spec) or "SPEC"))
+    return f"Rebuild it with `modelgen build {spec} -o {shlex.quote(str(folder.parent))}`"
+
+
+def _warn_if_older(stamp: Stamp, folder: Path) -> None:
+    if changed := stamp.changed_source(folder):
+        warn(
+            f"The package {folder.name} {OLDER_THAN_SPEC}: {changed} has changed since it was "
+            f"built. {_how_to_rebuild(stamp, folder)}; delete it if the spec no longer declares it."
+        )
 
 
 def import_package(folder: Path) -> ModuleType:

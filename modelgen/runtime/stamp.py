@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import json
+import os
 import platform
 import re
 import sysconfig
@@ -37,6 +38,9 @@ class Stamp:
     kernel: str  # the name of the compiled module
     spec: str  # the file that declares the model; empty if there is none
     files: dict[str, str]  # what the build wrote, with digests
+    equations: str  # their digest, for checkpoints
+    spec_from_here: str  # the spec's path from the package, which holds in a copy of the project
+    sources: dict[str, str]  # what the spec read, itself too, by path from its folder, with digests
 
     def write(self, package: Path) -> None:
         write_files({package / STAMP_FILE: json.dumps(asdict(self), indent=1).encode()})
@@ -50,6 +54,19 @@ class Stamp:
             return cls(**known) if saved["version"] and isinstance(saved["files"], dict) else None
         except (OSError, ValueError, KeyError, AttributeError):
             return None
+
+    def spec_file(self, package: Path) -> Path | None:
+        """Where the spec is now, if it can be found."""
+        places = (package / self.spec_from_here, Path(self.spec)) if self.spec else ()
+        return next((place.resolve() for place in places if os.path.isfile(place)), None)
+
+    def changed_source(self, package: Path) -> Path | None:
+        """A file of the spec's that differs from what was built."""
+        if spec := self.spec_file(package):
+            for name, digest in dict(self.sources).items():
+                if source_digest(spec.parent / name) != digest:
+                    return spec.parent / name
+        return None
 
     def misfit(self, package: Path) -> str | None:
         """Say why the package must not be loaded here, or return None."""
@@ -71,6 +88,14 @@ class Stamp:
 def file_digest(path: Path) -> str | None:
     try:
         return hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError:
+        return None
+
+
+def source_digest(path: Path) -> str | None:
+    """The same whichever line ends a checkout gives the file."""
+    try:
+        return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
     except OSError:
         return None
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ def arrive(name: str, stamp: Stamp, files: dict[str, bytes]) -> Any:
                 with named_failure(folder):
                     for file, content in files.items():
                         (folder / Path(file).name).write_bytes(content)
-                stamp.write(folder)
+                replace(stamp, sources={}).write(folder)  # the spec is the sender's concern
                 if stamp.misfit(folder):
                     _recompile(name, folder)
                 _arrived[stamp.key] = open_package(name, str(folder / "__init__.py"))

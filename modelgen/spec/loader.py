@@ -20,6 +20,7 @@ from modelgen.spec import usage
 from modelgen.spec.explaining import explain_in_spec
 from modelgen.spec.model import Model
 from modelgen.spec.origin import short_path
+from modelgen.spec.reads import files_read
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,7 +50,11 @@ def load_spec(path: Path, remark: Callable[[str], None] = warn) -> list[Model]:
     """Run a spec, and return its module-level models, those in lists and dicts included."""
     module = ModuleType("__spec__")
     module.__file__ = str(path)
-    with _neighbours_importable(path.parent, module), usage.remarks_held() as held:
+    with (
+        _neighbours_importable(path.parent, module),
+        usage.remarks_held() as held,
+        files_read(path.parent) as sources,
+    ):
         try:
             exec(_compile(path), vars(module))
         except SpecError:
@@ -62,7 +67,7 @@ def load_spec(path: Path, remark: Callable[[str], None] = warn) -> list[Model]:
         found += members if isinstance(members, list | tuple) else [members]
     models = list(dict.fromkeys(value for value in found if isinstance(value, Model)))
     for model in models:
-        model._spec_file = str(path)
+        model._spec_file, model._sources = str(path), sources
     for text in usage.remarks_on(models, held):
         remark(text)
     return models

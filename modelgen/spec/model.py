@@ -65,7 +65,8 @@ class Model:
         equations = read_rates(origin, equations, history)
         scope = declarations.declare(origin, equations, {} if parameters is None else parameters)
         self._scope = scope
-        self._spec_file = ""  # set by the loader
+        self._spec_file = ""  # set by the loader, with the digests of the files that it read
+        self._sources: dict[str, str] = {}
         self.name = name
         self.description = str(description)
         self.base = _base
