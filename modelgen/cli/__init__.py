@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 from modelgen.cli import analysing, building, simulating
 from modelgen.cli.parser import Parser

@@ -53,7 +53,7 @@ def load_spec(path: Path, remark: Callable[[str], None] = warn) -> list[Model]:
     with (
         _neighbours_importable(path.parent, module),
         usage.remarks_held() as held,
-        files_read(path.parent) as sources,
+        files_read(path, vars(module)) as sources,
     ):
         try:
             exec(_compile(path), vars(module))

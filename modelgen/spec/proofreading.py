@@ -2,10 +2,9 @@
 
 import ast
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from importlib.util import resolve_name
-from types import FrameType, ModuleType
+from types import FrameType
 from typing import Any
 
 from modelgen.runtime.errors import SpecError, user_frame
@@ -33,21 +32,6 @@ def proofread() -> None:
         raise SpecError(f"{short_path(slip.file)}:{slip.line}: {slip.message}")
 
 
-def _imported(
-    node: ast.Import | ast.ImportFrom, names: Mapping[str, Any]
-) -> Iterator[tuple[ast.alias, ModuleType, bool]]:
-    """Each name that comes from a module of the user's, and whether it is that module itself."""
-    parent = ""
-    if isinstance(node, ast.ImportFrom):
-        with suppress(ImportError):
-            parent = resolve_name("." * node.level + (node.module or ""), names.get("__package__"))
-    for alias in node.names:
-        if module := sources.users_module(f"{parent}.{alias.name}".lstrip(".")):
-            yield alias, module, True
-        elif module := sources.users_module(parent):
-            yield alias, module, False
-
-
 class _Reading:
     def __init__(self, frames: list[FrameType]) -> None:
         self._frames, call = frames, frames[0]
@@ -56,10 +40,11 @@ class _Reading:
         self._modules: dict[str, Place] = {}
 
     def slip(self) -> Slip | None:
-        seen: set[str] = set()
         files = {frame.f_code.co_filename: frame.f_globals for frame in self._frames}
         cells = {cell: names for f, names in files.items() for cell in sources.cells_before(f)}
-        if not any(self._is_suspect(file, names, seen) for file, names in (files | cells).items()):
+        if not any(
+            slips.is_suspect(sources.tree_of(f)) for f in sources.with_imports(files | cells)
+        ):
             return None
         # From the outermost frame whose code is seen to lead to the call.
         for frame in reversed(self._frames):
@@ -70,14 +55,6 @@ class _Reading:
             if self._tracer.found:
                 break
         return slip_in(*self._tracer.found)
-
-    def _is_suspect(self, file: str, names: Mapping[str, Any], seen: set[str]) -> bool:
-        if file in seen:
-            return False
-        seen.add(file)
-        suspect, imports = slips.survey(sources.tree_of(file))
-        modules = (module for node in imports for _, module, _ in _imported(node, names))
-        return suspect or any(self._is_suspect(str(m.__file__), vars(m), seen) for m in modules)
 
     def _start(self, file: str, names: Mapping[str, Any]) -> Place:
         """The place of a file's first line. In a notebook, the earlier cells have run."""
@@ -115,7 +92,7 @@ class _Reading:
 
     def _bindings(self, node: ast.Import | ast.ImportFrom, place: Place) -> dict[str, Trace]:
         bound: dict[str, Trace] = {alias.asname or alias.name: None for alias in node.names}
-        for alias, module, whole in _imported(node, place.names):
+        for alias, module, whole in sources.imported(node, place.names):
             members = self._module(str(module.__file__), vars(module)).traces.maps[0]
             if alias.name == "*":
                 bound |= members

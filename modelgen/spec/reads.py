@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from modelgen.runtime.stamp import source_digest
-from modelgen.spec.sources import is_users
+from modelgen.spec.sources import is_users, with_imports
 
 _SYSTEM = ("/dev/", "/etc/", "/proc/", "/sys/", "/usr/share/", "/usr/lib/")
 _digests: ContextVar[dict[str, str | None] | None] = ContextVar("digests", default=None)
@@ -41,20 +41,19 @@ def _listen() -> None:
 
 
 @contextmanager
-def files_read(folder: Path) -> Iterator[dict[str, str]]:
-    """When the block ends: the digest of each file as it was read, by its path from `folder`."""
+def files_read(spec: Path, names: dict[str, Any]) -> Iterator[dict[str, str]]:
+    """When the block ends: the digest of each file as it was read, by its path from the spec."""
     _listen()
     digests: dict[str, str | None] = {}
     found: dict[str, str] = {}
-    before, token = set(sys.modules), _digests.set(digests)
+    token = _digests.set(digests)
     try:
         yield found
-        for name in set(sys.modules) - before:  # these may have been read as bytecode
-            if isinstance(file := getattr(sys.modules[name], "__file__", None), str):
-                _note(os.path.abspath(file), False, digests)
+        for file in with_imports({str(spec): names}):  # some were imported earlier, or as bytecode
+            _note(os.path.abspath(file), False, digests)
     finally:
         _digests.reset(token)
-    found |= {relative(file, folder): digest for file, digest in digests.items() if digest}
+    found |= {relative(file, spec.parent): digest for file, digest in digests.items() if digest}
 
 
 def relative(file: str | Path, folder: Path) -> str:

@@ -117,18 +117,16 @@ def stray_term(before: ast.stmt | None, statement: ast.stmt) -> str | None:
 
 
 @lru_cache(maxsize=4096)
-def survey(tree: ast.Module) -> tuple[bool, list[ast.Import | ast.ImportFrom]]:
-    """Whether the code may hold a slip, which most does not, and what it imports."""
-    suspect, imports = False, []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            imports.append(node)
-        elif isinstance(node, ast.Dict):
-            suspect |= bool(repeated_key(node))
-        elif isinstance(node, ast.Call):
-            suspect |= bool(_converts_time(node) or _equality_tests(node) or _repeated_symbol(node))
-        elif isinstance(node, ast.Expr):
-            suspect |= isinstance(node.value, ast.BinOp | ast.UnaryOp)
-        else:
-            suspect |= isinstance(node, ast.BitXor)
-    return suspect, imports
+def is_suspect(tree: ast.Module) -> bool:
+    """Whether the code may hold a slip. Most does not, and need not be traced."""
+    return any(map(_is_suspect, ast.walk(tree)))
+
+
+def _is_suspect(node: ast.AST) -> bool:
+    if isinstance(node, ast.Dict):
+        return bool(repeated_key(node))
+    if isinstance(node, ast.Call):
+        return bool(_converts_time(node) or _equality_tests(node) or _repeated_symbol(node))
+    if isinstance(node, ast.Expr):
+        return isinstance(node.value, ast.BinOp | ast.UnaryOp)
+    return isinstance(node, ast.BitXor)

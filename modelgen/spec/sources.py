@@ -6,7 +6,10 @@ import os
 import re
 import sys
 import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache, lru_cache
+from importlib.util import resolve_name
 from itertools import islice
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -54,6 +57,39 @@ def users_module(name: str) -> ModuleType | None:
     module = sys.modules.get(name)
     file = getattr(module, "__file__", None)
     return module if isinstance(file, str) and file.endswith(".py") and is_users(file) else None
+
+
+def imported(
+    node: ast.Import | ast.ImportFrom, names: Mapping[str, Any]
+) -> Iterator[tuple[ast.alias, ModuleType, bool]]:
+    """Each name that comes from a module of the user's, and whether it is that module itself."""
+    parent = ""
+    if isinstance(node, ast.ImportFrom):
+        with suppress(ImportError):
+            parent = resolve_name("." * node.level + (node.module or ""), names.get("__package__"))
+    for alias in node.names:
+        if module := users_module(f"{parent}.{alias.name}".lstrip(".")):
+            yield alias, module, True
+        elif module := users_module(parent):
+            yield alias, module, False
+
+
+def with_imports(files: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """These files, given with their variables, and all of the user's that they have imported."""
+    found, waiting = dict(files), list(files)
+    while waiting:
+        file = waiting.pop()
+        for node in _imports(tree_of(file)):
+            for _, module, _ in imported(node, found[file]):
+                if (other := str(module.__file__)) not in found:
+                    found[other] = vars(module)
+                    waiting.append(other)
+    return list(found)
+
+
+@lru_cache(maxsize=4096)
+def _imports(tree: ast.Module) -> list[ast.Import | ast.ImportFrom]:
+    return [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
 
 
 def tree_of(file: str) -> ast.Module:
