@@ -13,7 +13,7 @@ import sympy
 
 from modelgen.derive.crossing import OMEGA
 from modelgen.derive.derivation import Derivation
-from modelgen.derive.forcing import forcing_terms
+from modelgen.derive.inner_terms import inner_terms
 from modelgen.derive.linear import magnitude
 from modelgen.derive.system import SPACE, TIME, System
 from modelgen.emit.blocks import CythonBlocks, PythonBlocks, unpack
@@ -80,7 +80,7 @@ def _analysis(derivation: Derivation, top: System, level: int) -> str:
         history_in_space=any(value.has(SPACE) for value in system.history),
         pulse_timing=[value for pulse in system.pulses for value in (pulse.period, pulse.width)],
         kinks=system.kinks,
-        forcing_terms=forcing_terms(system),
+        inner_terms=inner_terms(system),
         magnitude=magnitude,
         entries=derivation.entries,
         quasi=quasi,
