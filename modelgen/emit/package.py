@@ -17,7 +17,7 @@ from modelgen.derive.inner_terms import inner_terms
 from modelgen.derive.linear import magnitude
 from modelgen.derive.system import SPACE, TIME, System
 from modelgen.emit.blocks import CythonBlocks, PythonBlocks, unpack
-from modelgen.emit.printer import wrapped
+from modelgen.emit.printer import LAPLACE, wrapped
 from modelgen.emit.tableau import dop853
 from modelgen.runtime import api, functions
 from modelgen.runtime.stamp import KERNELS, TEMPLATES
@@ -84,7 +84,7 @@ def _analysis(derivation: Derivation, top: System, level: int) -> str:
         magnitude=magnitude,
         entries=derivation.entries,
         quasi=quasi,
-        characteristic=quasi.expression(sympy.Symbol("s")) if quasi else None,
+        characteristic=quasi.expression(LAPLACE) if quasi else None,
         crossing=derivation.crossing,
         omega=OMEGA,
         forms=(derivation.bilinear, derivation.trilinear),

@@ -20,10 +20,12 @@ _RECIPROCALS = {
     "csch": "sinh",
 }
 _LONGEST_CHAIN = 24
+_LONGEST_PRODUCT = 64  # whole powers up to this one are multiplied out, by numpy too
+LAPLACE = sympy.Symbol("s")  # the one complex variable: any other imaginary part is a step
 
 
 class PythonPrinter(StrPrinter):
-    """Code for `modelgen.runtime.functions`, valid for arrays and for complex arguments."""
+    """Code for `modelgen.runtime.functions`, valid for arrays and under a complex step."""
 
     printmethod = "_modelgen_code"  # no class has it, so no class prints itself
     renamed = {"Choose": "choose", "Size": "size", "PulseTrain": "pulse_train"}
@@ -66,7 +68,9 @@ class PythonPrinter(StrPrinter):
         return self._power(base, exponent, precedence(power))
 
     def _power(self, base: Any, exponent: Any, level: int) -> str:
-        return "**".join(self.parenthesize(part, level, strict=False) for part in (base, exponent))
+        if base == LAPLACE or (exponent.is_Integer and 0 <= exponent <= _LONGEST_PRODUCT):
+            return "**".join(self.parenthesize(x, level, strict=False) for x in (base, exponent))
+        return f"power({self._print(base)}, {self._print(exponent)})"
 
     def _print(self, node: Any, **settings: Any) -> str:
         if isinstance(node, sympy.NumberSymbol) and node is not sympy.pi:
@@ -91,7 +95,7 @@ class CythonPrinter(PythonPrinter):
         return self._print_Float(constant)
 
     def _power(self, base: Any, exponent: Any, level: int) -> str:
-        if exponent.is_Integer and abs(exponent) <= 64:
+        if exponent.is_Integer and abs(exponent) <= _LONGEST_PRODUCT:
             return f"whole_power({self._print(base)}, {int(exponent)})"
         return f"power({self._print(base)}, {self._print(exponent)})"
 

@@ -78,3 +78,14 @@ equations[variables[0]] += sp.tanh(sum(sp.sin(x) * x(time - 1) for x in variable
     sum(variables)
 )
 random_terms = Model("random_terms", equations, {k: 0.7}, dict.fromkeys(variables, 0.5))
+
+# Terms whose complex continuation is not the real function: a pole's far side, a branch cut.
+x = states("x")
+alpha, base, whole, delay = sp.symbols("alpha base whole delay")
+gain = k * sp.gamma(-alpha) * base**100 * base ** sp.floor(whole) * sp.erf(3 * alpha)
+off_the_axis = Model(
+    "off_the_axis",
+    {x: -x + gain * sp.tanh(x(time - delay))},
+    {k: 0.5, alpha: 0.5, base: -1.001, whole: 102.5, delay: 1},
+    {x: 0.01},
+)
