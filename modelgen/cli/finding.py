@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from modelgen.cli import values
-from modelgen.runtime.errors import InputError, SpecError, suggest, warn
+from modelgen.runtime.errors import InputError, ModelgenError, SpecError, suggest, warn
 from modelgen.runtime.stamp import Stamp
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ def _update(model: "Model", declared: list["Model"], output: Path) -> None:
         if other.name in outdated or (outdated and not stamps[other.name]):
             wanted.setdefault(other.name, other)
     portable = {name for name, stamp in stamps.items() if stamp and not stamp.cpu}
-    failures = {}
+    failures: dict[str, ModelgenError] = {}
     for kind in (False, True):
         if group := [other for name, other in wanted.items() if (name in portable) == kind]:
             failures |= build_models(group, output, portable=kind, progress=progress)

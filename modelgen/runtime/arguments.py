@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.errors import InputError
+from modelgen.runtime import limits
+from modelgen.runtime.errors import InputError, LimitError
 from modelgen.runtime.results import Array
 
 
@@ -44,8 +45,22 @@ def whole(value: Any, name: str, least: int = 1, most: float = math.inf) -> int:
     raise InputError(f"{name} is {brief(value)}. Give a whole number {span}.")
 
 
+def length(values: Any) -> int:
+    """Of a list, an array or a range of any size; 1 for anything else."""
+    if isinstance(values, range):
+        return max(0, -((values.start - values.stop) // values.step))
+    try:
+        return len(values)
+    except TypeError:
+        return 1
+
+
 def numbers(values: Any, name: str) -> Array:
     """A fresh array of finite real numbers, of any shape."""
+    # Python unrolls a range number by number, in five times the memory of the array.
+    most = limits.OUTPUT_VALUES // (5 if isinstance(values, range) else 1)
+    if length(values) > most:
+        raise LimitError(f"{name}: {length(values):,} numbers; the limit is {most:,}. Use fewer.")
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "cUSmM":

@@ -1,142 +1,158 @@
 """Saves the finished chunks of a sweep, so that it can resume. docs/sweeps.md gives the format."""
 
 import hashlib
+import io
 import json
-import os
-import uuid
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from modelgen.runtime.errors import InputError
+from modelgen.runtime.files import named_failure, write_files
+from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
-from modelgen.runtime.simulation.history import History
-from modelgen.runtime.simulation.solution import Solution
-from modelgen.runtime.simulation.start import positions
+from modelgen.runtime.sweeps import format_1
 from modelgen.runtime.sweeps.chunks import Chunk
+from modelgen.runtime.sweeps.description import describe
 
-FORMAT = 1
+FORMAT = 2
 _MANIFEST = "sweep.json"
+_REMEDY = "It was left alone. Choose another folder, or delete this one."
+_PASSING_CAUSES = ("max_steps", "fit in memory", "interrupted")  # another attempt may not meet them
 
 
-def _digest(*arrays: Any) -> str:
+def _checksum(*parts: bytes) -> str:
     digest = hashlib.sha256()
-    for array in arrays:
-        # Rounded, so that the last bits of another machine's sine do not matter.
-        mantissa, exponent = np.frexp(np.nan_to_num(np.asarray(array, dtype=float), nan=-7e77))
-        digest.update(np.ldexp(np.round(mantissa, 13), exponent).astype("<f8").tobytes())
-    return digest.hexdigest()[:16]
+    for part in parts:
+        digest.update(part)
+    return digest.hexdigest()[:32]
 
 
-def _probe(batch: Batch, history: History | None, run: int) -> Any:
-    """Numbers that tell one history from another."""
-    if history is None:
-        return []
-    if isinstance(history.whole, Solution):
-        return history.whole._final
-    model, p = batch.model, batch.p[run]
-    times = -np.linspace(0, 1, 14)[:-1] * max(0, *model.code.delays(p), 0)
-    x = positions(model, p, np.linspace(0, 1, 14)) if model.family == "diffusive" else None
-    try:
-        return history.sample(model, p, times, x)
-    except InputError:
-        return []
-
-
-def describe(batch: Batch, extrema: bool) -> dict[str, Any]:
-    """All that the results depend on. Saved sweeps hold this, so a change needs a new FORMAT."""
-    model, options = batch.model, batch.options
-    histories = list(enumerate(batch.histories)) or [(0, options.history)]
-    settings: tuple[Any, ...] = (
-        options.rtol,
-        options.atol,
-        options.max_step,
-        options.step,
-        options.cells,
-    )
-    settings += options.x, options.near
-    return {
-        "equations": model.code.FINGERPRINT,
-        "parameters": _digest(batch.p[:, : len(model.parameters)]),
-        "histories": _digest(
-            batch.own_history,
-            *(_probe(batch, history, run) for run, history in [*histories, (0, options.initial)]),
-        ),
-        "times": _digest(options.times),
-        "options": _digest(*(-1 if setting is None else setting for setting in settings)),
-        "outputs": [batch.trajectories, batch.transient, extrema],
-    }
+def _header(version: Any, description: Any) -> dict[str, Any]:
+    header = {"format": version, "sweep": description}
+    return header | {"checksum": _checksum(json.dumps(header, sort_keys=True).encode())}
 
 
 class Checkpoint:
-    def __init__(self, folder: Path, description: dict[str, Any]) -> None:
-        self.folder = folder
+    def __init__(
+        self, folder: Path, batch: Batch, extrema: bool, shapes: Mapping[str, tuple[int, ...]]
+    ) -> None:
+        """`shapes` has the shape of each output of the whole sweep."""
+        self.folder, self._shapes = folder, shapes
+        self._runs, self._budget = len(batch), batch.options.max_steps
         manifest = folder / _MANIFEST
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            if not manifest.exists():
-                text = json.dumps({"format": FORMAT, "sweep": description}, indent=1)
-                self._write(_MANIFEST, lambda file: file.write(text.encode()))
-            saved = json.loads(manifest.read_text(encoding="utf-8"))
-            version, sweep = saved["format"], saved.get("sweep", {})
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"{folder} cannot hold a checkpoint ({error}). Choose another folder."
-            ) from None
-        if version != FORMAT:
-            raise InputError(
-                f"{manifest} has the format {version}, and this modelgen reads format {FORMAT}. "
-                "Upgrade modelgen, or choose another folder."
-            )
-        if different := [key for key, value in description.items() if sweep.get(key) != value]:
-            raise InputError(
-                f"{folder} holds a sweep with other {' and '.join(different)}. It was left alone. "
-                "Choose another folder, or delete this one."
-            )
-
-    def _write(self, name: str, fill: Callable[[IO[bytes]], Any]) -> None:
-        draft = self.folder / f".{uuid.uuid4().hex}.part"
-        try:
-            with open(draft, "wb") as file:
-                fill(file)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self.folder / name)
-        finally:
-            draft.unlink(missing_ok=True)
+        if any(place.is_file() for place in (folder, *folder.parents)):
+            raise InputError(f"{folder} cannot hold a checkpoint: a file is in the way of it.")
+        saved = _read_header(manifest) if manifest.exists() else None
+        self._format = saved["format"] if saved else FORMAT
+        description = (format_1.describe if self._format == 1 else describe)(batch, extrema)
+        header = _header(self._format, description)
+        self._seal = header["checksum"].encode()
+        if saved is None:
+            with named_failure(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+            write_files({manifest: json.dumps(header, indent=1).encode()})
+            return
+        different = [key for key, value in description.items() if saved["sweep"].get(key) != value]
+        if not (different or self._format > 1 or format_1.has_same_history(batch, self.saved())):
+            different = ["histories"]
+        if different:
+            details = _changed_options(saved["sweep"].get("options"), description["options"])
+            listed = " and ".join(key + details * (key == "options") for key in different)
+            raise InputError(f"{folder} holds a sweep with other {listed}. {_REMEDY}")
 
     def save(self, chunk: Chunk) -> None:
-        arrays: dict[str, Any] = {"runs": chunk.runs}
-        arrays["notes"] = np.array(json.dumps({"reasons": chunk.reasons, "doubts": chunk.doubts}))
+        notes = {"reasons": chunk.reasons, "doubts": chunk.doubts, "max_steps": self._budget}
+        arrays: dict[str, Any] = {"runs": chunk.runs, "notes": np.array(json.dumps(notes))}
         if chunk.parts:
             arrays["rows"] = np.concatenate([runs for runs, _ in chunk.parts])
             for name in chunk.parts[0][1]:
                 arrays[name] = np.concatenate([values[name] for _, values in chunk.parts])
-        self._write(
-            f"chunk-{chunk.runs[0]:09d}-{uuid.uuid4().hex[:8]}.npz",
-            lambda file: np.savez(file, **arrays),
-        )
+        np.savez(file := io.BytesIO(), **arrays)
+        content = file.getvalue()
+        name = f"chunk-{chunk.runs[0]:09d}-{_checksum(self._seal, content)}.npz"
+        write_files({self.folder / name: content})
 
     def saved(self) -> Iterator[Chunk]:
+        """The runs that need not be computed again."""
         for path in sorted(self.folder.glob("chunk-*.npz")):
             try:
-                with open(path, "rb") as file, np.load(file) as archive:
-                    arrays = dict(archive)
-                runs, notes = arrays.pop("runs"), json.loads(str(arrays.pop("notes")))
-            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-                continue  # a damaged chunk is simply computed again
-            reasons, doubts = (
-                {int(run): text for run, text in notes[key].items()}
-                for key in ("reasons", "doubts")
-            )
-            # The budget of steps may have been raised since, so runs that it stopped are run again.
-            again = [run for run, reason in reasons.items() if "max_steps" in reason]
-            parts = []
-            if arrays:
-                kept = ~np.isin(rows := arrays.pop("rows"), again)
-                parts = [(rows[kept], {name: values[kept] for name, values in arrays.items()})]
-            reasons = {run: reason for run, reason in reasons.items() if run not in again}
-            yield Chunk(np.setdiff1d(runs, again), parts, reasons, doubts)
+                chunk = self._read(path)
+            except Exception:  # a damaged archive fails in many ways
+                continue
+            if chunk:
+                yield chunk
+
+    def _read(self, path: Path) -> Chunk | None:
+        content = path.read_bytes()
+        if self._format > 1 and not path.stem.endswith(_checksum(self._seal, content)):
+            return None
+        # Format 1 has only the archive's own checksums, which cover a member that is read whole.
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            arrays = {
+                name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
+                for name in archive.namelist()
+            }
+        runs, notes = arrays.pop("runs"), json.loads(str(arrays.pop("notes")))
+        rows, budget = arrays.pop("rows", runs[:0]), notes.get("max_steps", self._budget)
+        reasons, doubts = (
+            {int(run): text for run, text in notes[key].items()} for key in ("reasons", "doubts")
+        )
+        if budget > self._budget or not self._is_whole(runs, rows, arrays, reasons):
+            return None
+        again = {run for run, text in reasons.items() if any(c in text for c in _PASSING_CAUSES)}
+        if budget < self._budget:  # more steps may mend any run in trouble
+            again |= {*reasons, *doubts}
+        kept = ~np.isin(rows, list(again))
+        return Chunk(
+            np.setdiff1d(runs, np.array(list(again), dtype=int)),
+            [(rows[kept], {name: values[kept] for name, values in arrays.items()})],
+            {run: text for run, text in reasons.items() if run not in again},
+            {run: text for run, text in doubts.items() if run not in again},
+        )
+
+    def _is_whole(
+        self, runs: Array, rows: Array, arrays: dict[str, Array], reasons: dict[int, str]
+    ) -> bool:
+        """Whether every run is one of this sweep's, and has all its outputs or else a reason."""
+        shapes = {
+            name: (len(rows), *shape[1:]) for name, shape in self._shapes.items() if len(rows)
+        }
+        return (
+            {name: values.shape for name, values in arrays.items()} == shapes
+            and {*runs.tolist()} == {*rows.tolist(), *reasons}
+            and 0 <= runs.min() <= runs.max() < self._runs
+        )
+
+
+def _read_header(manifest: Path) -> dict[str, Any]:
+    try:
+        saved = dict(json.loads(manifest.read_bytes()))
+    except OSError as error:
+        raise InputError(f"{manifest} cannot be read: {error.strerror}. {_REMEDY}") from None
+    except (ValueError, TypeError):
+        saved = {}
+    version, sweep = saved.get("format"), saved.get("sweep")
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{manifest} has the format {version}, and this modelgen reads up to format {FORMAT}. "
+            "Upgrade modelgen, or choose another folder."
+        )
+    intact = {"format": 1, "sweep": sweep} if version == 1 else _header(FORMAT, sweep)
+    if saved != intact or not isinstance(sweep, dict):
+        raise InputError(
+            f"{manifest} is damaged, or is not the header of a checkpoint of format 1 or format "
+            f"{FORMAT}. It was left alone. Delete that file to resume: only the chunks that are "
+            "shown to be this sweep's are then used."
+        )
+    return saved
+
+
+def _changed_options(saved: Any, now: Any) -> str:
+    if not isinstance(saved, dict) or not isinstance(now, dict):
+        return ""
+    names = sorted(name for name in saved | now if saved.get(name) != now.get(name))
+    return f" ({', '.join(names).replace('cells', 'resolution')})"

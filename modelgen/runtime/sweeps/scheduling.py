@@ -1,5 +1,6 @@
 """Hands the chunks of a sweep to threads or to an executor."""
 
+import operator
 import os
 from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -11,6 +12,7 @@ from modelgen.runtime.errors import InputError
 from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.sweeps.chunks import Chunk, run_chunk
 from modelgen.runtime.sweeps.dealer import Dealer
+from modelgen.runtime.sweeps.job import Job
 
 _REMOTE_JOBS = 128  # under way at once
 _REMOTE_WORKERS = 32  # an executor does not say how many it has
@@ -77,7 +79,7 @@ def _submit(
         while True:
             while dealer.left and len(pending) < window():
                 part = dealer.deal(at_once=at_once)
-                pending.add(executor.submit(run_chunk, batch.only(part), part, extrema))
+                pending.add(executor.submit(operator.call, Job(batch.only(part), part, extrema)))
             if not pending:
                 return
             # With a timeout, Ctrl-C gets through on every system.

@@ -21,57 +21,16 @@ from modelgen.runtime.simulation.diffusive import DEFAULT_SHARES
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.options import Options, check_size, read_options
 from modelgen.runtime.simulation.start import start_of
-from modelgen.runtime.sweeps import checkpoint as saving
+from modelgen.runtime.sweeps.checkpoint import Checkpoint
 from modelgen.runtime.sweeps.chunks import Chunk
 from modelgen.runtime.sweeps.dealer import Dealer
 from modelgen.runtime.sweeps.progress import Progress
 from modelgen.runtime.sweeps.result import Sweep
 from modelgen.runtime.sweeps.scheduling import run_all
 from modelgen.runtime.sweeps.summary import KEPT_EXTREMA, QUANTITIES, Summary
+from modelgen.runtime.sweeps.values import HISTORY, count_runs, read_lists, read_values
 
 _SIMULATE_OPTIONS = list(inspect.signature(read_options).parameters)[2:]
-_HISTORY = "history"
-
-
-def _read_values(
-    model: CompiledModel, given: Any, grid: bool
-) -> tuple[dict[str, Array], list[Any], tuple[int, ...]]:
-    """Each swept name's value in each run, the histories that "history" counts, and the shape."""
-    if not hasattr(given, "items") or not len(items := list(given.items())):
-        raise InputError("Give the values to sweep as a dict, such as {'tau': [1, 2, 3]}.")
-    columns, histories, single = {}, [], set()
-    for key, values in items:
-        name = arguments.key_name(key)
-        if name not in (*model.parameters, *model.states, _HISTORY):
-            hint = suggest(name, [*model.parameters, *model.states, _HISTORY])
-            raise InputError(f"{model.name} has no parameter or state '{name}' to sweep. {hint}")
-        if name not in (*model.parameters, *model.states):
-            histories = list(values)
-            values = range(len(histories))
-        try:
-            column = np.array(values, complex if np.iscomplexobj(values) else float, ndmin=1)
-        except (TypeError, ValueError):
-            column = np.zeros(0)
-        if column.ndim != 1 or not column.size or column.dtype != float:
-            raise InputError(
-                f"The values of {name} are {arguments.brief(values)}. Give a list of real numbers."
-            )
-        single |= set() if np.ndim(values) else {name}
-        columns[name] = column if name in model.parameters else arguments.numbers(column, name)
-    shape = tuple(len(column) for column in columns.values())
-    if grid:
-        check_size(math.prod(shape) * (len(model.parameters) + model.size), "Use a coarser grid.")
-        mesh = np.meshgrid(*columns.values(), indexing="ij")
-        return (
-            {name: axis.ravel() for name, axis in zip(columns, mesh, strict=True)},
-            histories,
-            shape,
-        )
-    if len({len(columns[name]) for name in columns.keys() - single}) > 1:
-        lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
-        raise InputError(f"The lists differ in length: {lengths}. Match them, or pass grid=True.")
-    runs = max(shape)  # a single value holds for every run
-    return {name: np.resize(column, runs) for name, column in columns.items()}, histories, (runs,)
 
 
 def _batch(
@@ -90,7 +49,7 @@ def _batch(
             own[:, model.state_index(name)] = column
     read = [History.read(model, history) for history in histories]
     batch = Batch(
-        model, options, table, own, tuple(read[int(at)] for at in columns[_HISTORY]) if read else ()
+        model, options, table, own, tuple(read[int(at)] for at in columns[HISTORY]) if read else ()
     )
     history = options.history
     parts = [history.whole, *history.entries]
@@ -108,28 +67,30 @@ def _batch(
     return batch
 
 
-def _allocate(batch: Batch, extrema: bool) -> dict[str, Array]:
-    runs, options, size = len(batch), batch.options, batch.model.size
+def _output_shapes(
+    model: CompiledModel,
+    options: Options,
+    runs: int,
+    trajectories: bool,
+    summaries: bool,
+    extrema: bool,
+) -> dict[str, tuple[int, ...]]:
     shapes: dict[str, tuple[int, ...]] = {}
-    if batch.trajectories:
-        places = len(DEFAULT_SHARES if options.x is None else options.x)
+    if trajectories:
+        places = [len(DEFAULT_SHARES if options.x is None else options.x)]
         shapes["y"] = (
             runs,
-            size,
+            model.size,
             options.times.size,
-            *[places] * (batch.model.family == "diffusive"),
+            *places * (model.family == "diffusive"),
         )
-    if batch.transient is not None:
-        shapes |= dict.fromkeys(QUANTITIES, (runs, size)) | {"settled": (runs,)}
+    if summaries:
+        shapes |= dict.fromkeys(QUANTITIES, (runs, model.size)) | {"settled": (runs,)}
     if extrema:
-        shapes["extrema"] = (runs, size, 2 * KEPT_EXTREMA)
-    check_size(
-        sum(map(math.prod, shapes.values())), "Pass trajectories=False to keep the summaries only."
-    )
-    return {
-        name: np.empty(shape, bool if name == "settled" else float)
-        for name, shape in shapes.items()
-    }
+        shapes["extrema"] = (runs, model.size, 2 * KEPT_EXTREMA)
+    remedy = "Pass trajectories=False to keep the summaries only."
+    check_size(sum(map(math.prod, shapes.values())), remedy if trajectories else "Use fewer runs.")
+    return shapes
 
 
 def _positions(batch: Batch) -> Array | None:
@@ -192,7 +153,8 @@ def sweep(
         known = [*_SIMULATE_OPTIONS, *inspect.signature(sweep).parameters]
         raise InputError(f"sweep() has no option '{name}'. {suggest(name, known)}")
     checked, p = read_options(model, t, **options), model.values(params, check=False)
-    columns, histories, shape = _read_values(model, values, grid)
+    lists = read_lists(model, values)
+    total = count_runs(model, lists, grid)
     if summaries or transient is not None or not trajectories:
         end = checked.times[-1]
         transient = (
@@ -202,19 +164,17 @@ def sweep(
             raise InputError(
                 f"transient is {transient:g}. Give a time from 0 to below the end, {end:g}."
             )
+    shapes = _output_shapes(model, checked, total, trajectories, transient is not None, _extrema)
+    columns, histories, shape = read_values(model, lists, grid)
     batch = _batch(model, checked, p, columns, histories)
     batch = replace(
         batch, trajectories=bool(trajectories), transient=transient, in_lanes=bool(simd)
     )
-    store = (
-        None
-        if checkpoint is None
-        else saving.Checkpoint(Path(checkpoint), saving.describe(batch, _extrema))
-    )
+    store = None if checkpoint is None else Checkpoint(Path(checkpoint), batch, _extrema, shapes)
     if batch.shared_start:
         batch = replace(batch, options=replace(checked, history=History.read(model, None)))
 
-    arrays, total = _allocate(batch, _extrema), len(batch)
+    arrays = {name: np.empty(shapes[name], bool if name == "settled" else float) for name in shapes}
     if trajectories and model.family == "ordinary" and executor is None and store is None:
         batch = replace(batch, target=arrays["y"], rows=np.arange(total))
     done, filled = np.zeros(total, dtype=bool), np.zeros(total, dtype=bool)

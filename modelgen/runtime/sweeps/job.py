@@ -1,0 +1,63 @@
+"""A chunk's work, as an executor receives it."""
+
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from modelgen.runtime.errors import InputError
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation.batch import Batch
+from modelgen.runtime.sweeps.chunks import Chunk, run_chunk
+
+_REMEDY = "Let it use only numbers, arrays and installed modules, or give a sympy expression."
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """On the way to another process its history functions are packed by value, lambdas too."""
+
+    batch: Batch
+    runs: Array
+    extrema: bool
+
+    def __call__(self) -> Chunk:
+        return run_chunk(self.batch, self.runs, self.extrema)
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        batch, options = self.batch, self.batch.options
+        histories = filter(None, [options.history, options.initial, *batch.histories])
+        if not any(history.calls_python() for history in histories):
+            return Job, (batch, self.runs, self.extrema)
+        packed = _pack((options, batch.histories))
+        bare = replace(
+            options, history=replace(options.history, entries=(), whole=None), initial=None
+        )
+        rest = Job(replace(batch, options=bare, histories=()), self.runs, self.extrema)
+        return partial, (_unpack_and_run, rest, packed)
+
+
+def _pack(content: Any) -> bytes:
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(content))
+    except Exception as error:  # whatever the function holds may refuse in its own way
+        with suppress(Exception):  # a worker that runs the same script can find it by name
+            return pickle.dumps(content)
+        raise InputError(
+            f"A history function cannot be sent to the workers: {error}. {_REMEDY}"
+        ) from error
+
+
+def _unpack_and_run(job: Job, packed: bytes) -> Chunk:
+    # Here and not on arrival, where an error would end the worker.
+    try:
+        options, histories = pickle.loads(packed)
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"A worker cannot load the history function: {error}. {_REMEDY}"
+        ) from error
+    return replace(job, batch=replace(job.batch, options=options, histories=histories))()

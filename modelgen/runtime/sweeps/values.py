@@ -1,0 +1,92 @@
+"""Reads the values that a sweep varies."""
+
+import math
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments, limits
+from modelgen.runtime.compiled import CompiledModel
+from modelgen.runtime.errors import InputError, LimitError, suggest
+from modelgen.runtime.results import Array
+
+HISTORY = "history"
+_BOOKKEEPING = 4  # numbers for each run
+_MOST_HISTORIES = 1_000_000  # Python reads each
+
+
+def check_runs(model: CompiledModel, runs: int, swept: int) -> None:
+    """Refuse a sweep whose table of runs alone is too large, before any memory is taken."""
+    most = limits.OUTPUT_VALUES // (len(model.parameters) + model.size + swept + _BOOKKEEPING)
+    if runs > most:
+        raise LimitError(
+            f"The sweep has {runs:,} runs; the limit for {model.name} is {most:,}. Use fewer "
+            "values or a coarser grid, or split it into several sweeps."
+        )
+
+
+def count_runs(model: CompiledModel, lists: dict[str, Any], grid: bool) -> int:
+    lengths = [arguments.length(values) for values in lists.values()]
+    runs = math.prod(max(length, 1) for length in lengths) if grid else max(lengths)
+    check_runs(model, runs, len(lists))
+    return runs
+
+
+def read_lists(model: CompiledModel, given: Any) -> dict[str, Any]:
+    """The user's lists by name. No range is unrolled yet."""
+    if not hasattr(given, "items") or not len(items := list(given.items())):
+        raise InputError("Give the values to sweep as a dict, such as {'tau': [1, 2, 3]}.")
+    lists, own = {}, (*model.parameters, *model.states)
+    for key, values in items:
+        name = arguments.key_name(key)
+        if name not in (*own, HISTORY):
+            hint = suggest(name, [*own, HISTORY])
+            raise InputError(f"{model.name} has no parameter or state '{name}' to sweep. {hint}")
+        if name in lists:
+            raise InputError(f"The values to sweep name '{name}' twice. Keep one list.")
+        lists[name] = values if name in own else _histories(values)
+    return lists
+
+
+def _histories(values: Any) -> list[Any]:
+    if not isinstance(values, Iterable):
+        raise InputError(f"The values of history are {arguments.brief(values)}. Give a list.")
+    histories = list(islice(values, _MOST_HISTORIES + 1))
+    if len(histories) > _MOST_HISTORIES:
+        raise LimitError(
+            f"The sweep has over {_MOST_HISTORIES:,} histories. Sweep a state's name for constant "
+            "ones, or split it into several sweeps."
+        )
+    return histories
+
+
+def read_values(
+    model: CompiledModel, lists: dict[str, Any], grid: bool
+) -> tuple[dict[str, Array], list[Any], tuple[int, ...]]:
+    """Each swept name's value in each run, the histories that "history" counts, and the shape."""
+    columns, histories, single = {}, [], set()
+    for name, values in lists.items():
+        if name not in (*model.parameters, *model.states):
+            histories, values = values, range(len(values))
+        try:
+            column = np.array(values, complex if np.iscomplexobj(values) else float, ndmin=1)
+        except (TypeError, ValueError, OverflowError):
+            column = np.zeros(0)
+        if column.ndim != 1 or not column.size or column.dtype != float:
+            raise InputError(
+                f"The values of {name} are {arguments.brief(values)}. Give a list of real numbers."
+            )
+        single |= set() if np.ndim(values) else {name}
+        columns[name] = column if name in model.parameters else arguments.numbers(column, name)
+    shape = tuple(len(column) for column in columns.values())
+    if grid:
+        mesh = np.meshgrid(*columns.values(), indexing="ij")
+        axes = {name: axis.ravel() for name, axis in zip(columns, mesh, strict=True)}
+        return axes, histories, shape
+    if len({len(columns[name]) for name in columns.keys() - single}) > 1:
+        lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
+        raise InputError(f"The lists differ in length: {lengths}. Match them, or pass grid=True.")
+    runs = max(shape)  # a single value holds for every run
+    return {name: np.resize(column, runs) for name, column in columns.items()}, histories, (runs,)
