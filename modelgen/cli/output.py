@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from modelgen.runtime.errors import InputError, import_extra
+from modelgen.runtime.files import replacing
 from modelgen.runtime.results import plain
 
 
@@ -23,6 +24,7 @@ def figure_writer(path: Path | None) -> Callable[[Any], None]:
 
     def write(result: Any) -> None:
         result.plot(figure.add_subplot())
-        figure.savefig(path, dpi=150)
+        with replacing(path) as file:
+            figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
 
     return write
