@@ -4,6 +4,7 @@ With the switches held fixed an expression is smooth, so it can be differentiate
 integrator can tell when a step has crossed from one branch to another.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -100,3 +101,29 @@ class Splitter:
         if isinstance(condition, sympy.ITE):
             return self._select(condition.to_nnf(), then, otherwise)
         return then if condition == sympy.true else otherwise
+
+
+def as_piecewise(expression: sympy.Expr) -> sympy.Expr:
+    """The expression with each `Choose` as a Piecewise in the symbols of the switches."""
+    return expression.replace(
+        Choose,
+        lambda side, below, at, above: sympy.Piecewise(
+            (below, side < 0), (above, side > 0), (at, True)
+        ),
+    )
+
+
+def rejoined(expression: sympy.Expr, switches: Sequence[Switch]) -> sympy.Expr:
+    """Undo the splitting into these switches."""
+    for switch in reversed(switches):
+        argument = switch.argument
+        branches = {
+            node: sympy.Piecewise((below, argument < 0), (above, argument > 0), (at, True))
+            for node in expression.atoms(Choose)
+            for side, below, at, above in [node.args]
+            if side == switch.symbol
+        }
+        for _ in branches:  # they may be nested
+            expression = expression.xreplace(branches)
+        expression = expression.xreplace({switch.symbol: getattr(sympy, switch.kind)(argument)})
+    return expression

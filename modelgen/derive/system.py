@@ -75,6 +75,10 @@ class System:
         return expression.xreplace({lag.symbol: self.states[lag.state] for lag in self.lags})
 
     @cached_property
+    def resting_switches(self) -> tuple[Switch, ...]:
+        return tuple(Switch(s.symbol, s.kind, self.at_rest(s.argument)) for s in self.switches)
+
+    @cached_property
     def kinks(self) -> tuple[Switch, ...]:
         """The switches that depend on the states."""
         moving = {variable.symbol for variable in self.variables}

@@ -23,10 +23,6 @@ def _pulse_steps(system: System, clock: sympy.Symbol) -> tuple[list[Assignment],
     return [(p.symbol, value) for p, value in zip(system.pulses, values, strict=True)], switches
 
 
-def _resting_switches(system: System) -> list[Switch]:
-    return [Switch(s.symbol, s.kind, system.at_rest(s.argument)) for s in system.switches]
-
-
 def _used(steps: Sequence[Assignment], results: Sequence[sympy.Expr]) -> set[sympy.Symbol]:
     return {s for value in (*(value for _, value in steps), *results) for s in value.free_symbols}
 
@@ -39,7 +35,7 @@ class PythonBlocks:
         """Returns expressions of the time `t`, a constant solution `x` and the constants `p`."""
         pulses, switches = _pulse_steps(self.system, TIME)
         resting = [self.system.at_rest(output) for output in outputs]
-        switches += _resting_switches(self.system)
+        switches += self.system.resting_switches
         return self._body(*straight_line(resting, [*pulses, *steps], switches))
 
     def form(self, form: Form) -> str:
@@ -99,7 +95,7 @@ class CythonBlocks:
         sources = {x: f"x[{n}]" for n, x in enumerate(system.states)}
         sources |= {p: f"p[{n}]" for n, p in enumerate(system.constants)}
         resting = [system.at_rest(output) for output in outputs]
-        switches += _resting_switches(system)
+        switches += system.resting_switches
         return self._body(sources, targets, *straight_line(resting, pulses, switches))
 
     def _body(
