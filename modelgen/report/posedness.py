@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.build.loading import load
+from modelgen.build.loading import model_and_compiled
 from modelgen.derive.proofs.boundedness import boundedness_claims
 from modelgen.derive.proofs.existence import existence_claims, lipschitz_claim
 from modelgen.derive.proofs.positivity import positivity_claims
@@ -111,7 +111,7 @@ def well_posedness(
     `box` maps states to the ranges on which a Lipschitz constant is bounded. The model is built
     into `output` if need be, since its equilibria are needed.
     """
-    return examine(model, load(model, output)._model, params, box)
+    return examine(*model_and_compiled(model, output), params, box)
 
 
 def invasion(
@@ -167,4 +167,4 @@ def reproduction_number(
     New infections are by default the gains of those states that involve an uninfected one;
     `new_infections` maps states to other terms. `near` picks the equilibrium without infection.
     """
-    return invasion(model, load(model, output)._model, infected, params, near, new_infections)
+    return invasion(*model_and_compiled(model, output), infected, params, near, new_infections)

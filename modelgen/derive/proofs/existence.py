@@ -10,7 +10,7 @@ import sympy
 from modelgen.derive.linear import derivative
 from modelgen.derive.proofs.enclosure import Box, Range, enclose
 from modelgen.derive.proofs.setting import PROVED, REFUTED, UNDECIDED, Claim, Setting
-from modelgen.derive.switches import Choose, Splitter
+from modelgen.derive.switches import Splitter, as_piecewise
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.spec.symbols import t
 
@@ -177,10 +177,7 @@ def lipschitz_claim(setting: Setting, ranges: Mapping[int, Range]) -> Claim:
             derivative(equation, symbol)
             for symbol in equation.free_symbols & setting.variables.keys()
         )
-        sizes = [
-            max(map(abs, enclose(slope.replace(Choose, _any_branch), {**box, **signs})))
-            for slope in slopes
-        ]
+        sizes = [max(map(abs, enclose(as_piecewise(slope), {**box, **signs}))) for slope in slopes]
         bound = max(bound, math.fsum(sizes) * (1 + 1e-15))
     if not bound < math.inf:
         return Claim(statement, UNDECIDED, "Interval arithmetic gives no finite bound.")
@@ -190,12 +187,6 @@ def lipschitz_claim(setting: Setting, ranges: Mapping[int, Range]) -> Claim:
     return Claim(
         f"{statement}: at most {round_up(bound):g} in the maximum norm", PROVED, reason, bound
     )
-
-
-def _any_branch(
-    side: sympy.Expr, below: sympy.Expr, at: sympy.Expr, above: sympy.Expr
-) -> sympy.Expr:
-    return sympy.Piecewise((below, side < 0), (above, side > 0), (at, True))
 
 
 def round_up(value: float) -> float:
