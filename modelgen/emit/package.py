@@ -5,6 +5,7 @@ import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -15,6 +16,7 @@ from modelgen.derive.crossing import OMEGA
 from modelgen.derive.derivation import Derivation
 from modelgen.derive.inner_terms import inner_terms
 from modelgen.derive.linear import magnitude
+from modelgen.derive.rounding import rounding_sizes
 from modelgen.derive.system import SPACE, TIME, System
 from modelgen.emit.blocks import CythonBlocks, PythonBlocks, unpack
 from modelgen.emit.printer import LAPLACE, wrapped
@@ -135,6 +137,9 @@ def _kernel(derivations: Sequence[Derivation]) -> str:
         timed_switches=[s.kind == "sign" and s not in system.kinks for s in system.switches],
         lanes=_LANES if in_lanes else 1,
         right_hand_side=CythonBlocks(system).right_hand_side(),
+        rounding_sizes=lambda: CythonBlocks(
+            replace(system, equations=rounding_sizes(system))
+        ).right_hand_side(),
         balances=[_balance(derivation) for derivation in derivations],
         tableau=dop853,
     )
