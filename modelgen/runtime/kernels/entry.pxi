@@ -27,6 +27,7 @@ def integrate(tuple arrays, Py_ssize_t runs, Py_ssize_t channels, int flags, Py_
     memset(&batch, 0, sizeof(batch))
     batch.runs, batch.channels = runs, channels
     batch.in_lanes, batch.dirichlet, batch.keeps_past = flags & 1, flags & 2, flags & 4
+    batch.local = flags & 8
     batch.threads = 1 if batch.keeps_past else max(1, min(threads, runs))
     buffers.count = 0
     (
@@ -41,7 +42,7 @@ def integrate(tuple arrays, Py_ssize_t runs, Py_ssize_t channels, int flags, Py_
         batch.delays = borrow(&buffers, delays, <double>runs*DELAYS, False)
         batch.pulses = borrow(&buffers, pulses, 2.0*runs*PULSES, False)
         batch.coefficients = borrow(&buffers, coefficients, <double>runs*STATES, False)
-        batch.atol = borrow(&buffers, atol, <double>runs*STATES, False)
+        batch.atol = borrow(&buffers, atol, 2.0*runs*STATES, False)
         batch.segments = borrow(&buffers, history, -1, False)
         segments = buffers.length // (HEADER + TERMS*channels)
         batch.settings = <Settings*>borrow(&buffers, settings, runs*(sizeof(Settings)/8.0), False)

@@ -13,7 +13,6 @@ cdef struct Adams:
     double step
     double bend  # turns a change of slope into the parabola's term; 0 after a discontinuity
     double ratio  # of this step to the last
-    double origin[STATES]
     double y[STATES]
     double f[STATES]
     double f_start[STATES]
@@ -26,6 +25,7 @@ cdef struct Adams:
     double own[LAGS + 1]  # a delayed value is lag + own*y, if it falls inside the step
     double side[2*SWITCHES + 1]
     double jacobian[STATES*STATES]
+    bint held[STATES]  # at its floor, and since then fed by nothing larger
 
 
 cdef inline bint fits(Py_ssize_t channels) noexcept nogil:
@@ -53,7 +53,9 @@ cdef inline void look_back(Adams* adams, double time, double lean) noexcept nogi
             record = segment(&run.past, run.cursor[j])
             theta = (reach - record[START])*record[INVERSE_WIDTH]
             adams.own[lag] = 0
-            adams.lag[lag] = interpolate(record + HEADER + state, STATES, theta)
+            adams.lag[lag] = keep_sign(
+                interpolate(record + HEADER + state, STATES, theta), run.slack[state]
+            )
 
 
 cdef inline void evaluate(Adams* adams, double time, const double* y, double* f) noexcept nogil:
@@ -62,6 +64,24 @@ cdef inline void evaluate(Adams* adams, double time, const double* y, double* f)
     for lag in range(LAGS):
         lags[lag] = adams.lag[lag] + adams.own[lag]*y[LAG_STATE[lag]]
     right_hand_side(time, adams.clock, y, lags, adams.p, f, 1, 1, adams.side, False)
+
+
+cdef void evaluate_guarded(Adams* adams, double* f) noexcept nogil:
+    # Where the rates are NaN, a state that has never been negative counts as zero at the least.
+    cdef double y[STATES]
+    cdef double lags[LAGS + 1]
+    cdef double total = 0
+    cdef Py_ssize_t i
+    evaluate(adams, adams.end, adams.y, f)
+    for i in range(STATES):
+        total += fabs(f[i])
+        y[i] = larger(0, adams.y[i]) if adams.run.slack[i] else adams.y[i]
+    if not total < INFINITY:
+        for i in range(LAGS):
+            lags[i] = adams.lag[i] + adams.own[i]*y[LAG_STATE[i]]
+            if adams.own[i] and adams.run.slack[LAG_STATE[i]]:
+                lags[i] = larger(0, lags[i])
+        right_hand_side(adams.end, adams.clock, y, lags, adams.p, f, 1, 1, adams.side, False)
 
 
 cdef inline double size_of(const Adams* adams, Py_ssize_t i) noexcept nogil:
@@ -78,11 +98,11 @@ cdef bint solve_corrector(Adams* adams) noexcept nogil:
     cdef Py_ssize_t i, j
     memcpy(adams.y, adams.run.state, sizeof(adams.y))
     for _ in range(25):
-        evaluate(adams, adams.end, adams.y, adams.f)
+        evaluate_guarded(adams, adams.f)
         for j in range(STATES):
             kept, nudge = adams.y[j], 1e-7*(size_of(adams, j) + fabs(adams.y[j]))
             adams.y[j] += nudge
-            evaluate(adams, adams.end, adams.y, shifted)
+            evaluate_guarded(adams, shifted)
             adams.y[j] = kept
             for i in range(STATES):
                 slope = (shifted[i] - adams.f[i])/nudge*size_of(adams, j)/size_of(adams, i)
@@ -95,7 +115,7 @@ cdef bint solve_corrector(Adams* adams) noexcept nogil:
             adams.y[i] += move[i]*size_of(adams, i)
             worst += fabs(move[i])/(1 + fabs(adams.y[i])/size_of(adams, i))
         if not worst > 1e-8:
-            evaluate(adams, adams.end, adams.y, adams.f)
+            evaluate_guarded(adams, adams.f)
             return True
     return False
 
@@ -103,12 +123,14 @@ cdef bint solve_corrector(Adams* adams) noexcept nogil:
 cdef inline void correct(Adams* adams) noexcept nogil:
     # Predict, evaluate, correct, evaluate.
     cdef Memory* memory = &adams.memory
-    cdef double ratio = adams.ratio, first = 0, second = 0, predicted, weight
+    cdef const Run* run = &adams.run
+    cdef double ratio = adams.ratio, first = 0, second = 0, predicted
+    cdef double weight[STATES]
     cdef Py_ssize_t i
     for i in range(STATES):
         adams.gain[i] = memory.local[1][i] - adams.bend*memory.local[2][i]
         adams.fixed[i] = recall(memory, i) + (
-            adams.origin[i] + (memory.local[0][i] - adams.gain[i])*adams.f_start[i]
+            (memory.local[0][i] - adams.gain[i])*adams.f_start[i]
             + memory.local[2][i]*adams.bend*ratio*adams.f_rise[i]
         )
         predicted = adams.f_start[i] + ratio*(adams.f_rise[i] - (1 + ratio)*adams.f_arch[i])
@@ -117,19 +139,44 @@ cdef inline void correct(Adams* adams) noexcept nogil:
     for i in range(STATES):
         predicted = adams.y[i]
         adams.y[i] = adams.fixed[i] + adams.gain[i]*adams.f[i]
-        first += fabs(adams.y[i] - predicted)/size_of(adams, i)
+        # A step can be too long for a state in a trough as for any other.
+        weight[i] = 1/(fabs(adams.y[i]) + fabs(run.state[i]) + run.floor[i]/run.settings.rtol)
+        first += fabs(adams.y[i] - predicted)*weight[i]
     evaluate(adams, adams.end, adams.y, adams.f)
     for i in range(STATES):
-        weight = 1/size_of(adams, i)
-        second += fabs(adams.fixed[i] + adams.gain[i]*adams.f[i] - adams.y[i])*weight
+        second += fabs(adams.fixed[i] + adams.gain[i]*adams.f[i] - adams.y[i])*weight[i]
     if not second <= 0.1*first + 1e-14 and not solve_corrector(adams) and not SWITCHES:
         adams.run.status = STEP_UNDERFLOW
+
+
+cdef void settle(Adams* adams, Py_ssize_t i) noexcept nogil:
+    # For a state that ends its step below its floor, or has been there.
+    cdef Run* run = &adams.run
+    cdef double before = run.state[i], lowest = resting_size(run, i)
+    cdef double y[STATES]
+    cdef double f[STATES]
+    cdef Py_ssize_t j
+    if adams.y[i] < 0 and run.slack[i]:  # only a rate that is negative at zero takes it through
+        for j in range(STATES):
+            y[j] = larger(0, adams.y[j]) if run.slack[j] else adams.y[j]
+        evaluate(adams, adams.end, y, f)
+        if f[i] >= 0 and adams.y[i] > -larger(run.slack[i], 1e-3*before):
+            adams.y[i] = smaller(before, lowest)
+        else:
+            run.slack[i] = 0
+    if fabs(adams.y[i]) <= lowest <= fabs(before) and adams.memory.weight[i][0] == 1:
+        adams.y[i], adams.held[i] = lowest*sign(before), True
+        adams.memory.value[i][0] = adams.y[i]
+    elif fabs(adams.y[i]) > 1e20*fabs(before):
+        adams.held[i] = False
+    elif adams.held[i] and fabs(adams.y[i]) > 1e20*lowest:
+        run.loss = RECOVERED
 
 
 cdef inline void take_step(Adams* adams) noexcept nogil:
     cdef Run* run = &adams.run
     cdef double* record = segment(&run.past, run.past.count)
-    cdef double rise, size = 0
+    cdef double rise, arch, size = 0
     cdef Py_ssize_t i
     for i in range(STATES):
         size += fabs(adams.y[i]) + fabs(adams.f[i])
@@ -144,32 +191,28 @@ cdef inline void take_step(Adams* adams) noexcept nogil:
         adams.f_arch[i] = adams.bend*(adams.ratio*adams.f_rise[i] - rise)
         remember(&adams.memory, i, adams.f_start[i], rise, adams.f_arch[i])
         adams.f_start[i], adams.f_rise[i] = adams.f[i], rise
+        if adams.held[i] or fabs(adams.y[i]) < 10*run.floor[i] or (adams.y[i] < 0 < run.slack[i]):
+            settle(adams, i)
         rise = adams.y[i] - run.state[i]
         record[HEADER + i], record[HEADER + STATES + i] = run.state[i], rise
-        record[HEADER + 2*STATES + i] = adams.bend*(adams.ratio*adams.y_rise[i] - rise)
+        arch = adams.bend*(adams.ratio*adams.y_rise[i] - rise)
+        if run.slack[i]:  # the parabola then stays above zero
+            arch = larger(arch, -(run.state[i] + adams.y[i]))
+        record[HEADER + 2*STATES + i] = arch
         run.state[i], adams.y_rise[i] = adams.y[i], rise
     advance(run, adams.end, STATES)
-
-
-cdef double grading_length(const Run* run) noexcept nogil:
-    cdef double length = 0
-    cdef Py_ssize_t j
-    for j in range(DELAYS):
-        length = larger(length, run.delays[j])
-    length = smaller(length or INFINITY, run.batch.end)
-    for j in range(PULSES):
-        length = smaller(length, 0.5*run.batch.pulses[2*(PULSES*run.index + j)])
-    return larger(length/16, 8*run.settings.max_step)
 
 
 cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
     cdef Run* run = &adams.run
     cdef const double* orders = batch.coefficients + STATES*index
     cdef double full, length, finest, graded = 0, anchor = 0, since = 0, stop, step, share
+    cdef double narrowest
     cdef double count = 0  # steps of one size since `anchor`; adding them up would drift
     open_run(run, batch, index)
     adams.p = batch.constants + CONSTANTS*index
-    memcpy(adams.origin, run.state, sizeof(adams.origin))
+    open_signs(run)
+    memset(adams.held, 0, sizeof(adams.held))
     if not 1e-200 < run.settings.max_step < INFINITY:
         run.status, run.settings.max_step = STEP_UNDERFLOW, 1
     full, length = run.settings.max_step, grading_length(run)
@@ -177,7 +220,11 @@ cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
     finest = full/256
     while finest > full*larger(0.25*(full/length)*(full/length), 1e-9):
         finest *= 0.5
-    open_memory(&adams.memory, orders, batch.end, 0.25*smaller(finest, batch.end))
+    narrowest = shortest_on_history(run)
+    open_memory(
+        &adams.memory, orders, run.state, batch.end,
+        0.25*smaller(smaller(finest, narrowest), batch.end),
+    )
     while run.status == RUNNING:
         if run.level < SMOOTH:
             graded, since = finest, run.t
@@ -188,6 +235,10 @@ cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
             if (run.t - since)*(run.t - since) >= length*length*share*share*share:
                 graded *= 2
         stop, step = next_stop(run), graded
+        if narrowest < full:
+            while step > 4*adams.step and run.level >= SMOOTH:
+                step *= 0.5
+            step = fit_to_history(run, step)
         if run.t + 2*step > stop:
             step = stop - run.t if run.t + 1.001*step >= stop else 0.5*(stop - run.t)
         if step != adams.memory.step or run.level < SMOOTH:

@@ -23,7 +23,7 @@ cdef struct Memory:
 
 
 cdef void open_memory(
-    Memory* memory, const double* orders, double span, double shortest
+    Memory* memory, const double* orders, const double* origin, double span, double shortest
 ) noexcept nogil:
     cdef double spacing = 0.35, u = -40, log_rate, q, weight
     cdef Py_ssize_t i, slot
@@ -45,6 +45,8 @@ cdef void open_memory(
     for i in range(STATES):
         if orders[i] == 1:
             memory.weight[i][0] = 1
+        # Added at each step instead, y(0) would cancel in a trough and leave its rounding error.
+        memory.value[i][0] = origin[i]/memory.weight[i][0]
     memory.count = (memory.count + BLOCK - 1)//BLOCK*BLOCK
 
 
@@ -78,7 +80,7 @@ cdef void set_memory_step(Memory* memory, const double* orders, double step) noe
 
 
 cdef inline double recall(Memory* memory, Py_ssize_t state) noexcept nogil:
-    # Let one step pass, and return what all earlier steps contribute at its end.
+    # Let one step pass, and return what y(0) and all earlier steps contribute at its end.
     cdef double sums[BLOCK]
     cdef double aged
     cdef Py_ssize_t block, i, at

@@ -53,6 +53,10 @@ cdef inline void gather(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width)
                     break
                 for lag in range(FIRST_LAG[j], FIRST_LAG[j + 1]):
                     read_segment(record, lag, offset, step, lean, 0, values[lag])
+            if lane.troughs.was_near_zero:
+                for lag in range(FIRST_LAG[j], FIRST_LAG[j + 1]):
+                    for s in range(STAGES):
+                        values[lag][s] = keep_sign(values[lag][s], run.slack[LAG_STATE[lag]])
             if short:
                 record = segment(past, past.count) + HEADER
                 for lag in range(FIRST_LAG[j], FIRST_LAG[j + 1]):
@@ -75,6 +79,7 @@ cdef void open_lane(
     cdef double lags[LAGS + 1]
     cdef Py_ssize_t i
     open_run(run, batch, index)
+    open_signs(run)
     lane.busy = True
     lane.barrier = lane.resume = lane.window_start = 0
     lane.attempts = lane.stiff_steps = lane.switchings = 0
@@ -82,12 +87,13 @@ cdef void open_lane(
     for i in range(CONSTANTS):
         work.p[i*width + at] = p[i]
     for i in range(STATES):
-        work.y[i*width + at], work.atol[i*width + at] = run.state[i], run.atol[i]
-        lane.underflowed[i] = False
+        work.y[i*width + at], work.atol[i*width + at] = run.state[i], run.floor[i]
+        work.blur[i*width + at], work.least[i*width + at] = 1e-30, -INFINITY
     for i in range(LAGS):
         lags[i] = run.state[LAG_STATE[i]]
     right_hand_side(0, 0, run.state, lags, p, rates, 1, 1, work.side[0], False)
     open_control(&lane.control, run, rates)
+    open_troughs(&lane.troughs, run, rates)
 
 
 cdef bint looks_stiff(const Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
@@ -106,25 +112,19 @@ cdef void review_progress(Lane* lane) noexcept nogil:
     # Stiffness and sliding cost time, not accuracy. They are errors once the budget cannot last.
     cdef Run* run = &lane.run
     cdef double needed = WINDOW*(run.batch.end - run.t)/(run.t - lane.window_start)
-    if needed > run.settings.max_steps - run.steps - run.rejected:
+    cdef bint slow = needed > run.settings.max_steps - run.steps - run.rejected
+    if slow:
         if lane.switchings > WINDOW//20:
             run.status = SLIDING
         elif lane.stiff_steps >= 16:
             run.status = STIFF
+    lane.troughs.slow_windows += 1
+    if not (slow and lane.troughs.watching):
+        lane.troughs.slow_windows = 0
+    elif lane.troughs.slow_windows == PATIENCE:
+        give_up_troughs(lane)
     lane.attempts = lane.stiff_steps = lane.switchings = 0
     lane.window_start = run.t
-
-
-cdef inline double above_floor(Lane* lane, Py_ssize_t i, double value) noexcept nogil:
-    # A state with next to no absolute tolerance rests at it, where noise could flip its sign.
-    # That is extinction for any purpose; only a recovery from there is worth reporting.
-    cdef double floor = lane.run.atol[i], last = lane.run.state[i]
-    if floor < 1e-200 and floor <= fabs(last) < 1e20*floor and value*sign(last) < floor:
-        lane.underflowed[i] = True
-        return floor*sign(last)
-    if lane.underflowed[i] and fabs(value) > 1e100*floor:
-        lane.run.tail = 1
-    return value
 
 
 cdef inline void conclude(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
@@ -132,8 +132,14 @@ cdef inline void conclude(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t widt
     cdef Control* control = &lane.control
     cdef double* c = segment(&run.past, run.past.count) + HEADER
     cdef double change = 0, size = 0
+    cdef double y[STATES]
     cdef bint crossed = False
     cdef Py_ssize_t term, i
+    if not work.error[at] < INFINITY:
+        lane.troughs.met_nan = lane.troughs.was_near_zero = True
+    if work.any_guarded and outran_guard(lane, work, at, width):
+        reject(run, control, 0.25, True)
+        return
     if SWITCHES and straddles_switch(lane, work, &crossed):
         return
     if control.overlaps:
@@ -150,8 +156,14 @@ cdef inline void conclude(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t widt
     if lane.attempts >= WINDOW - 64:
         lane.stiff_steps += looks_stiff(work, at, width)
     for i in range(STATES):
-        run.state[i] = work.y[i*width + at] = above_floor(lane, i, work.stage[12][i*width + at])
-        size = larger(size, fabs(run.state[i]))
+        y[i] = c[i] + c[STATES + i]
+    if lane.troughs.watching:
+        settle(lane, work, y, crossed, at, width)
+    for i in range(STATES):
+        run.state[i] = work.y[i*width + at] = y[i]
+        if y[i] < 0:
+            run.slack[i] = 0
+        size = larger(size, fabs(y[i]))
     advance(run, control.end, STATES)
     if size > 1e290:
         run.status = BLOWN_UP
@@ -172,7 +184,7 @@ cdef inline void run_lanes(Batch* batch, Lane* lanes, Work* work, Py_ssize_t wid
     cdef bint more = True
     cdef Lane* lane
     while True:
-        busy, work.any_own = 0, False
+        busy, work.any_own, work.any_guarded = 0, False, False
         for at in range(width):
             lane = &lanes[at]
             while not (lane.busy and lane.run.status == RUNNING):
@@ -188,6 +200,7 @@ cdef inline void run_lanes(Batch* batch, Lane* lanes, Work* work, Py_ssize_t wid
                 busy += 1
                 plan_step(&lane.run, &lane.control)
                 gather(lane, work, at, width)
+                watch(lane, work, at, width)
         if not busy:
             return
         if width == 1:

@@ -24,6 +24,7 @@ cdef enum:
     OUT_OF_MEMORY = 8
     INTERRUPTED = 9
     UNRESOLVED = 10
+    NEEDS_LOCAL = 11
 
     MOST_BREAKS = 1024
 
@@ -45,7 +46,8 @@ cdef struct Report:
     double steps
     double rejected
     double outputs
-    double tail  # with diffusion, the highest modes in tolerances; else 1 after an underflow
+    double tail  # with diffusion, the highest modes in tolerances
+    double loss  # see signs.pxi
 
 cdef struct Batch:
     Py_ssize_t runs
@@ -56,13 +58,14 @@ cdef struct Batch:
     double end
     bint in_lanes
     bint dirichlet
+    bint local  # the scheme in space
     bint keeps_past
     const double* times
     const double* constants
     const double* delays
     const double* pulses
-    const double* coefficients  # by state: Caputo orders, or diffusion rates of mode 1
-    const double* atol
+    const double* coefficients  # by state: 1 if positive, Caputo orders, or diffusion of mode 1
+    const double* atol  # by run: the absolute tolerance of each state, then its floor
     const double* segments
     const Settings* settings
     double* state  # the values at time 0, then the last ones reached
@@ -81,6 +84,8 @@ cdef struct Run:
     Settings settings
     const double* delays
     const double* atol
+    const double* floor  # what is left of atol in a trough
+    double slack[STATES]  # while a state has never been negative, so much below zero reads as zero
     double* state
     double own_state[STATES]  # in the batch, threads would write to one cache line at every step
     double* y
@@ -92,6 +97,7 @@ cdef struct Run:
     double level  # of the discontinuity at t
     double edge  # the next pulse edge
     double tail
+    int loss
     Past past
     Py_ssize_t cursor[DELAYS + 1]  # the segment that each delay reaches from t
     Py_ssize_t break_count
@@ -102,6 +108,11 @@ cdef struct Run:
 cdef inline double resolution(double time) noexcept nogil:
     # Times that differ by less are the same but for rounding.
     return 32*DBL_EPSILON*fabs(time)
+
+
+cdef inline double keep_sign(double value, double slack) noexcept nogil:
+    # A polynomial may dip below zero where the state does not, and a root of it would be NaN.
+    return 0.0 if (value < 0) & (value > -slack) else value
 
 
 cdef void schedule(Run* run, double time, double level, double slack) noexcept nogil:
@@ -161,7 +172,8 @@ cdef void open_run(Run* run, Batch* batch, Py_ssize_t index) noexcept nogil:
     cdef Past* past = &run.past
     run.batch, run.index, run.settings = batch, index, batch.settings[index]
     run.delays = batch.delays + DELAYS*index
-    run.atol = batch.atol + STATES*index
+    run.atol = batch.atol + 2*STATES*index
+    run.floor = run.atol + STATES
     run.state = batch.state + channels*index
     if channels == STATES:
         run.state = <double*>memcpy(run.own_state, run.state, sizeof(run.own_state))
@@ -170,9 +182,10 @@ cdef void open_run(Run* run, Batch* batch, Py_ssize_t index) noexcept nogil:
         run.y = batch.y + <Py_ssize_t>run.settings.row*channels*batch.output_count
     run.status = RUNNING
     run.steps = run.rejected = run.outputs = run.break_count = 0
-    run.t = run.level = run.tail = 0
+    run.t = run.level = run.tail = run.loss = 0
     run.edge = next_edge(run)
     memset(run.cursor, 0, sizeof(run.cursor))
+    memset(run.slack, 0, sizeof(run.slack))
 
     count = <Py_ssize_t>run.settings.segment_count
     past.records, past.first, past.count = NULL, 0, 0
@@ -207,7 +220,7 @@ cdef void close_run(Run* run) noexcept nogil:
     cdef Batch* batch = run.batch
     cdef Py_ssize_t i
     batch.reports[run.index] = Report(
-        run.status, run.t, run.steps, run.rejected, run.outputs, run.tail
+        run.status, run.t, run.steps, run.rejected, run.outputs, run.tail, run.loss
     )
     if run.state == run.own_state:
         memcpy(batch.state + STATES*run.index, run.own_state, sizeof(run.own_state))
@@ -246,12 +259,15 @@ cdef inline void advance(Run* run, double end, Py_ssize_t channels) noexcept nog
     cdef Batch* batch = run.batch
     cdef double* record = segment(&run.past, run.past.count)
     cdef Py_ssize_t i, output = run.outputs, outputs = batch.output_count
-    cdef double theta
+    cdef double theta, value
     while output < outputs and batch.times[output] <= end:
         if run.y != NULL:
-            theta = (batch.times[output] - record[START])*record[INVERSE_WIDTH]
+            theta = smaller((batch.times[output] - record[START])*record[INVERSE_WIDTH], 1)
             for i in range(channels):
-                run.y[i*outputs + output] = interpolate(record + HEADER + i, channels, theta)
+                value = interpolate(record + HEADER + i, channels, theta)
+                if channels == STATES:
+                    value = keep_sign(value, run.slack[i])
+                run.y[i*outputs + output] = value
         output += 1
     if batch.summaries != NULL and end > run.settings.transient:
         summarise_step(run, record)

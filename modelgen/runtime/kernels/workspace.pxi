@@ -12,6 +12,8 @@ cdef struct Work:
     double fifth[STATES*LANES]
     double third[STATES*LANES]
     double atol[STATES*LANES]
+    double blur[STATES*LANES]  # what a low state may add to its relative tolerance
+    double least[STATES*LANES]  # if any_guarded, no stage is evaluated below it
     double weight[STATES*LANES]  # one over the tolerance
     # A delayed value is past + own*stage. With own = 1, `past` is the small difference across a
     # short delay: the iteration then converges at once, and a zero delay gives the ODE exactly.
@@ -26,10 +28,27 @@ cdef struct Work:
     double factor[LANES]
     double side[STAGES][2*SWITCHES + 1]
     bint any_own
+    bint any_guarded
+
+cdef struct Troughs:
+    double low[STATES]  # a state is low below this size
+    double noise[STATES]  # the rounding error of its change over this step
+    double lost_at[STATES]  # the size at which it was lost; 0 if only through another
+    double zero_at[STATES]  # when it last was exactly zero
+    double stride  # the longest step so far
+    bint lost[STATES]
+    bint drowned[STATES]  # lost to rounding
+    bint brief[STATES]  # this step is held to its absolute tolerance only
+    bint any_lost
+    bint watching
+    bint was_near_zero
+    bint met_nan
+    int slow_windows
 
 cdef struct Lane:
     Run run
     Control control
+    Troughs troughs
     bint busy
     double barrier  # a switch lies before this time
     double resume  # the step that was in use before the switch was met
@@ -37,7 +56,6 @@ cdef struct Lane:
     Py_ssize_t stiff_steps
     Py_ssize_t switchings
     double window_start
-    bint underflowed[STATES]
 
 
 cdef inline const double* lags_of(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
@@ -51,9 +69,22 @@ cdef inline const double* lags_of(Work* work, Py_ssize_t s, Py_ssize_t width) no
     return work.lag
 
 
+cdef void guard_stage(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t lag, lane, state, i
+    for i in range(STATES*width):
+        work.stage[s][i] = larger(work.least[i], work.stage[s][i])
+    for lag in range(LAGS):
+        for lane in range(width):
+            i, state = lag*width + lane, LAG_STATE[lag]*width + lane
+            if work.own[i]:
+                work.past[s][i] = larger(work.least[state] - work.stage[s][state], work.past[s][i])
+
+
 cdef inline void evaluate_stage(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t lane, i
     cdef double lags[(LAGS + 1)*LANES]
+    if work.any_guarded:
+        guard_stage(work, s, width)
     memcpy(lags, lags_of(work, s, width), LAGS*width*sizeof(double))
     for lane in range(width):
         right_hand_side(
@@ -67,13 +98,17 @@ cdef inline void evaluate_stage(Work* work, Py_ssize_t s, Py_ssize_t width) noex
 
 cdef inline void estimate_error(Work* work, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t lane, state, i
-    cdef double fifth, third, dense, weight, square
+    cdef double fifth, third, dense, weight, square, large, small
     for lane in range(width):
         fifth = third = dense = 0
         for state in range(STATES):
             i = state*width + lane
+            # The error must be small beside the state at both ends of the step.
+            large = larger(fabs(work.y[i]), fabs(work.stage[12][i]))
+            small = smaller(fabs(work.y[i]), fabs(work.stage[12][i]))
             weight = 1/(
-                work.atol[i] + work.rtol[lane]*larger(fabs(work.y[i]), fabs(work.stage[12][i]))
+                work.atol[i] + smaller(work.rtol[lane]*large, 1e3*work.rtol[lane]*small)
+                + work.blur[i]*large
             )
             work.weight[i] = weight
             fifth += (weight*work.fifth[i])*(weight*work.fifth[i])

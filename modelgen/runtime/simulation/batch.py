@@ -19,14 +19,20 @@ from modelgen.runtime.simulation.options import Options
 from modelgen.runtime.simulation.sharing import alike_at_start
 from modelgen.runtime.simulation.start import Start, constant_starts, start_of
 
-STATUS, TIME, STEPS, REJECTED, OUTPUTS, TAIL = range(6)  # the columns of a report
+STATUS, TIME, STEPS, REJECTED, OUTPUTS, TAIL, LOSS = range(7)  # the columns of a report
 SUMMARY_LENGTH = 105
 _MOST_VALUES = 4_000_000  # in one call, unless a single run has more
 _ORDER = {"ordinary": 8, "fractional": 3, "diffusive": 4}
-_UNDERFLOW = (
-    "a state fell below 1e-250 of its history, was held there and then recovered, so it came back "
-    "too early. Write the model in that state's logarithm."
-)
+_LOSSES = {  # by a report's loss; see kernels/signs.pxi
+    1: "a state fell too low to be followed and then recovered, so it came back too early or too "
+    "late. Either it fell below 1e-250 of its history: write the model in its logarithm. Or it "
+    "fell to the rounding error of its rate: rewrite the terms that cancel, such as 1 - exp(-x).",
+    2: "following a small state to its relative accuracy took too many steps, so from then on it "
+    "has the absolute accuracy only. Raise max_steps, or accept that by giving atol.",
+    3: "a positive state fell to the rounding error of its rate, so its smallest values have no "
+    "relative accuracy. Rewrite the terms that cancel, such as 1 - exp(-x), or accept that by "
+    "giving atol.",
+}
 
 
 class Status(IntEnum):
@@ -41,6 +47,7 @@ class Status(IntEnum):
     OUT_OF_MEMORY = 8
     INTERRUPTED = 9
     UNRESOLVED = 10
+    NEEDS_LOCAL = 11
 
 
 @dataclass(frozen=True)
@@ -177,15 +184,16 @@ def _longest_step(batch: Batch, pulses: Array) -> Array | float:
     return min(batch.options.max_step, end / 200 if code.FORCING == "aperiodic" else np.inf)
 
 
-def _absolute_tolerance(model: CompiledModel, options: Options, scale: Array) -> Array:
-    if options.atol is not None:
-        return np.maximum(options.atol, 1e-250 * scale)
-    # Populations recover from very low numbers, so they are followed further down. Where the state
-    # is a factor of its rate nothing cancels, and it can be followed all the way.
+def _absolute_tolerances(model: CompiledModel, options: Options, scale: Array) -> Array:
+    """(run, 2, state): each state's absolute tolerance, and what is left of it in a trough."""
     shares = np.maximum(options.rtol * np.where(model.positive, 1e-5, 1e-2), 1e-15)
-    if model.family == "ordinary":
-        shares = np.where(model.code.PER_CAPITA, 1e-250, shares)
-    return shares * scale
+    tolerances = np.empty((len(scale), 2, model.size))
+    tolerances[:, 0], tolerances[:, 1] = shares * scale, np.maximum(1e-251 * scale, 1e-300)
+    if options.atol is not None:
+        tolerances[:, 1] = np.maximum(options.atol, tolerances[:, 1])
+        usual = tolerances[:, 0] if model.family == "ordinary" else 0
+        tolerances[:, 0] = np.maximum(usual, tolerances[:, 1])
+    return tolerances
 
 
 def integrate(
@@ -199,7 +207,8 @@ def integrate(
     model, options, runs = batch.model, batch.options, len(batch)
     code, columns, channels = model.code, batch.p.T, start.state.shape[1]
     delays, pulses = _by_run(code.delays(columns), runs), _by_run(code.pulses(columns), runs)
-    coefficients = np.ones((runs, model.size))
+    coefficients = np.empty((runs, model.size))
+    coefficients[:] = model.positive
     if model.family == "fractional":
         coefficients = _by_run(code.orders(columns), runs)
     elif model.family == "diffusive":
@@ -207,7 +216,7 @@ def integrate(
         coefficients = _by_run(
             [d * (np.pi / (right - left)) ** 2 for d in code.diffusion(columns)], runs
         )
-    atol = _absolute_tolerance(model, options, start.scale)
+    atol = _absolute_tolerances(model, options, start.scale)
 
     settings = np.empty((runs, 10))
     settings[:] = (
@@ -221,7 +230,7 @@ def integrate(
     settings[:, 6:8] = start.places
     settings[:, 8] = tail_limit
 
-    state, reports = start.state.copy(), np.zeros((runs, 6))
+    state, reports = start.state.copy(), np.zeros((runs, 7))
     y, settings[:, 9] = None, np.arange(runs) if batch.rows is None else batch.rows
     if batch.trajectories and batch.target is None:
         y = np.empty((runs, channels, options.times.size))
@@ -240,10 +249,13 @@ def integrate(
         ),
     )
     flags = batch.in_lanes | 2 * bool(grid and grid.dirichlet) | 4 * batch.keeps_past
+    flags |= 8 * bool(grid and grid.local)
     kept = model.kernel.integrate(arrays, runs, channels, flags, batch.threads)
     past = np.frombuffer(kept).reshape(-1, segments.HEADER + segments.TERMS * channels).copy()
     past[:, segments.START] -= reports[0, TIME]
-    recovered = [] if grid else np.flatnonzero(reports[:, TAIL]).tolist()
-    doubts = dict.fromkeys(recovered, _UNDERFLOW)
+    lossy = np.flatnonzero(reports[:, LOSS]).tolist()
+    doubts = {run: _LOSSES[int(reports[run, LOSS])] for run in lossy}
     fixed = None if step is None else np.full(runs, step)
-    return Outcome(reports, y, state, summaries, start.scale, atol, past, grid, fixed, None, doubts)
+    return Outcome(
+        reports, y, state, summaries, start.scale, atol[:, 0], past, grid, fixed, None, doubts
+    )

@@ -14,6 +14,7 @@ class Grid:
     cells: int
     dirichlet: bool
     oversampling: int = field(default=1, compare=False)  # of a history that is not smooth
+    local: bool = False
 
     @property
     def shares(self) -> Array:

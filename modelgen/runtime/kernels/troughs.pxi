@@ -1,0 +1,208 @@
+# Follows the states of an ordinary run through troughs.
+#
+# A state is low where its absolute tolerance would outweigh the relative one. It is then held to
+# the relative one all the same, as far as that means anything: down to the rounding error of its
+# rate, and to its floor. Below either it is lost, and so is what it feeds. That does no harm
+# unless lost states recover by themselves, which is reported.
+
+cdef enum:
+    PATIENCE = 64  # windows without enough progress, after which low states are given up
+
+
+cdef void open_troughs(Troughs* troughs, const Run* run, const double* rates) noexcept nogil:
+    cdef Py_ssize_t i
+    memset(troughs, 0, sizeof(Troughs))
+    troughs.stride = 1e-3*run.batch.end
+    for i in range(STATES):
+        troughs.zero_at[i] = -INFINITY
+        if is_followed(run, i):
+            troughs.low[i] = run.atol[i]/run.settings.rtol
+        if run.state[i] != 0:
+            troughs.stride = smaller(fabs(run.state[i]/rates[i]), troughs.stride)
+
+
+cdef inline bint is_brief(const Lane* lane, Py_ssize_t i) noexcept nogil:
+    # A state that leaves zero like a high power of time looks the same on any step, so no step
+    # meets the relative tolerance. What a short one misses is soon outgrown.
+    cdef double youth = 1e-4*lane.troughs.stride, t = lane.run.t, step = lane.control.step
+    if step <= youth and t <= lane.troughs.zero_at[i] + 2*youth:
+        return True
+    return step <= 32*resolution(larger(t, 1e-6*lane.troughs.stride))
+
+
+cdef struct Arguments:
+    double t
+    double clock
+    double x[STATES]
+    double lag[LAGS + 1]
+    double p[CONSTANTS + 1]
+    double side[2*SWITCHES + 1]
+
+
+cdef inline void read_stage(
+    Arguments* a, const Work* work, Py_ssize_t s, const double* x, Py_ssize_t at, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t i
+    a.t, a.clock = work.t[at] + NODES[s]*work.step[at], work.t[at] + 0.5*work.step[at]
+    memcpy(a.x, x, sizeof(a.x))
+    for i in range(LAGS):
+        a.lag[i] = work.past[s][i*width + at] + work.own[i*width + at]*x[LAG_STATE[i]]
+    for i in range(CONSTANTS):
+        a.p[i] = work.p[i*width + at]
+
+
+cdef void rates_at(Arguments* a, double* f) noexcept nogil:
+    right_hand_side(a.t, a.clock, a.x, a.lag, a.p, f, 1, 1, a.side, False)
+
+
+cdef void trace_losses(Run* run, Troughs* troughs, Arguments* a, const double* size) noexcept nogil:
+    # The rates without the lost states tell what those feed, and which are fed from elsewhere.
+    cdef double f[STATES]
+    cdef double others[STATES]
+    cdef double value, share
+    cdef Py_ssize_t i, j
+    rates_at(a, f)
+    for i in range(LAGS):
+        j = LAG_STATE[i]
+        if troughs.lost[j] and fabs(a.lag[i]) < larger(1e3*fabs(a.x[j]), troughs.lost_at[j]):
+            a.lag[i] *= 1e-20
+    for i in range(STATES):
+        a.x[i] *= 1e-20 if troughs.lost[i] else 1.0
+    rates_at(a, others)
+    troughs.any_lost = False
+    for i in range(STATES):
+        value, share = fabs(run.state[i]), fabs(f[i] - others[i])
+        if not troughs.lost[i]:
+            troughs.lost[i] = value < troughs.low[i] and share > 0.1*size[i]
+        elif fabs(others[i]) > share and value > troughs.lost_at[i]:
+            troughs.lost[i], troughs.drowned[i], troughs.lost_at[i] = False, False, 0
+        elif value > 1e3*troughs.lost_at[i] > 0:
+            run.loss = RECOVERED
+        troughs.any_lost |= troughs.lost[i]
+
+
+cdef void watch_low_states(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
+    # Sets the absolute tolerances of the coming attempt.
+    cdef Run* run = &lane.run
+    cdef Troughs* troughs = &lane.troughs
+    cdef double step = lane.control.step, rtol = run.settings.rtol, value, atol, noise, speed
+    cdef double rounding = larger(64*DBL_EPSILON, 1e-6*rtol), coarse = smaller(1e4*rtol, 1e-2)
+    cdef const double* last = segment(&run.past, run.past.count - 1)
+    cdef double size[STATES]
+    cdef double f[STATES]
+    cdef bint has_rates = False
+    cdef Arguments a
+    cdef Py_ssize_t i, slot
+    read_stage(&a, work, 0, run.state, at, width)
+    rounding_sizes(a.t, a.clock, a.x, a.lag, a.p, size, 1, 1, a.side, False)
+    if troughs.any_lost:
+        trace_losses(run, troughs, &a, size)
+    troughs.watching, troughs.was_near_zero = troughs.any_lost, True
+    if run.steps:
+        troughs.stride = larger(troughs.stride, 1/last[INVERSE_WIDTH])
+    for i in range(STATES):
+        value, slot = fabs(run.state[i]), i*width + at
+        work.atol[slot], work.blur[slot], work.least[slot] = run.floor[i], 1e-30, -INFINITY
+        if not value < troughs.low[i]:
+            continue
+        troughs.watching = True
+        if value == 0:
+            troughs.zero_at[i] = run.t
+        troughs.brief[i] = is_brief(lane, i)
+        troughs.noise[i] = noise = smaller(rounding*step*size[i], run.atol[i])
+        if 0 < coarse*value < noise:
+            if not has_rates:
+                read_stage(&a, work, 0, run.state, at, width)
+                rates_at(&a, f)
+                has_rates = True
+            if coarse*step*fabs(f[i]) < 10*noise:  # else it is only passing through zero
+                lose(troughs, i, noise/coarse)
+                troughs.drowned[i] = True
+        atol = noise + 1e-2*value*troughs.lost[i]
+        work.atol[slot] += run.atol[i] if troughs.brief[i] else smaller(atol, run.atol[i])
+        if value == 0:  # only the end of the step has a size to go by
+            work.blur[slot] = rtol + resolution(run.t)/step
+        else:  # time is rounded too
+            speed = smaller(fabs(last[HEADER + STATES + i])/value, 1)*last[INVERSE_WIDTH]
+            work.blur[slot] += speed*resolution(run.t)
+        if troughs.met_nan and run.state[i] >= 0:
+            if troughs.brief[i] or value <= 100*resting_size(run, i):
+                work.least[slot], work.any_guarded = 0, True
+
+
+cdef inline void lose(Troughs* troughs, Py_ssize_t i, double level) noexcept nogil:
+    troughs.lost[i] = troughs.any_lost = True
+    troughs.lost_at[i] = larger(troughs.lost_at[i], level)
+
+
+cdef inline void watch(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
+    cdef bint needed = lane.troughs.watching
+    cdef Py_ssize_t i
+    for i in range(STATES):
+        needed |= fabs(lane.run.state[i]) < lane.troughs.low[i]
+    if needed:
+        watch_low_states(lane, work, at, width)
+
+
+cdef bint outran_guard(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
+    # Whether the stages of a long step were kept from a sign that the state does take.
+    cdef Py_ssize_t i
+    for i in range(STATES):
+        if work.least[i*width + at] == 0 and not lane.troughs.brief[i]:
+            if work.terms[1][i*width + at] < -1e3*resting_size(&lane.run, i):
+                return True
+    return False
+
+
+cdef void settle(
+    Lane* lane, Work* work, double* y, bint switched, Py_ssize_t at, Py_ssize_t width
+) noexcept nogil:
+    # Mends the values `y` at the end of an accepted step, and its segment, where the tolerance
+    # says nothing of their sign.
+    cdef Run* run = &lane.run
+    cdef Troughs* troughs = &lane.troughs
+    cdef double* c = segment(&run.past, run.past.count) + HEADER
+    cdef double at_zero[STATES]
+    cdef double f[STATES]
+    cdef double before, computed, lowest, bulge
+    cdef const double* positive = run.batch.coefficients + STATES*run.index
+    cdef bint doubtful = False, slides, is_seen = run.batch.times[run.outputs] <= lane.control.end
+    cdef Arguments a
+    cdef Py_ssize_t i, term
+    for i in range(STATES):
+        at_zero[i] = y[i]
+        if -1e3*work.atol[i*width + at] <= y[i] < 0 <= run.state[i] < troughs.low[i]:
+            # A switch that throws the state back is left to be found sliding, as at any level.
+            slides = switched and work.k[12][i*width + at] > -0.1*work.k[0][i*width + at] > 0
+            if run.slack[i] and not slides:
+                at_zero[i], doubtful = 0, True
+    if doubtful:  # only a rate that is negative at zero takes a state through it
+        read_stage(&a, work, 12, at_zero, at, width)
+        rates_at(&a, f)
+    for i in range(STATES):
+        before, computed, lowest = run.state[i], y[i], resting_size(run, i)
+        if not fabs(before) < troughs.low[i]:
+            continue
+        if troughs.drowned[i] and positive[i] and run.slack[i] and is_seen and not run.loss:
+            run.loss = DROWNED
+        if at_zero[i] != y[i] and f[i]*lane.control.step >= -troughs.noise[i]:
+            y[i] = 0 if troughs.brief[i] and before > 100*lowest else smaller(before, lowest)
+        if 0 < lowest <= fabs(before) and fabs(y[i]) <= lowest and (y[i] or not troughs.brief[i]):
+            y[i] = lowest*sign(before)
+            lose(troughs, i, 1e17*lowest)
+        bulge = 0
+        for term in range(2, TERMS):
+            bulge += term_size(term)*fabs(c[term*STATES + i])
+        if y[i] != computed or (bulge > smaller(fabs(before), fabs(y[i])) and (
+            troughs.brief[i] or bulge <= larger(4*work.atol[i*width + at], 100*lowest)
+        )):
+            c[STATES + i] = y[i] - before
+            for term in range(2, TERMS):
+                c[term*STATES + i] = 0
+
+
+cdef void give_up_troughs(Lane* lane) noexcept nogil:
+    # Noise that the rounding sizes do not foresee must not keep a run from finishing.
+    lane.run.floor, lane.run.loss = lane.run.atol, GIVEN_UP
+    memset(&lane.troughs, 0, sizeof(Troughs))
+    lane.troughs.watching = lane.troughs.was_near_zero = True
