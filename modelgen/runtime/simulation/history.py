@@ -86,6 +86,14 @@ class History:
         moving = any(callable(part) or _is_formula(part) for part in parts)
         return moving or (self.is_declared() and model.code.HISTORY_IN_TIME)
 
+    def names_time(self, model: CompiledModel) -> bool:
+        """Whether one of its formulas or functions takes the time, and not the position alone."""
+        return (self.is_declared() and model.code.HISTORY_IN_TIME) or any(
+            "t" in ([s.name for s in part.free_symbols] if _is_formula(part) else _takes(part))
+            for part in [self.whole, *self.entries]
+            if callable(part) or _is_formula(part)
+        )
+
     def calls_python(self) -> bool:
         return any(callable(part) and not _is_formula(part) for part in [self.whole, *self.entries])
 
