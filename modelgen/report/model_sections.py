@@ -72,7 +72,7 @@ def describe_model(subject: Subject) -> None:
 def _claim_row(claim: Claim) -> list[Any]:
     witness = f" Witness: {show(claim.witness)}." if claim.witness else ""
     return [
-        f"{claim.statement}.".replace("<=", "\u2264"),
+        f"{claim.statement}.".replace("<=", "\u2264").replace(">=", "\u2265"),
         claim.status,
         claim.reason.replace("<=", "\u2264") + witness,
     ]

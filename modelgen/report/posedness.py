@@ -1,5 +1,6 @@
 """`well_posedness` and `reproduction_number`."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from os import PathLike
@@ -9,6 +10,7 @@ import numpy as np
 
 from modelgen.build.loading import model_and_compiled
 from modelgen.derive.proofs.boundedness import boundedness_claims
+from modelgen.derive.proofs.enclosure import EVERYTHING, Range
 from modelgen.derive.proofs.existence import existence_claims, lipschitz_claim
 from modelgen.derive.proofs.positivity import positivity_claims
 from modelgen.derive.proofs.setting import PROVED, Claim, Setting
@@ -79,17 +81,25 @@ def _default_box(compiled: CompiledModel, p: Array, closed: bool) -> dict[int, t
     }
 
 
+def _boundary_values(model: Model, compiled: CompiledModel, p: Array) -> list[Range] | None:
+    if model.boundary != "dirichlet":
+        return None
+    with suppress(AnalysisError):
+        return [(value, value) for value in locate(compiled, p).x.tolist()]
+    return [(0.0, math.inf) if positive else EVERYTHING for positive in compiled.positive]
+
+
 def examine(
     model: Model, compiled: CompiledModel, params: Params, box: Any = None
 ) -> WellPosedness:
     with np.errstate(all="ignore"):
         p = fill_steady(compiled, compiled.values(params))
-        setting = Setting.of(model, _constants(model, p))
+        setting = Setting.of(model, _constants(model, p), _boundary_values(model, compiled, p))
         smooth, unique = existence_claims(setting)
         ranges = _default_box(compiled, p, smooth.status == PROVED)
     for key, ends in (box or {}).items():
         ranges[compiled.state_index(key)] = arguments.interval(ends, str(key))
-    signs = positivity_claims(setting, smooth.status == PROVED)
+    signs = positivity_claims(setting)
     non_negative = frozenset(index for index, claim in signs.items() if claim.status == PROVED)
     bounds = boundedness_claims(setting, non_negative)
     by_name = (

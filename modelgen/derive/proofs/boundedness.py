@@ -1,56 +1,99 @@
 """Eventual bounds, by comparison. Each state that is bounded helps with the next.
 
 A delayed value is never replaced by the current one. It is bounded only by its state's own bound.
-The bounds hold for every solution that does not run into a singular place.
+Such a bound holds only in the end, so each rule also shows that there is no blow-up before then.
 """
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import sympy
 from scipy.optimize import linprog
 
 from modelgen.derive.proofs.enclosure import Box, Range, enclose
-from modelgen.derive.proofs.existence import round_up
+from modelgen.derive.proofs.existence import (
+    has_jumps,
+    histories,
+    is_regular,
+    round_up,
+    unbounded_history,
+)
 from modelgen.derive.proofs.setting import PROVED, UNDECIDED, Claim, Setting, TooManyTerms, terms_of
 from modelgen.derive.proofs.suprema import supremum
+from modelgen.derive.proofs.transients import Transient
 from modelgen.spec.symbols import t
 
 Shapes = dict[sympy.Expr, sympy.Rational]
 Proof = tuple[float, str]
 _SLACK = 1 + 1e-12  # covers the rounding of the few float operations that follow the enclosures
+# A state may approach its bound from above for ever, so what holds in the end is a wider range.
+_MARGIN = 1e-30
+
+
+def _split(term: sympy.Expr, box: Box) -> tuple[sympy.Expr, sympy.Rational | None]:
+    """The term is at most coefficient times shape, and the shape is not negative."""
+    shape = sympy.Mul(
+        *(
+            factor
+            for factor in sympy.Mul.make_args(term)
+            if factor.free_symbols - {t} and enclose(factor, box)[0] >= 0
+        )
+    )
+    if (coefficient := term / shape).is_Rational:
+        return shape, coefficient
+    highest = enclose(coefficient, box)[1]
+    return shape, sympy.Rational(highest) if math.isfinite(highest) else None
 
 
 @dataclass(frozen=True)
 class _Known:
     setting: Setting
-    ranges: dict[int, Range]
     non_negative: frozenset[int]
+    bounds: Mapping[int, float]  # on the limit superior of each state's size
 
-    @property
+    @cached_property
     def box(self) -> Box:
-        return self.setting.box(self.ranges)
+        """The ranges that hold from some time on."""
+        ranges: dict[int, Range] = dict.fromkeys(self.non_negative, (0.0, math.inf))
+        for index, bound in self.bounds.items():
+            wider = bound * _SLACK + _MARGIN
+            ranges[index] = (0.0 if index in self.non_negative else -wider, wider)
+        return self.setting.box(ranges)
+
+    @cached_property
+    def transient(self) -> Transient:
+        return Transient.of(self.setting, self.non_negative, self.bounds)
 
     def shapes(self, index: int) -> Shapes | None:
-        """The rate is at most the sum of coefficient times shape, and no shape is negative."""
+        """In the end, the rate is at most the sum of coefficient times shape."""
         shapes: Shapes = defaultdict(lambda: sympy.S.Zero)
-        box = self.box
         for term in terms_of(self.setting.equations[index]):
-            steady = [
-                factor
-                for factor in sympy.Mul.make_args(term)
-                if factor.free_symbols - {t} and enclose(factor, box)[0] >= 0
-            ]
-            shape = sympy.Mul(*steady)
-            coefficient = term / shape
-            if not coefficient.is_Rational:
-                if (highest := enclose(coefficient, box)[1]) == math.inf:
-                    return None
-                coefficient = sympy.Rational(highest)
+            shape, coefficient = _split(term, self.box)
+            if coefficient is None:
+                return None
             shapes[shape] += coefficient
         return dict(shapes)
+
+    def cannot_blow_up(self, weights: Mapping[int, sympy.Expr]) -> bool:
+        """Whether a weighted sum of non-negative states grows at most linearly, at all times."""
+        rate = sympy.Add(
+            *(w * term for i, w in weights.items() for term in terms_of(self.setting.equations[i]))
+        )
+        shapes: Shapes = defaultdict(lambda: sympy.S.Zero)
+        rising = []
+        for term in sympy.Add.make_args(rate):
+            shape, coefficient = _split(term, self.transient.box)
+            if coefficient is None:
+                rising.append(term)
+            else:
+                shapes[shape] += coefficient
+        rising += [shape for shape, coefficient in shapes.items() if coefficient > 0]
+        members = [self.setting.states[i] for i, weight in weights.items() if weight]
+        return all(self.transient.is_linear(term, members) for term in rising)
 
 
 def _by_relaxation(known: _Known, index: int) -> Proof | None:
@@ -61,54 +104,56 @@ def _by_relaxation(known: _Known, index: int) -> Proof | None:
     if not decay.is_positive:
         return None
     low, high = enclose(sympy.Add(*terms, decay * x) / decay, known.box)
-    if not (bound := max(-low, high)) < math.inf:
+    if not (bound := max(abs(low), abs(high))) < math.inf:
         return None
-    return bound, f"Its rate is -{float(decay):.6g} {x} plus a bounded term."
+    if not all(known.transient.is_linear(term, [x]) for term in terms):
+        return None
+    return bound, f"Its rate is -{float(decay):.6g} {x} plus a term that is bounded in the end."
 
 
 def _by_logistic(known: _Known, index: int) -> Proof | None:
     """x' <= x*(r - a*x_d) + c*(its own past) + b."""
     setting, box, shapes = known.setting, known.box, known.shapes(index)
-    if shapes is None:
+    if shapes is None or not known.cannot_blow_up({index: sympy.S.One}):
         return None
     x = setting.states[index]
     own = {symbol: delay for symbol, (state, delay) in setting.variables.items() if state == index}
-    growth = source = 0.0
+    growth, source = sympy.S.Zero, 0.0  # the growth is exact, since its terms may cancel
     echoes, crowding = {}, dict.fromkeys(own, 0.0)
     for shape, coefficient in shapes.items():
         if shape == x:
-            growth += float(coefficient)
+            growth += coefficient
         elif coefficient < 0:
             for symbol in own:
                 crowding[symbol] += -float(coefficient) / (
                     supremum(x * symbol / shape, box) * _SLACK or math.inf
                 )
         elif shape in own:
-            echoes[shape] = float(coefficient)
+            echoes[shape] = coefficient
         elif (per_capita := supremum(shape / x, box)) < math.inf:
-            growth += float(coefficient) * per_capita
+            growth += coefficient * sympy.Rational(per_capita)
         else:
             source += float(coefficient) * supremum(shape, box) if coefficient else 0
     if not source < math.inf:
         return None
     if a := crowding.pop(x):
-        r = max(0.0, growth + sum(echoes.values()))
-        bound = (r + math.sqrt(r * r + 4 * a * source)) / (2 * a)
+        r = max(0.0, float(growth + sum(echoes.values())))
+        bound = (r + math.hypot(r, 2 * math.sqrt(a) * math.sqrt(source))) / (2 * a)
         extra = "".join(
-            f" + {value:.6g} {name}" for name, value in echoes.items()
+            f" + {float(value):.6g} {name}" for name, value in echoes.items()
         ) + f" + {source:.6g}" * bool(source)
         return (
             bound,
-            f"By comparison with a logistic equation: its rate is at most {x} ({growth:.6g} - "
-            f"{a:.6g} {x}){extra}.",
+            f"By comparison with a logistic equation: its rate is at most {x} "
+            f"({float(growth):.6g} - {a:.6g} {x}){extra}.",
         )
     # Below, x grows for at most one delay after passing r/a. That fails with memory or diffusion.
     if source or setting.orders[index] != 1 or setting.diffusion[index] != 0:
         return None
-    proofs, r = [], max(0.0, growth)
+    proofs, r = [], max(0.0, float(growth))
     for past, a in crowding.items():
         if a and echoes.keys() <= {past} and r * (delay := float(own[past])) < 300:
-            c = echoes.get(past, 0.0)
+            c = float(echoes.get(past, 0))
             # With feedback c*x_d, z = x - c/a obeys z' <= z*(2r - a*z_d) wherever z >= c/a.
             bound = (
                 c / a + max(c, 2 * r) / a * math.exp(2 * r * delay)
@@ -167,8 +212,10 @@ def _by_weighted_sum(known: _Known, index: int) -> Proof | None:
                 f"The weighted sum W = {named} has a rate of at most {supply:.6g} - "
                 f"{float(mu):.6g} W."
             )
-            proofs += [(supply / float(mu), reason)] * (supply < math.inf)
-    return min(proofs, default=None)
+            if supply < math.inf:
+                proofs.append((supply / float(mu), reason, dict(zip(rates, weights, strict=True))))
+    ranked = sorted(proofs, key=lambda proof: proof[:2])
+    return next((proof[:2] for proof in ranked if known.cannot_blow_up(proof[2])), None)
 
 
 def _best_weights(table: sympy.Matrix, sizes: list[float]) -> list[sympy.Rational] | None:
@@ -192,35 +239,55 @@ def _best_weights(table: sympy.Matrix, sizes: list[float]) -> list[sympy.Rationa
     ]
 
 
+def _best_proof(known: _Known, index: int) -> Proof | None:
+    rules = [_by_relaxation, *[_by_logistic, _by_weighted_sum] * (index in known.non_negative)]
+    try:
+        proofs = [proof for rule in rules if (proof := rule(known, index))]
+    except TooManyTerms:
+        return None
+    return min((proof for proof in proofs if proof[0] < math.inf), default=None)
+
+
+def _obstacle(setting: Setting) -> str:
+    if setting.model.boundary == "dirichlet":
+        return "No comparison here takes Dirichlet boundary values into account."
+    return unbounded_history(setting)
+
+
 def boundedness_claims(setting: Setting, non_negative: frozenset[int]) -> dict[int, Claim]:
-    known = _Known(setting, dict.fromkeys(non_negative, (0.0, math.inf)), non_negative)
-    claims: dict[int, Claim] = {}
-    # With Dirichlet boundaries the boundary values would have to enter each comparison.
-    progress = setting.model.boundary != "dirichlet"
+    """`non_negative` holds the states that are proved to stay so, from the model's own history."""
+    bounds: dict[int, float] = {}
+    reasons: dict[int, str] = {}
+    obstacle = _obstacle(setting)
+    progress = not obstacle
     while progress:
         progress = False
-        for index, state in enumerate(setting.states):
-            rules = [_by_relaxation, *[_by_logistic, _by_weighted_sum] * (index in non_negative)]
-            try:
-                proofs = (
-                    []
-                    if index in claims
-                    else [proof for rule in rules if (proof := rule(known, index))]
-                )
-            except TooManyTerms:
-                proofs = []
-            if proofs:
-                bound, reason = min(proofs)
-                bound *= _SLACK
-                known.ranges[index] = (0.0 if index in non_negative else -bound, bound)
-                size = state if index in non_negative else f"|{state}|"
-                statement = f"{state} is bounded, and in the limit {size} <= {round_up(bound):g}"
-                claims[index], progress = Claim(statement, PROVED, reason, bound), True
+        for index in [i for i in range(len(setting.states)) if i not in bounds]:
+            if proof := _best_proof(_Known(setting, non_negative, bounds), index):
+                bounds[index], reasons[index], progress = proof[0] * _SLACK, proof[1], True
+
+    # A solution ends only where a state blows up, or where the equations are singular.
+    lasting = (
+        len(bounds) == len(setting.states)
+        and is_regular(setting.equations, setting.orthant(non_negative))
+        and not has_jumps(setting.equations, setting.variables)
+    )
+    start = histories(setting, non_negative, [setting.equations[i] for i in non_negative])
+    claims = {}
     for index, state in enumerate(setting.states):
-        reason = (
-            "No comparison applies."
-            if index in non_negative
-            else "No comparison applies without non-negativity."
-        )
-        claims.setdefault(index, Claim(f"{state} is bounded", UNDECIDED, reason))
-    return dict(sorted(claims.items()))
+        if index in bounds:
+            size = state if index in non_negative else f"|{state}|"
+            limit = f"in the limit {size} <= {round_up(bounds[index]):g}"
+            statement = (
+                f"{state} is bounded, and {limit}, from {start}"
+                if lasting
+                else f"{state} is bounded while the solution exists, from {start}; if it exists "
+                f"for all time, {limit}"
+            )
+            claims[index] = Claim(statement, PROVED, reasons[index], bounds[index])
+            continue
+        reason = "No comparison applies" + " without non-negativity" * (index not in non_negative)
+        if index not in setting.start.non_negative:
+            reason += f", and the model's own history of {state} may be negative"
+        claims[index] = Claim(f"{state} is bounded", UNDECIDED, obstacle or f"{reason}.")
+    return claims

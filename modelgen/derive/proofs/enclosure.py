@@ -22,6 +22,7 @@ _RISING: dict[Any, Callable[[float], float]] = {
     sympy.asin: math.asin,
 }
 _EXACT = {sympy.exp: iv.exp, sympy.log: iv.log, sympy.sin: iv.sin, sympy.cos: iv.cos}
+_RANGES = {sympy.sign: (-1.0, 1.0), sympy.sech: (0.0, 1.0), sympy.erfc: (0.0, 2.0)}
 
 
 def _outward(value: Any) -> Range:
@@ -70,12 +71,22 @@ def enclose(expression: sympy.Expr, box: Box) -> Range:
         return min(low for low, _ in branches), max(high for _, high in branches)
     parts = [enclose(argument, box) for argument in expression.args]
     try:
-        return _combine(expression, parts)
+        return _combine(expression, parts, box)
     except (ValueError, OverflowError, TypeError, AttributeError):  # outside the function's domain
         return EVERYTHING
 
 
-def _combine(expression: sympy.Expr, parts: list[Range]) -> Range:
+def _wave(expression: sympy.Expr, angle: Range, box: Box) -> Range:
+    """A sine or cosine. Its first arch is not negative, which a rounded pi would hide."""
+    low, high = _outward(_EXACT[type(expression)](iv.mpf(angle)))
+    if low < 0 and expression.args[0].has(sympy.pi):
+        first, last = enclose(expression.args[0] / sympy.pi, box)
+        start = 0.0 if isinstance(expression, sympy.sin) else -0.5
+        low = 0.0 if start <= first and last <= start + 1 else low
+    return low, high
+
+
+def _combine(expression: sympy.Expr, parts: list[Range], box: Box) -> Range:
     kind, (low, high) = type(expression), parts[0] if parts else EVERYTHING
     if expression.is_Add:
         return _outward(sum(iv.mpf(part) for part in parts))
@@ -88,6 +99,8 @@ def _combine(expression: sympy.Expr, parts: list[Range]) -> Range:
         return _power(parts[0], expression.exp)
     if expression.is_Pow and low > 0:
         return _outward(iv.exp(iv.mpf(_product(parts[1], _outward(iv.log(iv.mpf(parts[0])))))))
+    if kind is sympy.sin or kind is sympy.cos:
+        return _wave(expression, parts[0], box)
     if kind in _EXACT:
         return _outward(_EXACT[kind](iv.mpf(parts[0])))
     if kind in _RISING:
@@ -104,4 +117,10 @@ def _combine(expression: sympy.Expr, parts: list[Range]) -> Range:
         return 0.0, _outward(iv.mpf(parts[0]) / iv.mpf(parts[1]))[1]
     if kind is sympy.Mod and parts[1][0] > 0:
         return 0.0, parts[1][1]
-    return {sympy.Heaviside: (0.0, 1.0), sympy.sign: (-1.0, 1.0)}.get(kind, EVERYTHING)
+    if kind is sympy.Heaviside:  # its second argument is its value at zero
+        return min(0.0, parts[1][0]), max(1.0, parts[1][1])
+    if kind in (sympy.floor, sympy.ceiling):
+        whole = math.floor if kind is sympy.floor else math.ceil
+        low, high = (float(whole(end)) if math.isfinite(end) else end for end in (low, high))
+        return low, high
+    return _RANGES.get(kind, EVERYTHING)

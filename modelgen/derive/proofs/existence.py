@@ -1,7 +1,7 @@
 """Existence and uniqueness: where the right-hand side is singular, and how steep it is."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from decimal import ROUND_CEILING, Context
 from itertools import islice, product
 
@@ -12,9 +12,11 @@ from modelgen.derive.proofs.enclosure import Box, Range, enclose
 from modelgen.derive.proofs.setting import PROVED, REFUTED, UNDECIDED, Claim, Setting
 from modelgen.derive.switches import Splitter, as_piecewise
 from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.results import show
 from modelgen.spec.symbols import t
 
 _JUMPS = (sympy.Heaviside, sympy.sign, sympy.floor, sympy.ceiling, sympy.Mod, sympy.Piecewise)
+_SWITCH = "A switch in the states may make the right-hand side discontinuous."
 _POLES = {
     **dict.fromkeys((sympy.tan, sympy.sec), sympy.cos),
     **dict.fromkeys((sympy.cot, sympy.csc), sympy.sin),
@@ -50,13 +52,48 @@ def _holds(expression: sympy.Expr, need: str, box: Box) -> bool:
     return low > 0 or (need == "non-zero" and high < 0) or (need == "non-negative" and low == 0)
 
 
-def _holds_inside(expression: sympy.Expr, need: str, box: Box) -> bool:
-    """The same where the non-negative variables are above zero."""
-    strict = {symbol: sympy.Dummy(positive=True) for symbol in box if symbol != t}
-    inside = expression.xreplace(strict)
-    return _holds(expression, need, box) or bool(
+def is_regular(expressions: Iterable[sympy.Expr], box: Box) -> bool:
+    """Whether no denominator, root or logarithm becomes singular on the box."""
+    return all(_holds(value, need, box) for value, need in _conditions(expressions))
+
+
+def _holds_inside(
+    setting: Setting, expression: sympy.Expr, need: str, signed: Collection[int]
+) -> bool:
+    """The same with the `signed` states non-negative, and above zero if their history is."""
+    signs = {
+        symbol: sympy.Dummy(**{"positive" if i in setting.start.positive else "nonnegative": True})
+        for symbol, (i, _) in setting.variables.items()
+        if i in signed
+    }
+    inside = expression.xreplace(signs | {t: sympy.Dummy(nonnegative=True)})
+    return _holds(expression, need, setting.orthant(signed)) or bool(
         inside.is_positive or (need == "non-zero" and inside.is_negative)
     )
+
+
+def histories(setting: Setting, signed: Collection[int], equations: Iterable[sympy.Expr]) -> str:
+    """In words, the data that start away from the singular places of these equations."""
+    box = setting.orthant(signed)
+    singular = {
+        setting.variables[symbol][0]
+        for value, need in _conditions(equations)
+        if not _holds(value, need, box)
+        for symbol in value.free_symbols - {t}
+    }
+    strict = singular & setting.start.positive & {*signed}
+    signs = [
+        f"{setting.names(states)} {relation} 0"
+        for states, relation in ((strict, ">"), ({*signed} - strict, ">="))
+        if states
+    ]
+    return f"any bounded {setting.data}" + f" with {' and '.join(signs)}" * bool(signs)
+
+
+def unbounded_history(setting: Setting) -> str:
+    """The reason why no claim about solutions covers the model's own, if there is one."""
+    doubtful = setting.names({*range(len(setting.states))} - setting.start.bounded)
+    return f"The model's own history of {doubtful} could not be shown finite." * bool(doubtful)
 
 
 def _witness(expression: sympy.Expr, need: str, box: Box) -> Mapping[str, float] | None:
@@ -76,8 +113,8 @@ def _witness(expression: sympy.Expr, need: str, box: Box) -> Mapping[str, float]
     return None
 
 
-def _has_jumps(setting: Setting, equations: Iterable[sympy.Expr]) -> bool:
-    """Whether the right-hand side may be discontinuous in a state."""
+def has_jumps(equations: Iterable[sympy.Expr], symbols: Iterable[sympy.Symbol]) -> bool:
+    """Whether the equations may be discontinuous in one of the symbols."""
     switches = (
         part
         for f in equations
@@ -86,61 +123,64 @@ def _has_jumps(setting: Setting, equations: Iterable[sympy.Expr]) -> bool:
             [pair.cond for pair in node.args] if isinstance(node, sympy.Piecewise) else node.args
         )
     )
-    return any(part.free_symbols & setting.variables.keys() for part in switches)
+    return any(part.free_symbols & {*symbols} for part in switches)
 
 
-def is_regular_at_zero(setting: Setting, index: int, box: Box) -> bool:
-    """Whether a state's equation is Lipschitz at that state's zero, the others being positive."""
+def is_regular_at_zero(setting: Setting, index: int, signed: Collection[int]) -> bool:
+    """Whether a state's equation is Lipschitz at its zero, while the others keep their signs."""
     equation, zero = setting.equations[index], {setting.states[index]: sympy.S.Zero}
-    places = ((value.xreplace(zero), need) for value, need in _conditions([equation]))
-    return not _has_jumps(setting, [equation]) and all(
-        _holds_inside(*place, box) for place in places
+    return not has_jumps([equation], setting.variables) and all(
+        _holds_inside(setting, value.xreplace(zero), need, signed)
+        for value, need in _conditions([equation])
     )
 
 
 def existence_claims(setting: Setting) -> list[Claim]:
     """Smoothness on the non-negative region, and what follows for solutions."""
+    return [_smoothness(setting), _uniqueness(setting)]
+
+
+def _smoothness(setting: Setting) -> Claim:
     box = setting.orthant(setting.signed)
     region = "the non-negative region" if setting.signed else "the whole state space"
-    smooth = f"The right-hand side is locally Lipschitz on {region}"
-    unique = "A history in that region has a unique local solution while it stays there"
-    if _has_jumps(setting, setting.equations):
-        reason = "A switch in the states may make the right-hand side discontinuous."
-        return [Claim(smooth, UNDECIDED, reason), Claim(unique, UNDECIDED, reason)]
-    steps = (
-        "By the method of steps, each step is an equation without delay with such a right-hand "
-        "side."
-    )
-    doubtful = [
-        (value, need)
-        for value, need in _conditions(setting.equations)
-        if not _holds(value, need, box)
-    ]
+    statement = f"The right-hand side is locally Lipschitz on {region}"
+    if has_jumps(setting.equations, setting.variables):
+        return Claim(statement, UNDECIDED, _SWITCH)
+    doubtful = [place for place in _conditions(setting.equations) if not _holds(*place, box)]
     if not doubtful:
         reason = (
             "It is built from smooth functions, Abs, Min and Max, and no denominator, root or "
             "logarithm becomes singular there."
         )
-        return [Claim(smooth, PROVED, reason), Claim(unique, PROVED, steps)]
-
+        return Claim(statement, PROVED, reason)
     places = "; ".join(
         f"{value} {'= 0' if need == 'non-zero' else '<= 0'}" for value, need in doubtful
     )
-    claims = [Claim(smooth, UNDECIDED, f"It may be singular where {places}.")]
     for value, need in doubtful:
         witness = _witness(value, need, box)
         if witness and _is_undefined(setting, witness):
-            claims = [Claim(smooth, REFUTED, f"It is singular where {places}.", witness=witness)]
-            break
-    if setting.signed and all(_holds_inside(value, need, box) for value, need in doubtful):
-        statement = (
-            "A strictly positive history has a unique local solution while it stays positive"
-        )
-        return [
-            *claims,
-            Claim(statement, PROVED, f"The singular places lie on the boundary. {steps}"),
-        ]
-    return [*claims, Claim(unique, UNDECIDED, "A solution may run into a singular place.")]
+            return Claim(statement, REFUTED, f"It is singular where {places}.", witness=witness)
+    return Claim(statement, UNDECIDED, f"It may be singular where {places}.")
+
+
+def _uniqueness(setting: Setting) -> Claim:
+    """For a region that holds the model's own history."""
+    signed = setting.start.non_negative & {*setting.signed}
+    statement = (
+        f"There is a unique local solution from {histories(setting, signed, setting.equations)}"
+        + ", while it keeps these signs" * bool(signed)
+    )
+    if has_jumps(setting.equations, setting.variables):
+        return Claim(statement, UNDECIDED, _SWITCH)
+    if reason := unbounded_history(setting):
+        return Claim(statement, UNDECIDED, reason)
+    if not all(_holds_inside(setting, *place, signed) for place in _conditions(setting.equations)):
+        return Claim(statement, UNDECIDED, "A solution may start at a singular place, or meet one.")
+    reason = (
+        "The right-hand side is locally Lipschitz there, and by the method of steps each step is "
+        f"an equation without delay. That covers the model's own {setting.data}."
+    )
+    return Claim(statement, PROVED, reason)
 
 
 def _is_undefined(setting: Setting, witness: Mapping[str, float]) -> bool:
@@ -152,7 +192,7 @@ def _is_undefined(setting: Setting, witness: Mapping[str, float]) -> bool:
     slopes = (
         f.diff(symbol)
         for f in setting.equations
-        for symbol in f.free_symbols
+        for symbol in f.free_symbols - {t}
         if symbol.name in witness
     )
     values = (value.xreplace(point) for value in (*setting.equations, *slopes))
@@ -162,13 +202,11 @@ def _is_undefined(setting: Setting, witness: Mapping[str, float]) -> bool:
 def lipschitz_claim(setting: Setting, ranges: Mapping[int, Range]) -> Claim:
     """The largest row sum of the Jacobians over the box, in the maximum norm."""
     sides = ", ".join(
-        f"{low:.6g} <= {setting.states[i]} <= {high:.6g}" for i, (low, high) in ranges.items()
+        f"{show(low)} <= {setting.states[i]} <= {show(high)}" for i, (low, high) in ranges.items()
     )
     statement = f"The right-hand side has a Lipschitz constant on the box {sides}"
     box = setting.box(ranges)
-    if _has_jumps(setting, setting.equations) or not all(
-        _holds(value, need, box) for value, need in _conditions(setting.equations)
-    ):
+    if has_jumps(setting.equations, setting.variables) or not is_regular(setting.equations, box):
         return Claim(statement, UNDECIDED, "The box may hold a jump or a singular place.")
     split, bound = Splitter(), 0.0
     for equation in map(split, setting.equations):
@@ -191,4 +229,4 @@ def lipschitz_claim(setting: Setting, ranges: Mapping[int, Range]) -> Claim:
 
 def round_up(value: float) -> float:
     """To six digits, so that a printed bound is still a bound."""
-    return float(Context(6, ROUND_CEILING).create_decimal(f"{value:.11g}"))
+    return float(Context(6, ROUND_CEILING).create_decimal(f"{value:.11g}")) + 0.0

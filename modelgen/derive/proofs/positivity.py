@@ -5,8 +5,12 @@ from itertools import islice, product
 
 import sympy
 
-from modelgen.derive.proofs.enclosure import Box
-from modelgen.derive.proofs.existence import is_regular_at_zero
+from modelgen.derive.proofs.existence import (
+    has_jumps,
+    histories,
+    is_regular_at_zero,
+    unbounded_history,
+)
 from modelgen.derive.proofs.setting import (
     PROVED,
     REFUTED,
@@ -19,13 +23,16 @@ from modelgen.runtime.frozen import FrozenDict
 from modelgen.spec.symbols import PulseTrain, t
 
 _TRIALS = tuple(map(sympy.Rational, ("1", "0", "1/1000", "1000", "1/10", "10")))
+_SOON = sympy.Rational(1, 10**30)
 
 
 def _witness(setting: Setting, index: int, rate: sympy.Expr) -> Mapping[str, float] | None:
     """Values at time 0 and before it at which the rate is negative, in exact arithmetic."""
-    rate = rate.replace(PulseTrain, lambda period, width, _: period / width).xreplace(
-        {t: sympy.S.Zero}
-    )
+    # A value on a jump says nothing of the values next to it, which are what a solution feels.
+    if has_jumps([setting.equations[index]], setting.variables):
+        return None
+    time = _SOON if has_jumps([rate], [t]) else sympy.S.Zero
+    rate = rate.replace(PulseTrain, lambda period, width, _: period / width).xreplace({t: time})
     symbols = [symbol for symbol in setting.variables if symbol in rate.free_symbols]
     single = (
         (*[base] * at, value, *[base] * (len(symbols) - at - 1))
@@ -45,34 +52,39 @@ def _witness(setting: Setting, index: int, rate: sympy.Expr) -> Mapping[str, flo
     return None
 
 
-def positivity_claims(setting: Setting, closed: bool) -> dict[int, Claim]:
-    """A claim for each positive state, or for every state if none is declared so.
+def _invariant(setting: Setting, rates: Mapping[int, sympy.Expr], states: set[int]) -> set[int]:
+    """The most of `states` that stay non-negative together: each proof assumes the others."""
+    while True:
+        box = setting.orthant(states)
+        kept = {
+            i
+            for i in states
+            if is_regular_at_zero(setting, i, states) and is_non_negative(rates[i], box)
+        }
+        if kept == states:
+            return kept
+        states = kept
 
-    `closed` says that the right-hand side is regular on the boundary too.
-    """
+
+def positivity_claims(setting: Setting) -> dict[int, Claim]:
+    """A claim for each positive state, or for every state if none is declared so."""
     wanted = setting.signed or tuple(range(len(setting.states)))
     rates = {i: setting.equations[i].xreplace({setting.states[i]: sympy.S.Zero}) for i in wanted}
-
-    def holds(index: int, box: Box) -> bool:
-        return is_regular_at_zero(setting, index, box) and is_non_negative(rates[index], box)
-
-    # The proof for one state assumes that the others stay non-negative, so those must hold too.
-    kept = [i for i in wanted if not rates[i].has(sympy.nan, sympy.zoo)]
-    while len(proved := [i for i in kept if holds(i, setting.orthant(kept))]) < len(kept):
-        kept = proved
+    defined = {i for i in wanted if not rates[i].has(sympy.nan, sympy.zoo)}
+    unfit = unbounded_history(setting)
+    kept = set() if unfit else _invariant(setting, rates, defined & setting.start.non_negative)
+    covered = histories(setting, kept, [setting.equations[i] for i in kept])
 
     claims = {}
     for index in wanted:
         state = setting.states[index]
-        statement = (
-            f"{state} stays non-negative, from any {'non-negative' if closed else 'positive'} "
-            "history, while the solution exists"
-        )
+        start = covered if index in kept else f"any non-negative {setting.data}"
+        statement = f"{state} stays non-negative while the solution exists, from {start}"
         if index in kept:
             size = "zero" if rates[index] == 0 else "at least zero"
             reason = (
-                f"At {state} = 0 its rate is {size}, for all non-negative values of the others "
-                "and of its own past."
+                f"At {state} = 0 its rate is {size}, for all such values of the others and of its "
+                f"own past. That covers the model's own {setting.data}."
             )
             claims[index] = Claim(statement, PROVED, reason)
         elif witness := _witness(setting, index, rates[index]):
@@ -81,10 +93,13 @@ def positivity_claims(setting: Setting, closed: bool) -> dict[int, Claim]:
                 "values."
             )
             claims[index] = Claim(statement, REFUTED, reason, witness=witness)
+        elif index not in setting.start.non_negative:
+            reason = f"The model's own {setting.data} of {state} may be negative."
+            claims[index] = Claim(statement, UNDECIDED, unfit or reason)
         else:
             reason = (
                 f"The sign of its rate at {state} = 0 could not be settled, or depends on a state "
-                "that may turn negative."
+                "that may be negative."
             )
-            claims[index] = Claim(statement, UNDECIDED, reason)
+            claims[index] = Claim(statement, UNDECIDED, unfit or reason)
     return claims

@@ -1,13 +1,16 @@
 """A model at exact parameter values, with each delayed value as a variable of its own."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy
 from sympy.core.function import AppliedUndef
 
 from modelgen.derive.proofs.enclosure import Box, Range, enclose
+from modelgen.derive.proofs.history import Start, start_of
+from modelgen.runtime.errors import InputError
 from modelgen.runtime.results import Result, result
 from modelgen.spec.expressions import delay_of
 from modelgen.spec.model import Model
@@ -65,9 +68,14 @@ class Setting:
     orders: tuple[sympy.Expr, ...]
     diffusion: tuple[sympy.Expr, ...]
     signed: tuple[int, ...]  # the states that should stay non-negative
+    history: tuple[sympy.Expr, ...]
+    domain: tuple[sympy.Expr, ...]
+    ends: Sequence[Range] | None  # the values at Dirichlet boundaries
 
     @classmethod
-    def of(cls, model: Model, values: Mapping[sympy.Expr, float]) -> "Setting":
+    def of(
+        cls, model: Model, values: Mapping[sympy.Expr, float], ends: Sequence[Range] | None = None
+    ) -> "Setting":
         numbers = {symbol: exact(value) for symbol, value in values.items()}
 
         def fixed(expression: sympy.Expr) -> sympy.Expr:
@@ -89,15 +97,40 @@ class Setting:
         declared = tuple(
             i for i, state in enumerate(model.states) if isinstance(state, PositiveState)
         )
+        equations = tuple(fixed(f.xreplace(renamed)) for f in model.equations.values())
+        for state, rate in zip(states, equations, strict=True):
+            constants = (part for part in rate.atoms(sympy.Expr) if part.is_number)
+            if any(part is sympy.nan or part.is_real is False for part in constants):
+                raise InputError(
+                    f"The equation of {state} in {model.name} is not a finite real number at these "
+                    "parameters. Look for a division by zero, or a root of a negative number."
+                )
         return cls(
             model,
             states,
-            tuple(fixed(f.xreplace(renamed)) for f in model.equations.values()),
+            equations,
             dict(sorted(variables.items(), key=lambda item: (item[1][0], float(item[1][1])))),
             tuple(fixed(model.order.get(x, 1)) for x in model.states),
             tuple(fixed(model.diffusion.get(x, 0)) for x in model.states),
             declared,
+            tuple(fixed(model.history[x]) for x in model.states),
+            tuple(map(fixed, model.domain or ())),
+            ends,
         )
+
+    @cached_property
+    def start(self) -> Start:
+        # The variables are sorted by delay, so each state keeps its longest.
+        reaches = list(dict(self.variables.values()).values())
+        return start_of(self.history, reaches, self.domain, self.ends)
+
+    @property
+    def data(self) -> str:
+        """What a solution is determined by, in words."""
+        return "history and boundary values" if self.model.boundary == "dirichlet" else "history"
+
+    def names(self, states: Iterable[int]) -> str:
+        return ", ".join(self.states[index].name for index in sorted(states))
 
     def box(self, ranges: Mapping[int, Range]) -> Box:
         """The range of every variable, from those of the states."""

@@ -1,6 +1,7 @@
 """Upper bounds of single terms, over ranges that may be unbounded."""
 
 import math
+from collections import defaultdict
 from itertools import combinations
 
 import sympy
@@ -35,24 +36,34 @@ def _over_sum(top: sympy.Expr, total: sympy.Expr, power: sympy.Expr, box: Box) -
         for symbol in (symbol for symbol in ratio if symbol.is_Symbol and symbol in powers):
             share = powers[symbol] / (power * ratio[symbol])
             if share.is_number and 0 < share < 1:
-                mean = sympy.powdenest(
-                    (one / (1 - share)) ** (1 - share) * (other / share) ** share, force=True
+                mean = (
+                    (one / (1 - share), -power * (1 - share)),
+                    (other / share, -power * share),
                 )
-                bounds.append(
-                    supremum(
-                        sympy.powsimp(
-                            top / sympy.expand_power_base(mean**power, force=True), force=True
-                        ),
-                        box,
-                    )
-                )
+                bounds.append(supremum(_product_of_sizes([(top, sympy.S.One), *mean], box), box))
     return min(bounds)
 
 
+def _product_of_sizes(powers: list[tuple[sympy.Expr, sympy.Expr]], box: Box) -> sympy.Expr:
+    """The product of |term|**power. Powers distribute over the sizes of factors, not over signs."""
+    exponents: dict[sympy.Expr, sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
+    for term, power in powers:
+        for base, exponent in term.as_powers_dict().items():
+            exponents[base] += exponent * power
+    return sympy.Mul(
+        *(
+            (base if enclose(base, box)[0] >= 0 else sympy.Abs(base)) ** exponent
+            for base, exponent in exponents.items()
+        )
+    )
+
+
 def _under_decay(top: sympy.Expr, exponent: sympy.Expr, box: Box) -> float:
-    """x**n * exp(-a*x) is at most (n/(a*e))**n."""
+    """x**n * exp(-a*x) is at most (n/(a*e))**n, if x is not negative."""
     rate, symbol = (-exponent).as_coeff_Mul()
     power = top.as_powers_dict().get(symbol, sympy.S.Zero)
     if not (symbol.is_Symbol and rate > 0 and power.is_number and power > 0):
+        return math.inf
+    if enclose(symbol, box)[0] < 0:
         return math.inf
     return supremum(top / symbol**power * (power / (rate * sympy.E)) ** power, box)

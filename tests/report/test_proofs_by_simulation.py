@@ -1,0 +1,161 @@
+"""Claims about random models, against scipy's integration by the method of steps."""
+
+import warnings
+from collections import Counter
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import solve_ivp
+
+import modelgen
+from modelgen import space, t
+from modelgen.derive.proofs.boundedness import boundedness_claims
+from modelgen.derive.proofs.positivity import positivity_claims
+from modelgen.derive.proofs.setting import Setting
+
+from support import trials
+
+HUGE, STEPS, CELLS = 1e9, 30, 4
+
+
+def random_model(random):
+    size = random.integers(1, 4)
+    signed = random.random(size) < 0.25
+    states = [modelgen.states(f"x{i}", positive=not signed[i]) for i in range(size)]
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    def number():
+        return pick(0.25, 0.5, 1, 1.5, 2, 3)
+
+    def read():
+        x = pick(*states)
+        return pick(x, x(t - 1))
+
+    def coupling(x):
+        y = read()
+        saturating = pick(y**2 * sp.exp(-y), y / (1 + y**2), y**2 / (1 + y**4), sp.tanh(y))
+        vanishing = pick(sp.Max(0, y - 2), sp.Max(0, -y), y / 4, y**2 / 8)
+        forcing = pick(1, 1, 1, 1 + sp.sin(3 * t), sp.cos(2 * t))
+        gain = pick(1, y, saturating, saturating, x * saturating, x * y, x**2 * vanishing, -x * y)
+        return number() * forcing * gain
+
+    def own(x, is_signed):
+        linear = pick(0, 1, -1 if is_signed else 2) * number() - number() * x
+        logistic = x * (number() / 2 - number() * pick(x, x, x(t - 1)))
+        return linear if is_signed else pick(linear, logistic, logistic + number() * x(t - 1) / 4)
+
+    rates = {
+        x: own(x, is_signed) + sum(coupling(x) for _ in range(random.integers(3)))
+        for x, is_signed in zip(states, signed, strict=True)
+    }
+    if size > 1 and random.random() < 0.4:
+        meal = number() * states[0] * pick(states[1], states[1](t - 1))
+        rates[states[0]] -= meal
+        rates[states[1]] += number() * meal
+    diffusive = random.random() < 0.15
+    history = [
+        pick(0.1, 1, 4, 12)
+        * pick(1, 1, 1, 1, 1, 1, 1 + t, 1 + 2 * t, 0, -1, sp.cos(4 * t), 1 - 2 * int(is_signed))
+        * (1 + pick(0.5, 1, 1.5) * sp.cos(sp.pi * space) if diffusive else 1)
+        for is_signed in signed
+    ]
+    spread = {"diffusion": {x: pick(0.01, 0.01, 0.2) for x in states}, "domain": (0, 1)}
+    return modelgen.Model("m", rates, history=history, **(spread if diffusive else {}))
+
+
+def integrate(model):
+    """The values (state, cell, time) in each delay interval, and the states that blew up."""
+    size, cells = len(model.states), CELLS if model.diffusion else 1
+    now, past = sp.symbols(f"now:{size}"), sp.symbols(f"past:{size}")
+    names = {x(t - 1): old for x, old in zip(model.states, past, strict=True)}
+    names |= dict(zip(model.states, now, strict=True))
+    rates = sp.lambdify([t, now, past], [f.xreplace(names) for f in model.equations.values()])
+    history = sp.lambdify([t, space], list(model.history.values()))
+    places = (np.arange(cells) + 0.5) / cells
+    differences = np.diff(np.eye(cells), axis=0) * cells
+    spread = np.diag([float(model.diffusion.get(x, 0)) for x in model.states])
+    diffusion = -np.kron(spread, differences.T @ differences)
+
+    def flat(values):
+        return np.concatenate([value + 0 * places for value in values])
+
+    def earlier(time):
+        return flat(history(time, places))
+
+    def slope(time, y):
+        shaped = y.reshape(size, cells), earlier(time - 1).reshape(size, cells)
+        return flat(rates(time, *shaped)) + diffusion @ y
+
+    def escape(time, y):
+        return HUGE - np.abs(y).max()
+
+    escape.terminal = True
+    pieces, y = [], earlier(0.0)
+    for step in range(STEPS):
+        options = {"rtol": 1e-6, "atol": 1e-11, "dense_output": True, "events": escape}
+        run = solve_ivp(limited(slope), (step, step + 1), y, "LSODA", **options)
+        pieces.append(run.y.reshape(size, cells, -1))
+        y = run.y[:, -1]
+        if run.status:
+            # Exponential growth passes any threshold too, but at a modest relative rate.
+            fast = (np.abs(y) > HUGE / 10) & (slope(run.t[-1], y) / y > 1e7)
+            return pieces, set(np.flatnonzero(fast) // cells)
+        earlier = run.sol
+    return pieces, set()
+
+
+def limited(function):
+    calls = iter(range(5000))
+
+    def counted(*arguments):
+        if next(calls, None) is None:
+            raise FloatingPointError
+        return function(*arguments)
+
+    return counted
+
+
+def contradictions(signs, bounds, pieces, blown):
+    finished = len(pieces) == STEPS and np.abs(pieces[-1]).max() < HUGE / 10
+    for index, claim in signs.items():
+        # The integrator's own error grows once it is below zero, so a state must get there fast.
+        lowest = [piece[index].min() for piece in pieces]
+        first = next((value for value in lowest if value < 0), 0)
+        if claim.status == "proved" and first < -1e-3:
+            yield claim
+    for index, claim in bounds.items():
+        if claim.status != "proved":
+            continue
+        if index in blown or (blown and "exists" not in claim.statement):
+            yield claim
+        elif finished:
+            sizes = [np.abs(piece[index]).max() for piece in pieces]
+            late, before = max(sizes[-5:]), max(sizes[-15:-5])
+            if late > 1.02 * claim.bound + 1e-3 and late > 0.99 * before:
+                yield claim
+
+
+@pytest.mark.stress
+def test_no_simulation_contradicts_a_proof():
+    counts, wrong = Counter(), []
+    for seed in range(trials(25, 1000)):
+        model = random_model(np.random.default_rng(seed))
+        setting = Setting.of(model, {})
+        signs = positivity_claims(setting)
+        proved = frozenset(index for index, claim in signs.items() if claim.status == "proved")
+        bounds = boundedness_claims(setting, proved)
+        counts.update(["models", *(claim.status for claim in (*signs.values(), *bounds.values()))])
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                pieces, blown = integrate(model)
+        except (FloatingPointError, ValueError):  # too stiff, or an overflow in the event's search
+            counts["not integrated"] += 1
+            continue
+        counts["blow-ups"] += bool(blown)
+        wrong += [(seed, model, claim) for claim in contradictions(signs, bounds, pieces, blown)]
+    print(dict(counts), "wrong:", len(wrong))
+    assert wrong == []
+    assert counts["proved"] > counts["models"] > 10 * counts["not integrated"]
