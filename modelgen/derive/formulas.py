@@ -10,7 +10,7 @@ from modelgen.derive.crossing import OMEGA
 from modelgen.derive.derivation import Derivation, derive
 from modelgen.derive.multilinear import DIRECTIONS, Form, direction
 from modelgen.derive.quasipolynomial import WAVE_NUMBER
-from modelgen.derive.switches import Choose
+from modelgen.derive.switches import rejoined
 from modelgen.derive.system import System, systems_of
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.frozen import FrozenDict
@@ -86,17 +86,7 @@ class Formulas:
 
 def as_written(system: System, expression: sympy.Expr, *, at_rest: bool = True) -> sympy.Expr:
     """Undo the renaming and the splitting into switches."""
-    for switch in reversed(system.switches):
-        argument = system.at_rest(switch.argument) if at_rest else switch.argument
-        branches = {
-            node: sympy.Piecewise((below, argument < 0), (above, argument > 0), (at, True))
-            for node in expression.atoms(Choose)
-            for side, below, at, above in [node.args]
-            if side == switch.symbol
-        }
-        for _ in branches:  # they may be nested
-            expression = expression.xreplace(branches)
-        expression = expression.xreplace({switch.symbol: getattr(sympy, switch.kind)(argument)})
+    expression = rejoined(expression, system.resting_switches if at_rest else system.switches)
     expression = expression.xreplace(system.originals)
     return with_stars(expression)
 

@@ -10,15 +10,35 @@ from modelgen.report.mathematics import latex, name, number, number_latex
 from modelgen.report.subject import Subject
 from modelgen.report.values import critical_mode, define, values_of
 from modelgen.runtime.analysis.defaults import first_threshold
+from modelgen.runtime.analysis.events import point_of
 
 _MOST_CROSSINGS = 16
+
+
+def _values_at_a_crossing(subject: Subject) -> dict[Any, Any]:
+    """Coefficients that move with the parameter give a frequency only at its own crossing."""
+    compiled, crossings = subject.compiled, subject.analysis.crossings
+    if crossings is None or compiled.index(crossings.parameter) in compiled.code.PURE_DELAYS:
+        return values_of(subject, critical_mode(subject))
+    parameter, first = name(crossings.parameter), next((c for c in crossings if c.omega), None)
+    value = first.value if first else subject.analysis.params[crossings.parameter]
+    subject.document.paragraph(
+        "Its coefficients depend on ",
+        parameter,
+        ". Their values here hold only at ",
+        Math(f"{parameter.latex} = {number_latex(value, 9)}"),
+        ", the first Hopf crossing." if first else ".",
+    )
+    if first is None:
+        return values_of(subject, critical_mode(subject))
+    return values_of(subject, first.mode, point_of(compiled, first))
 
 
 def describe_crossing_equations(subject: Subject) -> None:
     document, formulas, typesetter = subject.document, subject.formulas, subject.typesetter
     if formulas.real is None or formulas.imaginary is None or not subject.model._delays:
         return
-    omega, values = formulas.omega, values_of(subject, critical_mode(subject))
+    omega = formulas.omega
     document.heading("Crossing equations")
     document.paragraph(
         "A root ",
@@ -72,6 +92,7 @@ def describe_crossing_equations(subject: Subject) -> None:
             )
         )
         definitions = {symbol: by_power[power,] for power, symbol in names.items()}
+        values = _values_at_a_crossing(subject)
         define(
             subject,
             definitions,
@@ -98,7 +119,9 @@ def describe_crossings(subject: Subject) -> None:
         parameter,
         " in ",
         span,
-        f" is {len(crossings)}, which agrees with the root counts at the ends.{shown}",
+        f" is {len(crossings)}. The verdicts between them are confirmed by root counts",
+        ", except where they are undecided." if intervals.undecided else ".",
+        shown,
     )
     rows = [
         [
@@ -158,7 +181,12 @@ def describe_crossings(subject: Subject) -> None:
             "Within ", span, " the equilibrium is stable for ", parameter, " in ", *pieces, "."
         )
     else:
-        document.paragraph("The equilibrium is stable for no ", parameter, " in ", span, ".")
+        found = "found " * bool(intervals.undecided)
+        document.paragraph(
+            f"The equilibrium is {found}stable for no ", parameter, " in ", span, "."
+        )
+    if notes := [note for note in intervals.notes if note not in analysis.stability.notes]:
+        document.paragraph(" ".join(notes))
     add_figure(
         document, "intervals", intervals.plot, "Stability along ", parameter, ".", height=1.5
     )

@@ -14,6 +14,7 @@ from modelgen.report.values import (
     define,
     values_of,
 )
+from modelgen.runtime.analysis.notes import AVERAGED
 
 
 def describe_linearisation(subject: Subject) -> None:
@@ -85,7 +86,11 @@ def describe_characteristic(subject: Subject) -> None:
     document.paragraph(
         f"At the given parameters the equilibrium is {stability.verdict}. ",
         *root * (stability.rightmost is not None),
+        *[" The largest Floquet multiplier is ", number(stability.multiplier), "."]
+        * (stability.multiplier is not None),
     )
+    if stability.notes:
+        document.paragraph(" ".join(stability.notes))
     add_figure(document, "roots", stability.plot, "The rightmost characteristic roots.")
 
 
@@ -96,7 +101,19 @@ def describe_undelayed(subject: Subject) -> None:
         subject.point.linear,
     )
     document.heading("Stability without delay")
-    eigenvalues = np.linalg.eigvals(linear.matrices.sum(axis=0))
+    if remarks := [note for note in equilibrium.notes if note not in subject.analysis.notes]:
+        document.paragraph(" ".join(note for note in remarks if note != AVERAGED))
+    if equilibrium._undelayed is None:
+        document.paragraph("Without delay its stability is undecided.")
+        return
+    eigenvalues, in_mode = np.linalg.eigvals(equilibrium._undelayed), ""
+    if subject.model.diffusion:
+        role = "lowest" if equilibrium.without_delay == "stable" else "first that is not stable"
+        document.paragraph(
+            f"Every mode that can be unstable was examined. Shown is mode {equilibrium.mode}, the "
+            f"{role}."
+        )
+        in_mode = f", in mode {equilibrium.mode}" * (equilibrium.without_delay == "unstable")
     rows: list[tuple[Text, Any, bool]] = []
     if linear.fractional and np.ptp(linear.orders) == 0:
         angle, limit = float(np.abs(np.angle(eigenvalues)).min()), linear.orders[0] * np.pi / 2
@@ -120,10 +137,7 @@ def describe_undelayed(subject: Subject) -> None:
     ):
         coefficients = [sympy.Float(f"{value:.7g}") for value in equilibrium.polynomial[1:]]
         polynomial = sum(c * subject.formulas.s**n for n, c in enumerate([*coefficients[::-1], 1]))
-        document.paragraph(
-            f"With every delay at zero{' and no diffusion' * bool(subject.model.diffusion)}, the "
-            "characteristic polynomial is"
-        )
+        document.paragraph("With every delay at zero, the characteristic polynomial is")
         document.equations(
             subject.typesetter.rows(rf"\Delta({latex(subject.formulas.s)})", polynomial)
         )
@@ -139,12 +153,7 @@ def describe_undelayed(subject: Subject) -> None:
                 equilibrium.without_delay == "stable",
             )
         )
-    rows.append(
-        (
-            ["Zero is not a root: ", Math(r"\Delta(0) \neq 0")],
-            float(np.prod(-eigenvalues).real),
-            equilibrium.isolated,
-        )
-    )
+    at_zero = float(np.prod(-eigenvalues).real) * equilibrium.isolated + 0.0
+    rows.append((["Zero is not a root: ", Math(r"\Delta(0) \neq 0")], at_zero, bool(at_zero)))
     subject.state_hypotheses(rows)
-    document.paragraph(f"Without delay the equilibrium is {equilibrium.without_delay}.")
+    document.paragraph(f"Without delay the equilibrium is {equilibrium.without_delay}{in_mode}.")

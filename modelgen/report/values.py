@@ -8,14 +8,15 @@ import sympy
 
 from modelgen.report.subject import Subject
 from modelgen.runtime.analysis.defaults import first_threshold
+from modelgen.runtime.analysis.point import Point
 
 _MOST_DEFINITIONS = 60
 _MOST_OPERATIONS = 500
 
 
-def values_of(subject: Subject, mode: int) -> dict[Any, Any]:
+def values_of(subject: Subject, mode: int, point: Point | None = None) -> dict[Any, Any]:
     """The number behind each parameter, named entry and coefficient."""
-    formulas, point, compiled = subject.formulas, subject.point, subject.compiled
+    formulas, point, compiled = subject.formulas, point or subject.point, subject.compiled
     values = dict(zip(subject.model.parameters, point.p.tolist(), strict=False))
     values |= dict(
         zip(formulas.entries, point.linear.matrices[compiled.pattern].tolist(), strict=True)

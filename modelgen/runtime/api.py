@@ -12,7 +12,7 @@ import numpy as np
 from modelgen.runtime.analysis.chart import chart
 from modelgen.runtime.analysis.check import check
 from modelgen.runtime.analysis.comparison import compare
-from modelgen.runtime.analysis.crossings import crossings, stable_intervals, threshold_derivatives
+from modelgen.runtime.analysis.crossings import crossings, stable_intervals
 from modelgen.runtime.analysis.curves import hopf_curve
 from modelgen.runtime.analysis.design import design
 from modelgen.runtime.analysis.equilibria import equilibria, equilibrium
@@ -23,6 +23,7 @@ from modelgen.runtime.analysis.nullclines import nullclines
 from modelgen.runtime.analysis.overview import analyze
 from modelgen.runtime.analysis.roots import characteristic, jacobians, roots
 from modelgen.runtime.analysis.stability import dispersion, stability
+from modelgen.runtime.analysis.thresholds import threshold_derivatives
 from modelgen.runtime.compiled import CompiledModel
 from modelgen.runtime.errors import StaleBuildError
 from modelgen.runtime.simulation.simulate import simulate

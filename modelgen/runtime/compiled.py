@@ -11,7 +11,7 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError, suggest
 from modelgen.runtime.frozen import FrozenDict
-from modelgen.runtime.results import Array
+from modelgen.runtime.results import Array, denoised
 
 Params = Mapping[Any, Any] | None
 
@@ -163,7 +163,8 @@ class CompiledModel:
             return stack(self.code.history(zero, zero, p))
         left, right = self.code.domain(p)
         positions = left + (right - left) * (np.arange(64) + 0.5) / 64
-        return stack(self.code.history(zero, positions, p), (64,)).mean(axis=1)
+        values = stack(self.code.history(zero, positions, p), (64,))
+        return denoised(values.mean(axis=1), np.abs(values).mean(axis=1))
 
 
 def scales(values: Array) -> Array:

@@ -15,6 +15,12 @@ from modelgen.runtime.errors import suggest
 
 Array = NDArray[Any]
 Kind = TypeVar("Kind")
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+def denoised(values: Any, sizes: Any) -> Any:
+    """Zero in place of each value that is only the rounding error of terms of the given size."""
+    return np.where(np.abs(values) < _ROUNDING * sizes, 0, values)
 
 
 def show(value: Any) -> str:
@@ -26,7 +32,9 @@ def show(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return f"{value + 0.0:.8g}"
     if isinstance(value, complex | np.complexfloating):
-        return f"{value.real + 0.0:.7g}{value.imag + 0.0:+.7g}i"
+        parts = np.array([value.real, value.imag])
+        real, imaginary = denoised(parts, np.abs(parts[np.isfinite(parts)]).sum()) + 0.0
+        return f"{real:.7g}{imaginary:+.7g}i"
     if isinstance(value, Mapping):
         return ", ".join(f"{key} = {show(item)}" for key, item in value.items())
     if isinstance(value, np.ndarray) and (value.ndim != 1 or value.size > 12):
@@ -133,6 +141,8 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if hasattr(value, "free_symbols"):  # a formula or a matrix of sympy's
+        return plain(value.tolist()) if value.is_Matrix else str(value)
     if isinstance(value, complex):
         return [plain(value.real), plain(value.imag)]
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 
 from modelgen import errors
 
@@ -265,6 +266,14 @@ def test_chatter_lobes():
 @pytest.mark.parametrize("order", [0.6, 0.9, 0.99])
 def test_a_fractional_pair_that_runs_into_the_branch_point(order):
     params = entries(a=[[-1, -2], [2, -4]]) | {"q0": 1, "q1": order}
-    (crossing,) = package("mixed_orders").crossings("a00", (-3, 1.5), params=params)
-    assert (crossing.kind, crossing.change) == ("transcritical", 1)
-    assert_allclose(crossing.value, 1, rtol=1e-9)
+    *pair, real = package("mixed_orders").crossings("a00", (-3, 1.5), params=params)
+    assert real.kind == "transcritical" and sum(c.change for c in (*pair, real)) == 1
+    assert_allclose(real.value, 1, rtol=1e-9)
+
+    def gain(omega):  # at which i*omega is a root
+        return 1j * omega + 4 / ((1j * omega) ** order + 4)
+
+    omega = np.exp(brentq(lambda log: gain(np.exp(log)).imag / np.exp(log), -300, 0))
+    if gain(omega).real < 1:  # at the order 0.99 the pair enters within rounding of the real root
+        assert [c.change for c in pair] == [2]
+        assert_allclose([pair[0].value, pair[0].omega], [gain(omega).real, omega], rtol=1e-6)

@@ -90,3 +90,35 @@ def test_a_resonance_inside_a_stable_interval_warns():
     params = {"a": -0.05, "b": -0.9, "gain": 0.3, "period": 3.6, "width": 0.1}
     with pytest.warns(errors.ModelgenWarning, match="resonance"):
         package("pulses").stable_intervals("tau", (0.8, 1.2), params=params)
+
+
+@pytest.mark.parametrize("width", [1 / 48, 1e-5])
+@pytest.mark.parametrize("params", [{}, {"cull": 0, "peak": 2.5 / np.sqrt(np.pi)}])
+def test_a_narrow_pulse_is_averaged_in_full(params, width):
+    m, params = package("culled"), params | {"width": width}
+    found = m.stability(params=params)
+    assert found.verdict == "stable"
+    assert_allclose(found.rightmost, 0.01 - 5 / 365, rtol=1e-6)
+    assert_allclose([found.multiplier, m.floquet(params=params)[0]], np.exp(3.65 - 5), rtol=1e-6)
+    assert_allclose(m.crossings("cull", (0, 9), params={"width": width})[0].value, 3.65, rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:.*resonance")
+def test_at_integer_order_the_verdict_is_floquets():
+    m = package("swing")
+    found = m.stability()
+    assert (found.verdict, found.unstable) == ("unstable", 1)
+    assert_allclose(abs(found.multiplier), 1.09672, rtol=1e-5)
+    assert_allclose(found.rightmost.real, m.growth_rate().rate, rtol=1e-3)
+    assert m.stability(params={"a": 0.2}).verdict == "stable"
+    assert m.equilibrium(params={"stiffness": 0.3}).without_delay == "unstable"
+
+
+@pytest.mark.filterwarnings("ignore:.*resonance")
+def test_scans_and_designs_do_not_trust_the_average_at_a_resonance():
+    m = package("swing")
+    with pytest.warns(errors.ModelgenWarning, match="Undecided.*Floquet"):
+        found = m.stable_intervals("a", (0.1, 2))
+    assert not found and found.undecided
+    with pytest.raises(errors.GoalError, match="under the forcing it is unstable"):
+        m.design({"a": (1, 2)})

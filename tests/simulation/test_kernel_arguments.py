@@ -71,7 +71,7 @@ def test_hostile_equilibrium_searches():
     kernel, random = package("zhao")._model.kernel, np.random.default_rng(0)
     for _ in range(200):
         arrays = [random.choice(HOSTILE + [1, 2], size) for size in (9, 2, 3, (4, 3), (4, 3), 4)]
-        kernel.find_equilibria(int(random.integers(-1, 3)), *arrays, 50)
+        kernel.find_equilibria(int(random.integers(-1, 3)), *arrays, np.zeros((4, 3)), 50)
         assert set(arrays[-1]) <= {0, 1}
     with pytest.raises(ValueError, match="wrong size"):
-        kernel.find_equilibria(0, *arrays[:-1], np.zeros(5), 50)
+        kernel.find_equilibria(0, *arrays[:-1], np.zeros(5), np.zeros((4, 3)), 50)

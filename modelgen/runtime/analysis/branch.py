@@ -1,69 +1,20 @@
 """Follows an equilibrium along one parameter, and finds out how it ends."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from modelgen.runtime.analysis.events import Event
-from modelgen.runtime.analysis.linear import Linear, solve, spectral_radius
-from modelgen.runtime.analysis.point import Point, Tangent
-from modelgen.runtime.errors import KinkError, LimitError
+from modelgen.runtime.analysis.linear import solve, spectral_radius
+from modelgen.runtime.analysis.nodes import SMALLEST, Node
+from modelgen.runtime.analysis.point import Point
+from modelgen.runtime.analysis.scans import Event
+from modelgen.runtime.compiled import with_value
+from modelgen.runtime.errors import LimitError
 from modelgen.runtime.results import Array
 
+LOST = "lost"  # the kind of an ending at which the equilibrium goes on, but cannot be followed
 _FEWEST_STEPS = 24.37  # not whole, so that steps do not land on round and often singular values
 _MOST_NODES = 20_000
-
-
-@dataclass(frozen=True)
-class Node:
-    """An equilibrium with its derivative by the parameter that varies."""
-
-    point: Point
-    index: int
-
-    @property
-    def value(self) -> float:
-        return float(self.point.p[self.index])
-
-    @cached_property
-    def tangent(self) -> Tangent:
-        return self.point.tangent(self.index)
-
-    def predicted(self, value: float) -> tuple[Array, Array]:
-        step = value - self.value
-        p = self.point.p + step * self.tangent.p
-        p[self.index] = value
-        return p, self.point.x + step * self.tangent.x
-
-    def moved(self, value: float) -> "Node | None":
-        point = self.point.moved(*self.predicted(value))
-        try:
-            node = Node(point, self.index) if point and point.linear else None
-            return node if node and np.isfinite(node.tangent.linear.matrices).all() else None
-        except KinkError:
-            return None
-
-    def linears(self, mode: int) -> tuple[Linear, Linear]:
-        """The linearisation of a mode, and its derivative."""
-        return self.point.linear.mode(mode), self.tangent.linear.mode(mode)
-
-    def singular_steps(self, mode: int) -> Array:
-        """The steps after which, to first order, the characteristic matrix is singular at s = 0."""
-        linear, derivative = self.linears(mode)
-        ratio = solve(linear.matrices.sum(axis=0), derivative.matrices.sum(axis=0))
-        if not np.isfinite(ratio).all():
-            return np.zeros(1)
-        values = np.linalg.eigvals(ratio)
-        return -1 / values.real[np.abs(values.imag) < 1e-3 * np.abs(values.real)]
-
-    def zero_speed(self, mode: int) -> float:
-        """The speed of the real root that is about to pass through zero."""
-        linear, derivative = self.linears(mode)
-        if linear.fractional:
-            linear = replace(linear, orders=np.ones(linear.size), delays=0 * linear.delays)
-            derivative = replace(derivative, orders=0 * linear.orders, delays=linear.delays)
-        return float(linear.speeds(-1 / linear.log_slope(np.zeros(1))[0], derivative).real)
 
 
 def _is_smooth(one: Node, other: Node) -> bool:
@@ -81,16 +32,16 @@ def _is_smooth(one: Node, other: Node) -> bool:
     noise = 1e-4 * one.point.linear.spacing * sizes[:, None] / sizes
     if (defects > 0.01 * sum(map(np.abs, (*values, *slopes))) + noise).any():
         return False
+    if ((one.point.linear.rates == 0) != (other.point.linear.rates == 0)).any():
+        return False  # the modes change without limit as a diffusion coefficient vanishes
     return np.array_equal(one.point.branches(), other.point.branches(), equal_nan=True)
 
 
 def _longest_step(node: Node, floor: float) -> float:
-    """A step over which no root can come from afar, cross the axis and leave again."""
+    """A step over which the Jacobians change by less than half their size."""
     linear, derivative = node.linears(0)
     size = max(float(spectral_radius(np.abs(linear.matrices).sum(axis=0))), floor)
     rate = float(spectral_radius(np.abs(derivative.matrices).sum(axis=0))) / size
-    if derivative.delays.any():
-        rate = max(rate, np.abs(derivative.delays).max() * linear.frequency_bound() / 2)
     return 0.5 / rate if rate > 0 else np.inf
 
 
@@ -110,60 +61,97 @@ def follow(start: Node, target: float, span: float) -> tuple[list[Node], Event |
             raise LimitError(
                 f"The range needs more than {_MOST_NODES:,} steps to follow. Use a smaller range."
             )
-        scale = min(span, max(abs(node.value), 1e-3 * span))
-        remaining = abs(target - node.value)
+        scale, remaining = node.scale(span), abs(target - node.value)
         to_zero = _distance_to_zero(node, direction).min()
         if to_zero < 1e-6 * scale and remaining > 2 * to_zero and len(nodes) > 1:
-            return nodes[1:], _at_boundary(nodes[-2], node, direction)
-        step = min(step, 0.7 * to_zero, _longest_step(node, floor or 1 / span))
+            return nodes[1:], _at_boundary(nodes[-2], node, direction, scale)
+        if remaining < SMALLEST * span and len(nodes) > 1:
+            break
+        finest = 1e-6 * scale
+        step = min(step, 0.7 * to_zero, max(node.feature_step, finest))
+        step = min(step, _longest_step(node, floor or 1 / span))
         while True:
-            runaway = (np.abs(node.point.x) > 1e7 * start.point.scale).any()
-            if step < 1e-9 * scale or runaway:
-                return nodes[1:], None if remaining < 1e-6 * span else _at_stall(
-                    node, direction, scale
-                )
+            if step < 1e-9 * scale or node.value + step == node.value:
+                # The very end of a range is often degenerate: a gain or a rate of zero.
+                arrived = remaining < (1e-3 if abs(node.value) < 1e-3 * scale else 1e-6) * scale
+                return nodes[1:], None if arrived else _at_stall(node, direction, scale)
             fresh = node.moved(target if step >= remaining else node.value + direction * step)
-            if fresh and _is_smooth(node, fresh) and _stays_positive(node, fresh):
+            step = min(step, remaining)
+            fits = fresh and _is_smooth(node, fresh) and _stays_positive(node, fresh)
+            if fresh and fits and step <= max(3 * fresh.feature_step, finest):
                 break
-            step = 0.43 * min(step, remaining)
+            step *= 0.43
         nodes.append(fresh)
         step = min(2 * step, span / _FEWEST_STEPS)
     return nodes[1:], None
+
+
+def point_along(point: Point, index: int, value: float) -> Point:
+    """The same equilibrium at another value of a parameter, or as near to that as it exists."""
+    if index in point.model.code.PURE_DELAYS:
+        return replace(point, p=with_value(point.p, index, value))
+    start = Node(point, index)
+    return [start, *follow(start, value, 10 * abs(value - start.value))[0]][-1].point
 
 
 def _stays_positive(node: Node, fresh: Node) -> bool:
     return bool((fresh.point.x[node.point.model.positive & (node.point.x > 0)] > 0).all())
 
 
-def _ending(kind: str, node: Node, step: float, x: Array, speed: complex = 0j) -> Event:
-    p, _ = node.predicted(node.value + step)
-    return Event(kind, node.value + step, replace(node.point, p=p, x=x), speed=speed, ends=True)
+def located(node: Node, step: float, scale: float) -> float:
+    """The parameter after a last small step; 0 if only the step's error keeps it from that."""
+    value = node.value + step
+    return 0.0 if abs(value) <= max(1e-4 * abs(step), 1e-11 * scale) else value
 
 
-def _at_boundary(before: Node, node: Node, direction: float) -> Event:
+def _ending(kind: str, node: Node, value: float, x: Array, speed: complex = 0j) -> Event:
+    p, _ = node.predicted(value)
+    return Event(kind, value, replace(node.point, p=p, x=x), speed=speed, ends=True)
+
+
+def _at_boundary(before: Node, node: Node, direction: float, scale: float) -> Event:
     """A positive state reaches zero. For any power law x/x' is linear, so it gives the place."""
     distances = _distance_to_zero(node, direction)
     state = int(distances.argmin())
     earlier = _distance_to_zero(before, direction)[state]
     ratio = abs(node.value - before.value) / (earlier - distances[state])
     step = direction * distances[state] * (ratio if 0 < ratio < 100 else 1)
-    x = np.where(distances < 1.5 * distances[state], 0, node.predicted(node.value + step)[1])
+    value = located(node, step, scale)
+    x = np.where(distances < 1.5 * distances[state], 0, node.predicted(value)[1])
     if (np.abs(node.singular_steps(0)) < 100 * distances[state]).any():
-        return _ending("transcritical", node, step, x, node.zero_speed(0))
-    return _ending("end", node, step, x)
+        return _ending("transcritical", node, value, x, node.zero_speed(0))
+    return _ending("end", node, value, x)
 
 
 def _at_stall(node: Node, direction: float, scale: float) -> Event:
     """At a fold the root goes like a square root, so its tangent overshoots by a factor of two."""
-    steps = direction * node.singular_steps(0)
+    point, steps = node.point, direction * node.singular_steps(0)
     steps = steps[(steps > 0) & (steps < 1e-5 * scale)]
+    here = 0.0 if abs(node.value) < 1e-6 * scale else node.value
+    inverse = solve(point.linear.matrices.sum(axis=0), np.eye(point.model.size))
+    regular = (np.abs(inverse.T) * point.term_sizes.sum(axis=0)).sum() < 1e6
+    if regular and _goes_on(node, direction * 1e-6 * scale):
+        return _ending(LOST, node, node.value, point.x)
     if steps.size:
         step = direction * steps.min()
         move = step * node.tangent.x
-        if (np.abs(move) < 0.01 * np.maximum(np.abs(node.point.x), node.point.scale)).all():
+        if (np.abs(move) < 0.01 * np.maximum(np.abs(point.x), point.scale)).all():
             speed = complex(np.copysign(np.inf, node.zero_speed(0)))
-            return _ending("fold", node, step / 2, node.point.x + move, speed)
-    linear = node.point.linear
-    if np.abs(np.linalg.eigvals(linear.matrices.sum(axis=0))).min() < 1e-7 * linear.unit:
-        return _ending("transcritical", node, 0.0, node.point.x)  # it joins a pitchfork's trunk
-    return _ending("end", node, 0.0, node.point.x)
+            x = np.where(np.abs(point.x + move) < 0.01 * np.abs(move), 0, point.x + move)
+            return _ending("fold", node, here and node.value + step / 2, x, speed)
+    bounded = (
+        np.abs(node.tangent.x) * 1e-6 * scale < np.maximum(np.abs(point.x), point.scale)
+    ).all()
+    # A singular Jacobian without a fold: the branch joins a pitchfork's trunk.
+    return _ending("transcritical" if bounded and not regular else "end", node, here, point.x)
+
+
+def _goes_on(node: Node, step: float) -> bool:
+    """Whether the equilibrium is found a little further on, hardly changed and past no kink."""
+    point = node.point
+    p = point.p + step * np.eye(len(point.p))[node.index]
+    beyond = point.moved(p, point.x)
+    if beyond is None or not np.array_equal(point.branches(), beyond.branches(), equal_nan=True):
+        return False
+    close = np.abs(beyond.x - point.x) < 1e-2 * point.sizes()
+    return bool(close.all() and np.allclose(beyond.term_sizes, point.term_sizes, rtol=0.01, atol=0))

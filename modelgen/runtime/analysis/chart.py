@@ -4,6 +4,8 @@ Each line of a grid is scanned as by `crossings`. That gives the stable region, 
 counts, and a seed on every curve that meets a line; the curves are then continued.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -12,12 +14,14 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.analysis import curves
 from modelgen.runtime.analysis.crossings import anchor_in
-from modelgen.runtime.analysis.curves import Curve, Plane, SpecialPoint, Spot
-from modelgen.runtime.analysis.events import AVERAGED, point_of
-from modelgen.runtime.analysis.lines import scan_lines
+from modelgen.runtime.analysis.curves import Curve
+from modelgen.runtime.analysis.lines import Line, scan_lines
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.notes import notes_on
 from modelgen.runtime.analysis.point import Point
-from modelgen.runtime.compiled import CompiledModel, Params
+from modelgen.runtime.analysis.special_points import SpecialPoint, special_point
+from modelgen.runtime.analysis.spots import Plane, Spot
+from modelgen.runtime.compiled import CompiledModel, Params, with_value
 from modelgen.runtime.errors import LimitError, NoEquilibriumError, warn
 from modelgen.runtime.results import Array, Result, Table, result
 
@@ -37,7 +41,7 @@ class Chart(Result):
     curves : tuple of Curve
         The Hopf and Turing curves.
     points : tuple of SpecialPoint
-        Where l1 changes sign, and where two curves cross.
+        Those of the curves, and where two curves cross.
     steady : tuple of SpecialPoint
         Folds, transcritical points and ends of the equilibrium, where the grid's lines meet them.
     x, y : ndarray
@@ -47,7 +51,7 @@ class Chart(Result):
     exists : ndarray of bool
         Where there is an equilibrium. Past a fold, that is the one that analyses would pick there.
     undecided : ndarray of bool
-        Where the analysis failed; a warning says why.
+        Where no verdict could be confirmed; a warning and `notes` say why.
     """
 
     names: tuple[str, str]
@@ -60,6 +64,7 @@ class Chart(Result):
     exists: Array
     undecided: Array
     averaged: bool
+    notes: tuple[str, ...]
     _depths: Array  # signed distances into the stable region and into that with an equilibrium
 
     def plot(self, ax: Any = None) -> Any:
@@ -72,9 +77,7 @@ class Chart(Result):
         rows = [
             [c.kind, c.mode, len(c.x), (c.x[0], c.y[0]), (c.x[-1], c.y[-1])] for c in self.curves
         ]
-        notes = [f"stable on {self.stable.mean():.0%} of the grid", *[AVERAGED] * self.averaged]
-        if any(point.kind == "fold" for point in self.steady):
-            notes.append("There are folds. Where equilibria coexist, the chart shows one of them.")
+        notes = [f"stable on {self.stable.mean():.0%} of the grid", *self.notes]
         title = f"Stability chart in {self.names[0]} and {self.names[1]}"
         tables = [Table(title, rows, ["curve", "mode", "points", "from", "to"], notes)]
         special = [[point.kind, point.x, point.y, point.omegas] for point in self.points]
@@ -83,15 +86,24 @@ class Chart(Result):
         )
 
 
-def _lies_on(seed: Spot, spots: list[Spot], places: Array, step: float) -> bool:
-    if spots[0].mode != seed.mode or bool(spots[0].root.imag) != bool(seed.root.imag):
-        return False
-    distances = np.linalg.norm(places - seed.place, axis=1)
-    for at in np.argsort(distances)[:3]:
-        twin = spots[at].moved(seed.place) if distances[at] <= step else None
-        if twin and abs(twin.root - seed.root) < 1e-6 * seed.point.linear.spacing:
-            return True
-    return False
+def _lying_on(
+    seeds: list[Spot], keys: Array, spots: list[Spot], places: Array, step: float
+) -> Array:
+    """Which seeds are on the curve. A row of `keys` holds a seed's place, frequency and mode."""
+    omegas = np.array([spot.root.imag for spot in spots])
+    offsets = keys[:, None, :2] - places
+    distances = np.linalg.norm(offsets, axis=2)
+    nearest = np.argsort(distances, axis=1)[:, :3]
+    moves = (np.array([spot.gradient for spot in spots]) * offsets).sum(axis=2)
+    # To first order; `moved` allows no more than this either.
+    misses = np.abs(moves + 1j * (omegas - keys[:, 2:3]))
+    likely = (distances <= step) & (misses <= [0.1 * spot.point.linear.spacing for spot in spots])
+    likely &= ((keys[:, 3] == spots[0].mode) & ((keys[:, 2] > 0) == (omegas[0] > 0)))[:, None]
+    found = np.zeros(len(seeds), dtype=bool)
+    for row, rank in np.argwhere(np.take_along_axis(likely, nearest, axis=1)):
+        if not found[row] and (twin := spots[nearest[row, rank]].moved(seeds[row].place)):
+            found[row] = abs(twin.root - seeds[row].root) < 1e-6 * twin.point.linear.spacing
+    return found
 
 
 def _meetings(one: Array, other: Array) -> Array:
@@ -119,32 +131,59 @@ def _meeting_point(one: Spot, other: Spot) -> SpecialPoint | None:
         step = np.linalg.lstsq(gradients, np.array([one.root.real, other.root.real]))[0]
         if np.abs(step).max() < 1e-10:
             oscillating = bool(one.root.imag) + bool(other.root.imag)
-            return curves.special_point(
+            return special_point(
                 ("Turing-Turing", "Turing-Hopf", "double Hopf")[oscillating], one, other
             )
         place = place - step
     return None
 
 
-def _trace_all(seeds: list[Spot], step: float) -> list[Traced]:
+def _too_many_curves() -> LimitError:
+    return LimitError(f"The chart has over {_MOST_CURVES} curves. Use smaller ranges.")
+
+
+def _within_limits(lines: Iterator[Line]) -> Iterator[Line]:
+    """A curve meets a line in alternate directions, so those of one sign count curves."""
+    for line in lines:
+        changes = np.array([event.change for scan in line.scans for event in scan.events])
+        if max((changes > 0).sum(), (changes < 0).sum()) > _MOST_CURVES:
+            raise _too_many_curves()
+        yield line
+
+
+def _seeds(plane: Plane, lines: list[Line]) -> Iterator[tuple[str, Spot]]:
+    for scan in (scan for line in lines for scan in line.scans):
+        for event in scan.events:
+            point = replace(event.point, p=with_value(event.point.p, scan.index, event.value))
+            yield event.kind, Spot(plane, point, 1j * event.omega, event.mode, event.multiplicity)
+
+
+def _trace_all(seeds: list[Spot], step: float, notes: tuple[str, ...]) -> list[Traced]:
     traced: list[Traced] = []
-    for seed in seeds:
-        if not any(_lies_on(seed, spots, places, step) for _, spots, places in traced):
-            if len(traced) == _MOST_CURVES:
-                raise LimitError(f"The chart has over {_MOST_CURVES} curves. Use smaller ranges.")
-            curve, spots = curves.trace_curve(seed, step)
-            traced.append((curve, spots, np.array([spot.place for spot in spots])))
+    keys = np.array([[*seed.place, seed.root.imag, seed.mode] for seed in seeds])
+    while seeds:
+        if len(traced) == _MOST_CURVES:
+            raise _too_many_curves()
+        curve, spots = curves.trace_curve(seeds[0], step, notes)
+        traced.append((curve, spots, places := np.array([spot.place for spot in spots])))
+        left = 1 + np.flatnonzero(~_lying_on(seeds[1:], keys[1:], spots, places, step))
+        seeds, keys = [seeds[at] for at in left], keys[left]
     return traced
 
 
-def _special_points(traced: list[Traced]) -> list[SpecialPoint]:
-    points = [point for curve, _, _ in traced for point in curve.points]
+def _special_points(traced: list[Traced], spans: Array) -> list[SpecialPoint]:
+    met: list[SpecialPoint] = []
     for (_, spots, places), (_, others, elsewhere) in combinations_with_replacement(traced, 2):
         pairs = [
             (i, j) for i, j in _meetings(places, elsewhere) if spots is not others or i < j - 1
         ]
-        points += filter(None, (_meeting_point(spots[i], others[j]) for i, j in pairs))
-    return points
+        met += filter(None, (_meeting_point(spots[i], others[j]) for i, j in pairs))
+
+    def is_met(point: SpecialPoint) -> bool:
+        gaps = ((point.x - p.x, point.y - p.y) for p in met if p.kind == point.kind)
+        return any((np.abs(gap) < 1e-5 * spans).all() for gap in gaps)
+
+    return [point for curve, _, _ in traced for point in curve.points if not is_met(point)] + met
 
 
 def chart(
@@ -177,34 +216,40 @@ def chart(
     p[plane.indices] = plane.lows + plane.spans * plane.place(p).clip(1e-4, 1 - 1e-4)
     anchor = _anchor(model, p, plane, near)
 
-    rows = scan_lines(anchor, plane, along, count, modes, near)
+    rows = list(_within_limits(scan_lines(anchor, plane, along, count, modes, near)))
     failures = [row.failure for row in rows if row.failure]
     if len(failures) == count:
         raise failures[0]
-    if failures:
-        warn(f"{len(failures)} lines of the chart are undecided. The first: {failures[0]}")
-    columns = scan_lines(anchor, plane, 1 - along, _CROSS_LINES, modes, near)
-    found = [c for line in rows + columns for scan in line.scans for c in scan.crossings()]
-    seeds = [(c.kind, curves.spot_of(plane, point_of(model, c), c)) for c in found]
-    traced = _trace_all([seed for kind, seed in seeds if kind in _CURVED], curves.read_step(step))
+    notes = (plane.searched(model), *notes_on(anchor, modes))
+    columns = list(_within_limits(scan_lines(anchor, plane, 1 - along, _CROSS_LINES, modes, near)))
+    seeds = list(_seeds(plane, rows + columns))
+    curved = [seed for kind, seed in seeds if kind in _CURVED]
+    traced = _trace_all(curved, curves.read_step(step), notes)
+    if reasons := list(filter(None, (row.reason() for row in rows))):
+        doubt = f"{len(reasons)} lines of the chart are undecided, wholly or in part. The first: "
+        notes += (doubt + reasons[0],)
+        warn(notes[-1])
+    if any(kind == "fold" for kind, _ in seeds):
+        notes += ("There are folds. Where equilibria coexist, the chart shows one of them.",)
 
     # The lines are exact along their length, so the picture samples them more finely.
     x, y = np.linspace(plane.lows, plane.highs, count).T
     fine = np.linspace(plane.lows[along], plane.highs[along], _FINER * (count - 1) + 1)
     depths = np.array([[row.depth(fine, stable=kind) for row in rows] for kind in (True, False)])
-    undecided = np.array([[row.failure is not None] * count for row in rows])
+    undecided = np.array([row.undecided(fine[::_FINER]) for row in rows])
     stable, exists = depths[:, :, ::_FINER] > 0
     return Chart(
         names=plane.names(model),
         curves=tuple(curve for curve, _, _ in traced),
-        points=tuple(_special_points(traced)),
-        steady=tuple(curves.special_point(k, seed) for k, seed in seeds if k not in _CURVED),
+        points=tuple(_special_points(traced, plane.spans)),
+        steady=tuple(special_point(k, seed) for k, seed in seeds if k not in _CURVED),
         x=x,
         y=y,
         stable=stable.T if along else stable,
         exists=exists.T if along else exists,
         undecided=undecided.T if along else undecided,
         averaged=model.averaged,
+        notes=notes,
         _depths=depths.swapaxes(1, 2) if along else depths,
     )
 

@@ -7,15 +7,17 @@ import numpy as np
 
 from modelgen.runtime import arguments
 from modelgen.runtime.analysis.averaging import common_period
-from modelgen.runtime.analysis.branch import Node
+from modelgen.runtime.analysis.branch import point_along
 from modelgen.runtime.analysis.crossings import scan
 from modelgen.runtime.analysis.defaults import chosen_parameter, default_range
-from modelgen.runtime.analysis.events import Crossing, Scan, point_of
+from modelgen.runtime.analysis.events import Crossing, point_of
 from modelgen.runtime.analysis.floquet import multipliers_of
 from modelgen.runtime.analysis.growth import measure_growth, require_rest, run_from
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.nodes import Node
 from modelgen.runtime.analysis.normal_form import NormalForm, normal_form
 from modelgen.runtime.analysis.point import Point
+from modelgen.runtime.analysis.scans import Scan
 from modelgen.runtime.analysis.search import locate, operating_point
 from modelgen.runtime.compiled import CompiledModel, Params, with_value
 from modelgen.runtime.errors import AnalysisError, IntegrationError
@@ -90,7 +92,7 @@ def _linear_rows(point: Point, index: int, modes: Modes) -> list[Measurement]:
     if period is not None and point.linear.fractional:
         share = 0.3  # only the averaged system predicts anything here
     elif period is not None:
-        predicted = np.log(abs(multipliers_of(point, period, 1)[0])) / period
+        predicted = np.log(abs(multipliers_of(point, period, 1, modes)[0][0])) / period
     rows = [
         _measured(
             value, "growth rate", predicted, growth.rate, share * abs(predicted) + 2e-5 * abs(root)
@@ -264,10 +266,12 @@ def check(
         )
         verdict = f"Is it {claim:g}? {'Yes' if holds else 'No'}: {truth}. "
         if not holds and found.exists[0] <= claim <= found.exists[1]:
-            rows += _linear_rows(_at(found.anchor, found.index, claim), found.index, modes)
+            rows += _linear_rows(point_along(found.anchor, found.index, claim), found.index, modes)
     agrees = all(row.agrees for row in rows)
     if not rows:
         verdict += "Nothing could be measured: there is no root on the principal sheet."
     else:
         verdict += f"Simulation and analysis {'agree' if agrees else 'DISAGREE'}."
-    return Check(name, threshold, tuple(rows), agrees, claim, holds, verdict, tuple(notes))
+    return Check(
+        name, threshold, tuple(rows), agrees, claim, holds, verdict, (*notes, *found.notes())
+    )

@@ -12,7 +12,7 @@ from modelgen.runtime.analysis.defaults import (
     default_range,
     first_threshold,
 )
-from modelgen.runtime.analysis.events import AVERAGED, Crossing, StableIntervals
+from modelgen.runtime.analysis.events import Crossing, StableIntervals
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.normal_form import NormalForm, normal_form
 from modelgen.runtime.analysis.search import operating_point
@@ -38,6 +38,7 @@ class Compared(Result):
     omega: float | None
     l1: float | None
     intervals: StableIntervals
+    notes: tuple[str, ...]
 
 
 class Comparison(Printed, FrozenList[Compared]):
@@ -60,7 +61,9 @@ class Comparison(Printed, FrozenList[Compared]):
             for r in self
         ]
         notes = [f"{row.name}: {row.intervals.verdict}" for row in self]
-        notes += [AVERAGED] * any(row.intervals.averaged for row in self)
+        for note in dict.fromkeys(note for row in self for note in row.notes):
+            names = [row.name for row in self if note in row.notes]
+            notes.append(f"{', '.join(names)}: " * (len(names) < len(self)) + note)
         return [Table("Controlled beside uncontrolled", rows, header, notes)]
 
 
@@ -89,6 +92,7 @@ def _compared(
         omega=threshold.omega if threshold else None,
         l1=form.l1 if isinstance(form, NormalForm) else None,
         intervals=found.intervals(),
+        notes=found.notes(),
     )
 
 

@@ -47,6 +47,11 @@ def count_roots(linear: Linear, line: float = 0.0) -> int:
         if (np.abs(parts) <= 1e-13 * linear.unit).any():
             raise RootOnLine
         return int((parts > 0).sum())
+    return winding_count(linear, line)
+
+
+def winding_count(linear: Linear, line: float = 0.0) -> int:
+    """The same from the determinant's phase alone, so that it checks any located roots."""
     top = max(linear.frequency_bound(line), 1e-6 * abs(line))
     if top * linear.longest > 10 * limits.ROOTS:
         further = f"right_of={-1 / linear.longest:.2g}, " * bool(line * linear.longest < -1)

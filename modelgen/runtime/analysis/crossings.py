@@ -1,22 +1,26 @@
-"""`crossings`, `stable_intervals` and the derivatives of a threshold."""
+"""`crossings` and `stable_intervals`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from modelgen.runtime import arguments
-from modelgen.runtime.analysis.branch import Node
+from modelgen.runtime.analysis.branch_scan import scan_branch
 from modelgen.runtime.analysis.delay_scan import DelayProblem, scan_delay
-from modelgen.runtime.analysis.events import Crossing, Crossings, Scan, StableIntervals, point_of
+from modelgen.runtime.analysis.events import Crossings, StableIntervals
+from modelgen.runtime.analysis.forced import confirmed_under_forcing
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.nodes import Node
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.analysis.resonance import warn_along
+from modelgen.runtime.analysis.scans import ON_AXIS, Scan, undecidable
 from modelgen.runtime.analysis.search import locate
-from modelgen.runtime.analysis.tracking import scan_branch
 from modelgen.runtime.compiled import CompiledModel, Params, with_value
-from modelgen.runtime.errors import DegenerateError, InputError, KinkError, NoEquilibriumError
-from modelgen.runtime.frozen import FrozenDict
-from modelgen.runtime.results import Array, Printed, Table
+from modelgen.runtime.errors import AnalysisError, InputError, KinkError, NoEquilibriumError, warn
+from modelgen.runtime.results import Array
+
+FLOQUET_PROBES = 5  # in each interval
 
 
 def checked_range(
@@ -35,18 +39,25 @@ def anchor_in(
     """The equilibrium at the current value, or at the nearest in the range that has one."""
     p, failure = p.copy(), None
     span = high - low if high < np.inf else 0.0
-    current = float(np.clip(p[index], low + 1e-4 * span, high - 1e-4 * span))
     if index in model.code.PURE_DELAYS:
-        p[index] = current
+        p[index] = np.clip(p[index], low + 1e-4 * span, high - 1e-4 * span)
         return locate(model, p, near)
+    # An end of the range is often degenerate, so there the start is a little inside.
+    insets = [1e-4 * min(span, abs(end) or span) for end in (low, high)]
+    current = (
+        p[index] if low < p[index] < high else np.clip(p[index], low + insets[0], high - insets[1])
+    )
     others = low + span * (np.arange(16) + 0.4871) / 16
-    for p[index] in [current, *sorted(others, key=lambda value: abs(value - current))]:
+    decades = np.geomspace(insets[0], span, 12)[:-1] + low
+    for p[index] in [current, *sorted(others, key=lambda value: abs(value - current)), *decades]:
         try:
             point = locate(model, p, near)
             # At a branch point the direction to follow is not defined; step aside.
-            if (np.abs(Node(point, index).singular_steps(0)) < 1e-7 * span).any():
-                p[index] += 1e-3 * span * (1 if p[index] < low + span / 2 else -1)
-                point = locate(model, p, point.x)
+            node = Node(point, index)
+            size = min(span, abs(node.value) or node.natural_size or span)
+            if (np.abs(node.singular_steps(0)) < 1e-7 * size).any() or point.blur():
+                p[index] += 1e-3 * size * (1 if p[index] < low + span / 2 else -1)
+                point = replace(locate(model, p, point.x), choice=point.choice)
             return point
         except (NoEquilibriumError, KinkError) as error:
             failure = failure or error
@@ -54,17 +65,26 @@ def anchor_in(
     raise failure
 
 
-def scan_from(anchor: Point, index: int, low: float, high: float, modes: Modes) -> Scan:
+def scan_from(
+    anchor: Point, index: int, low: float, high: float, modes: Modes, probes: int = 1
+) -> Scan:
+    """Each verdict is confirmed by a root count, and under forcing by `probes` Floquet spectra."""
     problem = DelayProblem.of(anchor, index)
     if problem and (high == np.inf or not problem.unwieldy):
-        return scan_delay(problem, low, high, modes)
-    if high == np.inf:
+        found = scan_delay(problem, low, high, modes)
+    elif high < np.inf:
+        found = scan_branch(anchor, index, low, high, modes)
+    else:
         name = anchor.model.parameter_name(index)
         raise InputError(
             f"An infinite range needs a parameter that stands only in delays, and {name} does not. "
             "Give a finite upper bound."
         )
-    return scan_branch(anchor, index, low, high, modes)
+    if found.doubts and not found.pieces:
+        if found.doubts[0].reason == ON_AXIS:
+            raise undecidable(anchor)
+        raise AnalysisError(f"{anchor.model.name}: {found.undecided()[0].sentence(found.name)}")
+    return confirmed_under_forcing(found, probes)
 
 
 def scan(
@@ -80,9 +100,14 @@ def scan(
     index, p = model.index(parameter), model.values(params, check=False)
     low, high = checked_range(model, p, index, bounds, infinite=infinite)
     anchor = anchor_in(model, p, index, low, high, near)
-    found = scan_from(anchor, index, low, high, Modes.of(model, max_mode))
+    found = scan_from(anchor, index, low, high, Modes.of(model, max_mode), FLOQUET_PROBES)
+    if found.doubts:  # a plain list of what was found would not show it
+        warn(
+            f"{model.name}: "
+            + " ".join(part.sentence(found.name) for part in found.undecided()[:3])
+        )
     if model.averaged:
-        warn_along(found, Modes.of(model, max_mode))
+        warn_along(found)
     return found
 
 
@@ -98,7 +123,8 @@ def crossings(
     """Every point in a parameter's range at which a root meets the imaginary axis, in order.
 
     The equilibrium is picked at the parameter's current value (or the nearest in the range) and
-    followed from there. The crossings are checked against root counts on both sides.
+    followed from there. Each interval's verdict is confirmed by a root count inside it. What is
+    not confirmed is listed in `undecided`, with a warning.
 
     Parameters
     ----------
@@ -125,47 +151,3 @@ def stable_intervals(
     The arguments are those of `crossings`. For a delay the upper bound may be infinite.
     """
     return scan(model, parameter, bounds, params, near, max_mode, infinite=True).intervals()
-
-
-class ThresholdDerivatives(Printed, FrozenDict[str, float]):
-    """d threshold / d parameter, by parameter name."""
-
-    crossing: Crossing
-
-    def _tables(self) -> list[Table]:
-        crossing = self.crossing
-        rows = [
-            [
-                name,
-                slope,
-                slope * crossing.params[name] / crossing.value if crossing.value else None,
-            ]
-            for name, slope in self.items()
-        ]
-        title = f"Derivatives of the threshold {crossing.parameter} = {crossing.value:.8g}"
-        return [Table(title, rows, ["parameter", "derivative", "elasticity"])]
-
-
-def threshold_derivatives(
-    model: CompiledModel, crossing: Crossing, *, params: Params = None, near: Any = None
-) -> ThresholdDerivatives:
-    """The derivative of a Hopf or Turing threshold by every other parameter.
-
-    It allows for the equilibrium's own movement. The crossing carries its parameters and its
-    equilibrium, so `params` and `near` are not needed.
-    """
-    point = point_of(model, crossing, params)
-    if crossing.kind not in ("hopf", "turing") or not crossing.change or crossing.multiplicity > 1:
-        raise DegenerateError(
-            f"The threshold at {crossing.parameter} = {crossing.value:.8g} is not a simple Hopf or "
-            "Turing crossing, so it need not have derivatives. Compare crossings() at two values."
-        )
-    linear = point.linear.mode(crossing.mode)
-    speeds = {
-        name: linear.speeds(1j * crossing.omega, point.tangent(index).linear.mode(crossing.mode))
-        for index, name in enumerate(model.parameters)
-    }
-    own = speeds.pop(crossing.parameter).real
-    slopes = ThresholdDerivatives({name: float(-s.real / own) + 0.0 for name, s in speeds.items()})
-    slopes.crossing = crossing
-    return slopes

@@ -4,38 +4,21 @@ The curve is the zero set of Re root. It is continued in arclength, with each pa
 in shares of its range, so turning points need no special care.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from modelgen.runtime import arguments
-from modelgen.runtime.analysis.crossings import checked_range
-from modelgen.runtime.analysis.events import AVERAGED, Crossing, point_of
-from modelgen.runtime.analysis.normal_form import cubic_coefficient
-from modelgen.runtime.analysis.point import Point, Tangent
+from modelgen.runtime.analysis.events import Crossing, point_of
+from modelgen.runtime.analysis.special_points import SpecialPoint, points_on
+from modelgen.runtime.analysis.spots import Plane, Spot
 from modelgen.runtime.compiled import CompiledModel, Params
-from modelgen.runtime.errors import InputError, KinkError, UnsupportedError
+from modelgen.runtime.errors import InputError, UnsupportedError
 from modelgen.runtime.results import Array, Result, Table, result
 
 _MOST_POINTS = 50_000
+_NEAREST_TO_REST = 1e-5  # of the ranges
 _SHARPEST_TURN = np.cos(0.25)
-
-
-@result
-class SpecialPoint(Result):
-    """A point of a chart.
-
-    `kind` is "Bautin" (l1 changes sign), "zero-Hopf" (l1 has a pole), "double Hopf", "Turing-Hopf"
-    or "Turing-Turing" (two curves cross), or the kind of a steady-state crossing.
-    """
-
-    kind: str
-    x: float
-    y: float
-    omegas: tuple[float, ...]
-    modes: tuple[int, ...]
 
 
 @result
@@ -49,7 +32,7 @@ class Curve(Result):
     l1 : ndarray or None
         The first Lyapunov coefficient; None for Turing curves, fractional models, multiple roots.
     points : tuple of SpecialPoint
-        Where l1 changes sign.
+        Its Bautin, zero-Hopf and Bogdanov-Takens points, and poles of l1.
     ends : (str, str)
         Why each end is one: "range", "closed", "zero frequency" or "equilibrium ends".
     """
@@ -64,6 +47,7 @@ class Curve(Result):
     points: tuple[SpecialPoint, ...]
     ends: tuple[str, str]
     averaged: bool
+    notes: tuple[str, ...]
 
     def __getitem__(self, name: Any) -> Array:
         return dict(zip(self.names, (self.x, self.y), strict=True))[arguments.key_name(name)]
@@ -82,114 +66,7 @@ class Curve(Result):
         ]
         title = f"{self.kind.capitalize()} curve of mode {self.mode}, {len(self.x)} points"
         notes = [f"{point.kind} point at ({point.x:.8g}, {point.y:.8g})" for point in self.points]
-        return [
-            Table(title, rows, [*self.names, "omega", "l1"], notes + [AVERAGED] * self.averaged)
-        ]
-
-
-@dataclass(frozen=True)
-class Plane:
-    indices: Array
-    lows: Array
-    highs: Array
-
-    @classmethod
-    def read(cls, model: CompiledModel, p: Array, ranges: Any) -> "Plane":
-        if not hasattr(ranges, "items") or len({model.index(key) for key in ranges}) != 2:
-            raise InputError(
-                "Give the ranges of two parameters, as in {'tau': (0, 6), 'k': (0, 1)}."
-            )
-        indices = [model.index(key) for key in ranges]
-        bounds = [checked_range(model, p, model.index(key), ends) for key, ends in ranges.items()]
-        return cls(np.array(indices), *np.array(bounds).T)
-
-    @cached_property
-    def spans(self) -> Array:
-        return self.highs - self.lows
-
-    def place(self, p: Array) -> Array:
-        return (p[self.indices] - self.lows) / self.spans
-
-    def names(self, model: CompiledModel) -> tuple[str, str]:
-        return model.parameter_name(self.indices[0]), model.parameter_name(self.indices[1])
-
-
-@dataclass(frozen=True)
-class Spot:
-    """A point of the plane with the root that is being followed."""
-
-    plane: Plane
-    point: Point
-    root: complex
-    mode: int
-    multiplicity: int
-
-    @cached_property
-    def place(self) -> Array:
-        return self.plane.place(self.point.p)
-
-    @cached_property
-    def _tangents(self) -> list[Tangent]:
-        return [self.point.tangent(index) for index in self.plane.indices]
-
-    @cached_property
-    def gradient(self) -> Array:
-        linear = self.point.linear.mode(self.mode)
-        changes = [tangent.linear.mode(self.mode) for tangent in self._tangents]
-        return linear.speeds(self.root, *changes) * self.plane.spans
-
-    @cached_property
-    def heading(self) -> Array:
-        across, along = self.gradient.real
-        return np.array([-along, across]) / np.hypot(across, along)
-
-    @cached_property
-    def l1(self) -> float:
-        return cubic_coefficient(self.point, self.root.imag, self.mode).c1.real / self.root.imag
-
-    def moved(self, place: Array) -> "Spot | None":
-        """The same equilibrium and the same root at a place nearby."""
-        (first, second), shift = self._tangents, place - self.place
-        steps = shift * self.plane.spans
-        x = self.point.x + steps[0] * first.x + steps[1] * second.x
-        point = self.point.moved(self.point.p + steps[0] * first.p + steps[1] * second.p, x)
-        if point is None or (np.abs(point.x - x) > 0.05 * np.maximum(np.abs(x), point.scale)).any():
-            return None
-        if (point.x[point.model.positive & (self.point.x > 0)] <= 0).any():
-            return None
-        try:
-            linear = point.linear.mode(self.mode)
-        except KinkError:
-            return None
-        root = guess = self.root + complex(self.gradient @ shift)
-        size = abs(self.root.imag) or linear.spacing
-        for _ in range(8):
-            slope = complex(linear.log_slope(np.array(root)))
-            step = self.multiplicity / slope if np.isfinite(slope) and slope else 0
-            root -= step
-            if abs(step) < 1e-7 * min(size, linear.spacing):
-                if abs(root - guess) > 0.1 * min(size, linear.spacing):
-                    return None
-                return Spot(self.plane, point, root, self.mode, self.multiplicity)
-        return None
-
-    def corrected(self, place: Array, direction: Array | None = None) -> "Spot | None":
-        """The point of the curve on the line through `place`; by default along the gradient."""
-        if direction is None:
-            direction = np.array([self.heading[1], -self.heading[0]])
-        slope, offset, before = float(self.gradient.real @ direction), 0.0, None
-        for _ in range(8):
-            spot = self.moved(place + offset * direction)
-            if spot is None or not slope:
-                return None
-            if before:
-                slope = (spot.root.real - before[1]) / (offset - before[0]) or slope
-            if abs(step := spot.root.real / slope) < 1e-10:
-                return spot
-            before, offset = (offset, spot.root.real), offset - step
-            if not abs(offset) < np.linalg.norm(place - self.place) + 1e-6:
-                return None
-        return None
+        return [Table(title, rows, [*self.names, "omega", "l1"], [*notes, *self.notes])]
 
 
 def _advance(spot: Spot, heading: Array, length: float, bend: Array) -> tuple[Spot | None, bool]:
@@ -229,6 +106,10 @@ def _trace(start: Spot, sense: int, step: float) -> tuple[list[Spot], str]:
         if at_edge:
             return spots[1:], "range"
         chord = fresh.place - spot.place
+        # The frequency's square is linear near its zero, where rounding soon swamps l1.
+        squares = fresh.root.imag**2, spot.root.imag**2
+        if squares[0] * np.linalg.norm(chord) < _NEAREST_TO_REST * (squares[1] - squares[0]):
+            return spots[1:], "zero frequency"
         if len(spots) > 4 and abs(fresh.root - start.root) <= 2 * abs(
             fresh.root - spot.root
         ) + 1e-9 * abs(start.root):
@@ -243,23 +124,7 @@ def _trace(start: Spot, sense: int, step: float) -> tuple[list[Spot], str]:
     return spots[1:], "too long"
 
 
-def special_point(kind: str, *spots: Spot) -> SpecialPoint:
-    x, y = spots[0].point.p[spots[0].plane.indices].tolist()
-    omegas, modes = zip(*((spot.root.imag, spot.mode) for spot in spots), strict=True)
-    return SpecialPoint(kind, x, y, omegas, modes)
-
-
-def _sign_change(one: Spot, other: Spot) -> SpecialPoint:
-    outer = min(abs(one.l1), abs(other.l1))
-    for _ in range(30):
-        middle = one.corrected((one.place + other.place) / 2)
-        if middle is None:
-            break
-        one, other = (middle, other) if middle.l1 * one.l1 > 0 else (one, middle)
-    return special_point("Bautin" if min(abs(one.l1), abs(other.l1)) <= outer else "zero-Hopf", one)
-
-
-def trace_curve(start: Spot, step: float) -> tuple[Curve, list[Spot]]:
+def trace_curve(start: Spot, step: float, notes: tuple[str, ...]) -> tuple[Curve, list[Spot]]:
     forward, last_end = _trace(start, 1, step)
     backward, first_end = ([], "closed") if last_end == "closed" else _trace(start, -1, step)
     spots = [*reversed(backward), start, *forward]
@@ -267,12 +132,10 @@ def trace_curve(start: Spot, step: float) -> tuple[Curve, list[Spot]]:
     l1, points = None, []
     if hopf and start.multiplicity == 1 and not any(s.point.linear.fractional for s in spots):
         l1 = np.array([spot.l1 for spot in spots])
-        if np.isfinite(l1).all():
-            points = [
-                _sign_change(*spots[at : at + 2]) for at in np.flatnonzero(l1[1:] * l1[:-1] < 0)
-            ]
-        else:
-            l1 = None
+        l1 = l1 if np.isfinite(l1).all() else None
+    if hopf:
+        stalled = [end in ("zero frequency", "equilibrium ends") for end in (first_end, last_end)]
+        points = points_on(spots, stalled, with_l1=l1 is not None)
     x, y = np.array([spot.point.p[start.plane.indices] for spot in spots]).T
     curve = Curve(
         kind="hopf" if hopf else "turing",
@@ -285,12 +148,9 @@ def trace_curve(start: Spot, step: float) -> tuple[Curve, list[Spot]]:
         points=tuple(points),
         ends=(first_end, last_end),
         averaged=model.averaged,
+        notes=notes,
     )
     return curve, spots
-
-
-def spot_of(plane: Plane, point: Point, crossing: Crossing) -> Spot:
-    return Spot(plane, point, 1j * crossing.omega, crossing.mode, crossing.multiplicity)
 
 
 def read_step(step: Any) -> float:
@@ -322,8 +182,8 @@ def hopf_curve(
     plane = Plane.read(model, point.p, ranges)
     if crossing.kind not in ("hopf", "turing"):
         raise UnsupportedError(f"A crossing of the kind '{crossing.kind}' has no such curve.")
-    start = spot_of(plane, point, crossing)
+    start = Spot(plane, point, 1j * crossing.omega, crossing.mode, crossing.multiplicity)
     if ((start.place < 0) | (start.place > 1)).any():
         where = ", ".join(f"{name} = {crossing.params[name]:g}" for name in plane.names(model))
         raise InputError(f"The crossing lies at {where}, outside the ranges. Widen them.")
-    return trace_curve(start, read_step(step))[0]
+    return trace_curve(start, read_step(step), (plane.searched(model), *crossing.notes))[0]

@@ -1,15 +1,23 @@
 """What an analysis varies, and over which range, when the user does not say."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.analysis.delay_scan import DelayProblem
+from modelgen.runtime.analysis.branch import follow
+from modelgen.runtime.analysis.delay_scan import DelayProblem, scan_delay
 from modelgen.runtime.analysis.events import Crossing, Crossings
+from modelgen.runtime.analysis.frequencies import Family
+from modelgen.runtime.analysis.linear import spectral_radius
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.nodes import Node
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.compiled import CompiledModel, stack, with_value
-from modelgen.runtime.errors import InputError
+from modelgen.runtime.errors import AnalysisError, InputError, LimitError
+
+_MOST_DOUBLINGS = 24
+_SETTLED = 1e-4  # the change of the Jacobians over a doubling of the delay, in their own size
 
 
 def delay_parameter(model: CompiledModel) -> str | None:
@@ -32,27 +40,87 @@ def chosen_parameter(model: CompiledModel, parameter: Any) -> str:
 
 
 def default_range(point: Point, name: str, modes: Modes) -> tuple[float, float]:
-    """For a delay, a range that shows the first crossing of each family and every stable window."""
+    """For a delay, a range that shows the first crossing of each family and every switch."""
     model, index = point.model, point.model.index(name)
-    value = float(point.p[index])
-    problem = DelayProblem.of(point, index)
+    value, problem = float(point.p[index]), DelayProblem.frozen(point, index)
+    plain = 4 * value or 10 / point.linear.unit
     if problem is None or (problem.offsets < 0).any():
         if name in model.code.DELAYS:
-            return 0.0, 4 * value or 10 / point.linear.unit
+            return 0.0, plain
         low, high = sorted((value / 4, 4 * value)) if value else (0.0, 1.0)
         allowed = not model.problems(with_value(point.p, index, high))
         return low, high if allowed else max(value, 1.0 if value < 1 else value)
-    families = (
-        f for mode in problem.modes(modes, 0, np.inf) for f in problem.families(mode, sweep=False)
-    )
-    firsts, gaps = np.array([problem.first_and_gap(f) for f in families]).reshape(-1, 2).T
-    if not firsts.size:
-        return 0.0, 4 * value or 10 / point.linear.unit
+    if index in model.code.PURE_DELAYS:
+        high = _past_the_windows(problem, modes)
+        return 0.0, _rounded_up(max(high, 2 * value)) if high else plain
+    far = _past_the_changes(Node(point, index), modes, plain)
+    return 0.0, _rounded_up(far) if far > plain else plain
+
+
+def _rounded_up(value: float) -> float:
+    digits = 10.0 ** (np.floor(np.log10(value)) - 1)
+    return float(f"{np.ceil(value / digits) * digits:.2g}")
+
+
+def _families(problem: DelayProblem, modes: Modes) -> list[tuple[int, Family]]:
+    active = problem.modes(modes, 0, np.inf)
+    return [(mode, family) for mode in active for family in problem.families(mode, sweep=False)]
+
+
+def _past_the_windows(problem: DelayProblem, modes: Modes) -> float:
+    """With constant coefficients; zero if there is no crossing."""
+    families = _families(problem, modes)
+    if not families:
+        return 0.0
+    firsts, gaps = np.array([problem.first_and_gap(family) for _, family in families]).T
     high = max(
         min(1.05 * firsts.max(), firsts.min() + 20 * gaps.min()), firsts.min() + 4.2 * gaps.min()
     )
-    digits = 10.0 ** (np.floor(np.log10(high := max(high, 2 * value))) - 1)
-    return 0.0, float(f"{np.ceil(high / digits) * digits:.2g}")
+    if len(families) > 1:  # roots may leave again
+        with suppress(AnalysisError, LimitError):
+            ends = [end for _, end in scan_delay(problem, 0, np.inf, modes).intervals()]
+            high = max([high, *(1.05 * end for end in ends if end < np.inf)])
+    return float(high)
+
+
+def _character(node: Node, modes: Modes) -> tuple[int, bool]:
+    """With the coefficients frozen: how many frequencies can cross, and a real root's parity.
+
+    Stability can switch only where there is such a frequency, or where the parity changes.
+    """
+    problem, linear = DelayProblem.frozen(node.point, node.index), node.point.linear
+    assert problem is not None
+    sign = np.prod(
+        [np.linalg.slogdet(-linear.mode(k).matrices.sum(0))[0] for k in modes.active(linear)]
+    )
+    return len(_families(problem, modes)), bool(sign > 0)
+
+
+def _past_the_changes(start: Node, modes: Modes, reach: float) -> float:
+    """Follows coefficients that depend on the delay until they settle or the equilibrium ends."""
+    node, far, change = start, 0.0, 0.0
+    with suppress(AnalysisError, LimitError):
+        character = _character(start, modes)
+        for _ in range(_MOST_DOUBLINGS):
+            if node.point.model.problems(with_value(node.point.p, node.index, reach)):
+                break
+            nodes, end = follow(node, reach, 3 * reach)
+            if end is not None:
+                return 1.05 * end.value
+            for fresh in nodes:
+                if character != (character := _character(fresh, modes)):
+                    far = 1.05 * fresh.value
+            before, node, reach = node.point.linear, [node, *nodes][-1], 2 * reach
+            moved = np.abs(node.point.linear.matrices - before.matrices).sum(axis=0)
+            earlier, change = change, float(spectral_radius(moved))
+            exhausted = (np.abs(node.point.x) < 1e-30 * np.abs(start.point.x)).any()
+            if exhausted or change <= min(0.6 * earlier, _SETTLED * start.point.linear.unit):
+                break
+        if character[0]:  # crossings go on for ever, as with a plain delay
+            problem = DelayProblem.frozen(node.point, node.index)
+            assert problem is not None
+            far = max(far, _past_the_windows(problem, modes))
+    return far
 
 
 def first_threshold(crossings: Crossings) -> Crossing | None:

@@ -1,31 +1,28 @@
 """Crossings in a parameter that stands only in delays: a few families, each repeating for ever."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from modelgen.runtime import limits
-from modelgen.runtime.analysis.counting import RootOnLine, count_roots
-from modelgen.runtime.analysis.events import Event, Scan
+from modelgen.runtime.analysis.confirmation import UNCOUNTABLE, objection, verdicts
+from modelgen.runtime.analysis.counting import RootOnLine
 from modelgen.runtime.analysis.frequencies import Family, Pencil
 from modelgen.runtime.analysis.linear import Linear
 from modelgen.runtime.analysis.modes import Modes, bound_holds_for_every_delay
 from modelgen.runtime.analysis.point import Point
+from modelgen.runtime.analysis.scans import ON_AXIS, Doubt, Event, Piece, Scan, undecidable
 from modelgen.runtime.compiled import stack
-from modelgen.runtime.errors import AnalysisError, DegenerateError, LimitError
-from modelgen.runtime.results import Array, show
+from modelgen.runtime.errors import AnalysisError, LimitError
+from modelgen.runtime.results import Array
 
 _MOST_HARMONICS = 48
-
-
-def undecidable(point: Point) -> DegenerateError:
-    return DegenerateError(
-        f"At the equilibrium {show(point.x)} of {point.model.name} a root stays on the imaginary "
-        "axis, so the linearisation leaves its stability undecided. If the model conserves a "
-        "quantity, such as a total population, use that to eliminate one state."
-    )
+# Counting gets dearer with the delay. These are in units of the model's time scale.
+_FARTHEST_COUNT = 2000  # a family that is missed shows long before this
+_MOST_COUNTING = 2e6
 
 
 @dataclass(frozen=True)
@@ -41,14 +38,17 @@ class DelayProblem:
     @classmethod
     def of(cls, point: Point, index: int) -> "DelayProblem | None":
         """None unless the parameter stands only in delays, as multiples of one unit."""
+        return cls.frozen(point, index) if index in point.model.code.PURE_DELAYS else None
+
+    @classmethod
+    def frozen(cls, point: Point, index: int) -> "DelayProblem | None":
+        """The same, with any coefficients that the parameter also stands in held as they are."""
         code = point.model.code
-        if index not in code.PURE_DELAYS:
-            return None
         p = point.p.astype(complex)
         p[index] = 1e-40j
         delays = stack([0j, *code.delays(p)])
         slopes = delays.imag / 1e-40
-        if not (slopes.min() >= 0 and slopes.max() > 0):
+        if not (np.isfinite(delays).all() and slopes.min() >= 0 and slopes.max() > 0):
             return None
         ratios = slopes / slopes.max()
         highest = math.lcm(
@@ -139,58 +139,79 @@ class DelayProblem:
 
 def scan_delay(problem: DelayProblem, low: float, high: float, modes: Modes) -> Scan:
     """With `high` infinite the scan ends where stability can no longer return."""
-    active = problem.modes(modes, low, high)
+    point, active = problem.point, problem.modes(modes, low, high)
+    if point.blur(modes.first):
+        raise undecidable(point)
+    everywhere = modes.last is not None or bound_holds_for_every_delay(problem.any_delay())
     for sweep in (False, True):
         families = {mode: problem.families(mode, sweep=sweep) for mode in active}
         end = high if high < np.inf else _horizon(problem, families, low)
-        events, unstable = [], 0
-        for mode, own in families.items():
-            found = [event for family in own for event in problem.events(family, mode, low, end)]
-            below = _confirmed_count(problem, mode, sorted(found, key=lambda e: e.value), low, end)
-            if below is None:
-                break
-            events += found
-            unstable += below
-        else:
-            everywhere = modes.last is not None or bound_holds_for_every_delay(problem.any_delay())
-            always = everywhere and unstable == 0 and not any(families.values())
-            events.sort(key=lambda event: event.value)
-            return Scan(
-                problem.point, problem.index, (low, high), (low, high), events, unstable, always
-            )
+        events = [
+            event
+            for mode, own in families.items()
+            for family in own
+            for event in problem.events(family, mode, low, end)
+        ]
+        events.sort(key=lambda event: event.value)
+        unstable = _unstable_below(problem, modes, events, low, end)
+        always = everywhere and unstable == 0 and not any(families.values())
+        scan = Scan(
+            point, problem.index, modes, (low, high), (low, high), events, unstable, (), always
+        )
+        if confirmed := _confirmed(problem, scan, end):
+            return confirmed
     raise AnalysisError(
-        f"The crossings of {problem.point.model.name} do not add up to the root counts at the ends "
-        "of the range. The linearisation is nearly degenerate; change a parameter slightly."
+        f"The crossings of {point.model.name} do not add up to the root counts between them, so "
+        "its stability is undecided. The linearisation is nearly degenerate; change a parameter "
+        "slightly."
     )
 
 
-def _confirmed_count(
-    problem: DelayProblem, mode: int, events: list[Event], low: float, high: float
-) -> int | None:
-    """The unstable roots before the first event, if the counts at both ends fit the events."""
+def _pace(problem: DelayProblem) -> float:
+    """The longest delay in the model's time scale, for a unit of the parameter."""
+    return float(problem.point.linear.unit * problem.unit * problem.harmonics.max())
+
+
+def _unstable_below(
+    problem: DelayProblem, modes: Modes, events: list[Event], low: float, high: float
+) -> int:
     values = np.array([event.value for event in events])
-    changes = np.array([event.change for event in events], dtype=int)
-    linear = problem.any_delay().mode(mode)
-    # Counting gets dearer with the delay, and a family that is missed shows long before this.
-    reach = low + 2000 / (linear.unit * problem.unit * problem.harmonics.max())
-    counts = []
-    for end, inwards in ((low, 1), (min(high, max(reach, 0)), -1)):
-        for shift in (0, 1e-6, 1e-3, 0.03):
-            value = end + inwards * shift * (min(high, reach) - low)
-            if (np.abs(values - value) <= 1e-9 * (abs(value) + shift)).any():
-                continue
-            try:
-                count = count_roots(problem.linear(value).mode(mode))
-            except RootOnLine:
-                continue
-            counts.append(count - int(changes[values < value].sum()))
-            break
-        else:
-            raise undecidable(problem.point)
-    lowest = counts[0] + np.cumsum(changes)[np.diff(values, append=np.inf) > 1e-9 * values].min(
-        initial=0
-    )
-    return counts[0] if counts[0] == counts[1] and lowest >= 0 else None
+    for shift in (0, 1e-6, 1e-3, 0.03):
+        value = low + shift * min(high - low, _FARTHEST_COUNT / _pace(problem))
+        if not (np.abs(values - value) <= 1e-9 * abs(value)).any():
+            with suppress(RootOnLine):
+                count = modes.unstable(problem.linear(value))
+                return count - sum(event.change for event in events if event.value < value)
+    raise undecidable(problem.point)
+
+
+def _confirmed(problem: DelayProblem, scan: Scan, end: float) -> Scan | None:
+    """Counts the roots inside each verdict. None if a count contradicts the crossings."""
+    if any(piece.unstable < 0 for piece in scan.pieces):
+        return None
+    pace, work = _pace(problem), 0.0
+    doubts: list[Doubt] = []
+    for run in verdicts(scan.pieces):
+        # The last run is checked far out, where any family that was missed has added up.
+        stop = min(end, run[0].low + _FARTHEST_COUNT / pace)
+        near = [replace(p, high=min(p.high, stop)) for p in run if p.low < stop] or run[:1]
+        far = run[-1] is scan.pieces[-1]
+        piece = _widest(near[-3:]) if far else min(near, key=lambda piece: piece.unstable)
+        if piece.high == np.inf:
+            piece = replace(piece, high=piece.low + 10 / pace)
+        work += pace * piece.high
+        if work > _MOST_COUNTING and piece.low > scan.bounds[0]:
+            reason = "there are too many windows to confirm each by a root count"
+            return replace(scan, doubts=[*doubts, Doubt(run[0].low, scan.bounds[1], reason)])
+        if reason := objection(piece, problem.linear, scan.modes):
+            if reason not in (ON_AXIS, UNCOUNTABLE):
+                return None
+            doubts.append(Doubt(run[0].low, run[-1].high, reason))
+    return replace(scan, doubts=doubts) if doubts else scan
+
+
+def _widest(pieces: list[Piece]) -> Piece:
+    return max(reversed(pieces), key=lambda piece: piece.high - piece.low)
 
 
 def _horizon(problem: DelayProblem, families: dict[int, list[Family]], low: float) -> float:

@@ -7,10 +7,10 @@ import numpy as np
 
 from modelgen.runtime import arguments
 from modelgen.runtime.analysis.defaults import chosen_parameter, delay_parameter
-from modelgen.runtime.analysis.events import AVERAGED
 from modelgen.runtime.analysis.gain_search import GainSearch, Intervals
 from modelgen.runtime.analysis.goals import GOALS, Goal
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.notes import notes_on, searched
 from modelgen.runtime.analysis.resonance import warn_of_resonance
 from modelgen.runtime.analysis.search import locate
 from modelgen.runtime.compiled import CompiledModel, Params, with_value
@@ -49,6 +49,7 @@ class Design(Result):
     ranges: Mapping[str, Intervals]
     y: Array | None
     averaged: bool
+    notes: tuple[str, ...]
 
     def _tables(self) -> list[Table]:
         rows = [
@@ -65,14 +66,7 @@ class Design(Result):
         title = f"Design: {self.goal}" + (
             "" if self.achieved else " (not achieved; the best found)"
         )
-        return [
-            Table(
-                title,
-                rows,
-                ["gain", "value", "stable in"],
-                notes + [AVERAGED] * self.averaged,
-            )
-        ]
+        return [Table(title, rows, ["gain", "value", "stable in"], [*notes, *self.notes])]
 
 
 def _read_goal(
@@ -199,7 +193,11 @@ def design(
     best, feasible = search.best(neutral.clip(lows, highs))
     if len(feasible) and (cheapest or cost):
         best = search.cheapest(price, feasible, neutral.clip(lows, highs))
-    achieved = aim.is_confirmed(best)
+    objection = aim.objection(best) if (met := aim.holds(best)) else ""
+    achieved = met and not objection
+    covered = [*zip(names, zip(lows, highs, strict=True), strict=True)]
+    if aim.over and goal == "margin" and aim.delay not in model.code.PURE_DELAYS:
+        covered.append((chosen_parameter(model, parameter), aim.over))
     point = aim.point(
         best, aim.over[0] if aim.over else None
     )  # raises if nothing could be analysed
@@ -215,7 +213,14 @@ def design(
         ),
         y=point.x,
         averaged=model.averaged,
+        notes=(*[objection] * bool(objection), searched(*covered), *notes_on(point)),
     )
+    if objection:
+        raise GoalError(
+            f"{model.name}: the gains {show(found.gains)} seem to meet the goal '{found.goal}', "
+            f"but that is undecided. {objection} Change the bounds, or the period of any forcing.",
+            found,
+        )
     if not achieved:
         outcome = (
             "unstable" if found.margin is None else f"stable up to a delay of {found.margin:.6g}"

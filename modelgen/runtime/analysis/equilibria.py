@@ -1,21 +1,23 @@
 """`equilibrium` and `equilibria`, with their stability without delay."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from modelgen.runtime.analysis import search
-from modelgen.runtime.analysis.events import AVERAGED
+from modelgen.runtime.analysis.linear import solve, spectral_radius
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.notes import AVERAGED, notes_on
 from modelgen.runtime.analysis.point import Point, point_at
+from modelgen.runtime.analysis.undelayed import delays_in_coefficients, undelayed, verdict_and_mode
 from modelgen.runtime.compiled import CompiledModel, Params
-from modelgen.runtime.errors import KinkError
+from modelgen.runtime.errors import KinkError, LimitError, NoEquilibriumError
 from modelgen.runtime.frozen import FrozenList
-from modelgen.runtime.results import Array, ByState, Printed, Result, Table, result
+from modelgen.runtime.results import Array, ByState, Printed, Result, Table, denoised, result
 
 _MOST_STATES_FOR_HURWITZ = 12  # beyond, the determinants lose all accuracy
+_EACH_HELD = "For each, the ends of the domain are held at that equilibrium."
 _SINGULAR = (
     "A singular Jacobian may mean a continuum, of which this is an arbitrary point. If the model "
     "conserves a total, use that to eliminate one state."
@@ -32,30 +34,42 @@ class Equilibrium(ByState, Result):
     interior : bool
         Whether every `positive` state is above zero.
     without_delay : str
-        "stable", "unstable" or "undecided", with all delays at zero and no diffusion.
+        "stable", "unstable" or "undecided", with all delays at zero: in coefficients such as
+        exp(-m*tau) too, and at the place to which the equilibrium then moves. With diffusion, over
+        all modes.
+    mode : int
+        The spatial mode that decides that: the first unstable one, or else the lowest.
     polynomial, hurwitz : ndarray or None
-        det(s I - sum of the Jacobians) by falling powers of s, and its Hurwitz determinants.
-        At integer order all of those are positive exactly if it is stable without delay. None on a
-        kink and beyond 12 states.
+        That mode's characteristic polynomial without delay, by falling powers of s, and its Hurwitz
+        determinants. At integer order all of those are positive exactly if the mode is stable.
+        None on a kink and beyond 12 states.
     isolated : bool
         False if the Jacobian is singular, as on a continuum of equilibria.
+    notes : tuple of str
+        What the result depends on: the choice among equilibria, a boundary value, or averaging.
     """
 
     y: Array
     states: tuple[str, ...]
     interior: bool
     without_delay: str
+    mode: int
     polynomial: Array | None
     hurwitz: Array | None
     isolated: bool
     params: Mapping[str, float]
     averaged: bool
+    notes: tuple[str, ...]
+    _undelayed: Array | None  # the deciding mode's Jacobian
+
+    def _without_delay(self) -> str:
+        in_mode = self.mode and self.without_delay == "unstable"
+        return self.without_delay + f" in mode {self.mode}" * bool(in_mode)
 
     def _tables(self) -> list[Table]:
-        rows = [*zip(self.states, self.y, strict=True), ("without delay", self.without_delay)]
+        rows = [*zip(self.states, self.y, strict=True), ("without delay", self._without_delay())]
         rows += [("Hurwitz determinants", self.hurwitz)] * (self.hurwitz is not None)
-        notes = [AVERAGED] * self.averaged + [_SINGULAR] * (not self.isolated)
-        return [Table("Equilibrium", rows, notes=notes)]
+        return [Table("Equilibrium", rows, notes=self.notes)]
 
 
 class Equilibria(Printed, FrozenList[Equilibrium]):
@@ -72,59 +86,81 @@ class Equilibria(Printed, FrozenList[Equilibrium]):
         shown = self.states[:8]
         rows = [
             [*e.y[:8], "interior" if e.interior else "boundary"]
-            + [e.without_delay + ("" if e.isolated else " (singular Jacobian)")]
+            + [e._without_delay() + ("" if e.isolated else " (singular Jacobian)")]
             for e in self
         ]
-        notes = ["none found"] * (not self) + [AVERAGED] * any(e.averaged for e in self)
-        notes += [_SINGULAR] * (not all(e.isolated for e in self))
+        notes = ["none found"] * (not self)
+        notes += dict.fromkeys(note for e in self for note in e.notes)
         notes += ["The first 8 states are shown."] * (shown != self.states)
         return [Table("Equilibria", rows, [*shown, "place", "without delay"], notes)]
 
 
-def hurwitz_determinants(polynomial: Array) -> Array:
-    degree = len(polynomial) - 1
+def _polynomials(matrix: Array) -> tuple[Array, Array]:
+    """The characteristic polynomial, and its Hurwitz determinants."""
+    roots, degree = np.linalg.eigvals(matrix), len(matrix)
+    noise = 1e-14 * spectral_radius(np.abs(matrix))
+    roots = np.where(np.abs(roots) < noise, 0, roots)
+    sizes = degree * np.poly(-np.abs(roots))
+    polynomial = denoised(np.poly(roots).real, sizes)
     places = 2 * np.arange(degree) + 1 - np.arange(degree)[:, None]
-    matrix = np.where((places >= 0) & (places <= degree), polynomial[places.clip(0, degree)], 0)
-    return np.array([np.linalg.det(matrix[:size, :size]) for size in range(1, degree + 1)])
+    table = np.where((places >= 0) & (places <= degree), polynomial[places.clip(0, degree)], 0)
+    minors = [table[:size, :size] for size in range(1, degree + 1)]
+    # A determinant is noise if rounding the entries can change it by its own size.
+    known = [(np.abs(solve(m, np.eye(len(m))).T * m)).sum() < 1e14 for m in minors]
+    return polynomial, np.where(known, [np.linalg.det(minor) for minor in minors], 0.0)
 
 
-def describe(point: Point) -> Equilibrium:
-    model, verdict, polynomial, hurwitz, isolated = point.model, "undecided", None, None, True
+def describe(point: Point, modes: Modes, notes: tuple[str, ...]) -> Equilibrium:
+    model, verdict, mode, isolated = point.model, "undecided", modes.first, _is_isolated(point)
+    matrix = polynomial = hurwitz = None
     try:
-        linear = point.linear
+        instant = undelayed(point)
+        verdict, mode = verdict_and_mode(instant, modes)
+        matrix = instant.linear.mode(mode).matrices.sum(axis=0)
+        if names := ", ".join(map(model.parameter_name, delays_in_coefficients(point))):
+            notes += (f"Without delay, {names} = 0 in the coefficients too.",)
     except KinkError:
-        pass
-    else:
-        verdict = Modes(0, 0).verdict(replace(linear, delays=0 * linear.delays))
-        isolated = not linear.singular
-        if model.size <= _MOST_STATES_FOR_HURWITZ:
-            polynomial = np.poly(linear.matrices.sum(axis=0)).real
-            hurwitz = hurwitz_determinants(polynomial)
-    interior = bool((point.x[model.positive] > 0).all())
+        notes += ("On a kink there is no linearisation, so the stability is undecided.",)
+    except (NoEquilibriumError, LimitError) as error:
+        notes += (str(error),)
+    if matrix is not None and model.size <= _MOST_STATES_FOR_HURWITZ:
+        polynomial, hurwitz = _polynomials(matrix)
     return Equilibrium(
         y=point.x + 0.0,
         states=model.states,
-        interior=interior,
+        interior=bool((point.x[model.positive] > 0).all()),
         without_delay=verdict,
+        mode=mode,
         polynomial=polynomial,
         hurwitz=hurwitz,
         isolated=isolated,
         params=model.named(point.p),
         averaged=model.averaged,
+        notes=notes + (_SINGULAR,) * (not isolated),
+        _undelayed=matrix,
     )
 
 
-def _thinned(found: list[Equilibrium]) -> list[Equilibrium]:
+def _is_isolated(point: Point) -> bool:
+    try:
+        return not point.blur()
+    except KinkError:
+        return True
+
+
+def _thinned(found: list[Point]) -> list[Point]:
     """One point for each degenerate equilibrium, which is located only roughly, or continuum."""
-    continuum = sum(not candidate.isolated for candidate in found) > 8
-    kept: list[Equilibrium] = []
-    for candidate in found:
-        twins = (other.y for other in kept if not (other.isolated or candidate.isolated))
+    singular = [not _is_isolated(point) for point in found]
+    continuum, kept = sum(singular) > 8, []
+    twins: list[Array] = []
+    for point, degenerate in zip(found, singular, strict=True):
         if continuum:
-            repeated = any(((y == 0) == (candidate.y == 0)).all() for y in twins)
+            repeated = any(((x == 0) == (point.x == 0)).all() for x in twins)
         else:
-            repeated = any(np.allclose(y, candidate.y, rtol=1e-3, atol=0) for y in twins)
-        kept += [candidate] * (not repeated)
+            repeated = any(np.allclose(x, point.x, rtol=1e-3, atol=0) for x in twins)
+        if not (degenerate and repeated):
+            kept.append(point)
+            twins += [point.x] * degenerate
     return kept
 
 
@@ -134,7 +170,8 @@ def equilibrium(model: CompiledModel, *, params: Params = None, near: Any = None
     That is the one nearest `near`, or else the one nearest the history among those whose
     `positive` states are all above zero.
     """
-    return describe(search.operating_point(model, params, near))
+    point = search.operating_point(model, params, near)
+    return describe(point, Modes.of(model), notes_on(point))
 
 
 def equilibria(model: CompiledModel, *, params: Params = None, near: Any = None) -> Equilibria:
@@ -148,6 +185,7 @@ def equilibria(model: CompiledModel, *, params: Params = None, near: Any = None)
     p = search.fill_steady(model, model.values(params), target)
     centres = [search.centre_of(model, p), *([] if target is None else [target])]
     points = search.admissible(model, search.search(model, p, *centres, thorough=True))
-    found = [describe(point_at(model, p, x)) for x in search.by_distance(points, centres[-1])]
-    found = _thinned(found)
-    return Equilibria(sorted(found, key=lambda e: not e.interior), states=model.states)
+    found = _thinned([point_at(model, p, x) for x in search.by_distance(points, centres[-1])])
+    notes = (_EACH_HELD,) * (model.code.BOUNDARY == "dirichlet") + (AVERAGED,) * model.averaged
+    described = [describe(point, Modes.of(model), notes) for point in found]
+    return Equilibria(sorted(described, key=lambda e: not e.interior), states=model.states)

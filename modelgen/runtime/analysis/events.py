@@ -1,8 +1,6 @@
 """The results of following an equilibrium along one parameter."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,17 @@ from modelgen.runtime.errors import InputError
 from modelgen.runtime.frozen import FrozenList
 from modelgen.runtime.results import Array, Printed, Result, Table, result, show
 
-AVERAGED = "This is the averaged system. floquet() gives the stability under the true forcing."
+
+@result
+class Undecided(Result):
+    """A stretch of a parameter's range in which no verdict could be confirmed, and why."""
+
+    low: float
+    high: float
+    reason: str
+
+    def sentence(self, parameter: str) -> str:
+        return f"Undecided for {parameter} in {show((self.low, self.high))}: {self.reason}."
 
 
 @result
@@ -30,7 +38,8 @@ class Crossing(Result):
         The parameter's value, and the root's imaginary part.
     speed : complex
         d root / d parameter. Infinite at a fold and zero at an "end". For a real root of a
-        fractional model it is the speed of the eigenvalue that passes through zero.
+        fractional model it is the speed of the eigenvalue that passes through zero, with the
+        sign of `change`.
     mode : int
         The spatial mode; 0 without diffusion.
     change : int
@@ -41,6 +50,8 @@ class Crossing(Result):
         Whether the equilibrium ends here.
     y : ndarray
         The equilibrium at the crossing.
+    notes : tuple of str
+        What it depends on: the choice of an equilibrium, a boundary value, or averaging.
     """
 
     kind: str
@@ -57,11 +68,12 @@ class Crossing(Result):
     params: Mapping[str, float]
     model: str
     averaged: bool
+    notes: tuple[str, ...]
     _constants: Array
     _alone: bool  # no other root is on the axis
 
     def _tables(self) -> list[Table]:
-        return Crossings([self], parameter=self.parameter, averaged=self.averaged)._tables()
+        return Crossings([self], parameter=self.parameter, notes=self.notes)._tables()
 
 
 def point_of(model: CompiledModel, crossing: Any, params: Params = None) -> Point:
@@ -88,10 +100,17 @@ def point_of(model: CompiledModel, crossing: Any, params: Params = None) -> Poin
 
 
 class Crossings(Printed, FrozenList[Crossing]):
-    """A list of `Crossing`, by rising parameter value."""
+    """A list of `Crossing`, by rising parameter value.
+
+    `undecided` lists the stretches in which crossings may be missing, and `notes` what the list
+    depends on.
+    """
 
     parameter: str
+    bounds: tuple[float, float]
     averaged: bool
+    undecided: tuple[Undecided, ...]
+    notes: tuple[str, ...]
 
     def _tables(self) -> list[Table]:
         modes = any(crossing.mode for crossing in self)
@@ -102,8 +121,7 @@ class Crossings(Printed, FrozenList[Crossing]):
             for c in self
         ]
         notes = [f"equilibrium at the first: {show(self[0].y)}"] if self else ["none in the range"]
-        notes += [AVERAGED] * self.averaged
-        return [Table(f"Crossings in {self.parameter}", rows, header, notes)]
+        return [Table(f"Crossings in {self.parameter}", rows, header, [*notes, *self.notes])]
 
 
 class StableIntervals(Printed, FrozenList[tuple[float, float]]):
@@ -117,6 +135,10 @@ class StableIntervals(Printed, FrozenList[tuple[float, float]]):
         The result in words.
     y : ndarray
         The equilibrium that was followed.
+    undecided : tuple
+        The stretches without a confirmed verdict, each with `low`, `high` and `reason`.
+    notes : tuple of str
+        What the result depends on: the range, the choice of an equilibrium, and so on.
     """
 
     parameter: str
@@ -125,14 +147,21 @@ class StableIntervals(Printed, FrozenList[tuple[float, float]]):
     for_every_delay: bool
     averaged: bool
     y: Array
+    undecided: tuple[Undecided, ...]
+    notes: tuple[str, ...]
+    _unstable: bool  # anywhere
 
     @property
     def verdict(self) -> str:
         if self.for_every_delay:
             return "stable for every delay"
-        if not self:
-            return f"unstable for every {self.parameter} in {show(self.exists)}"
-        return f"stable for {self.parameter} in " + ", ".join(map(show, self))
+        name = self.parameter
+        stable = f"stable for {name} in " + ", ".join(map(show, self))
+        if not self.undecided:
+            return stable if self else f"unstable for every {name} in {show(self.exists)}"
+        parts = ", ".join(show((part.low, part.high)) for part in self.undecided)
+        rest = f"; unstable elsewhere in {show(self.exists)}" * self._unstable
+        return f"{stable}; " * bool(self) + f"undecided for {name} in {parts}{rest}"
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the intervals on matplotlib axes, and return those."""
@@ -141,85 +170,5 @@ class StableIntervals(Printed, FrozenList[tuple[float, float]]):
         return plot_intervals(self, ax)
 
     def _tables(self) -> list[Table]:
-        notes = [self.verdict, f"equilibrium: {show(self.y)}"]
-        if self.exists != self.bounds:
-            notes.append(f"It exists only for {self.parameter} in {show(self.exists)}.")
-        return [Table("Stable intervals", notes=notes + [AVERAGED] * self.averaged)]
-
-
-@dataclass(frozen=True)
-class Event:
-    """A crossing as it is first found, before the others are known."""
-
-    kind: str
-    value: float
-    point: Point
-    omega: float = 0.0
-    speed: complex = 0j
-    mode: int = 0
-    multiplicity: int = 1
-    change: int = 0
-    ends: bool = False
-
-
-@dataclass(frozen=True)
-class Scan:
-    """All events along one parameter."""
-
-    anchor: Point
-    index: int
-    bounds: tuple[float, float]
-    exists: tuple[float, float]
-    events: Sequence[Event]  # in order
-    unstable_below: int  # before the first event
-    for_every_delay: bool = False
-
-    def _counts(self) -> Array:
-        return np.cumsum([self.unstable_below, *(event.change for event in self.events)])
-
-    def crossings(self) -> Crossings:
-        model, found = self.anchor.model, []
-        name = model.parameter_name(self.index)
-        values = np.array([-np.inf, *(event.value for event in self.events), np.inf])
-        apart = np.diff(values) > 1e-9 * np.nan_to_num(np.abs(values[1:]), posinf=0)
-        for number, (event, below) in enumerate(zip(self.events, self._counts(), strict=False)):
-            p = event.point.p.copy()
-            p[self.index] = event.value
-            found.append(
-                Crossing(
-                    kind=event.kind,
-                    parameter=name,
-                    value=float(event.value),
-                    omega=float(event.omega),
-                    speed=complex(event.speed),
-                    mode=event.mode,
-                    multiplicity=event.multiplicity,
-                    change=event.change,
-                    unstable=max(0, int(below) + min(event.change, 0)),
-                    ends=event.ends,
-                    y=event.point.x.copy(),
-                    params=model.named(p),
-                    model=model.name,
-                    averaged=model.averaged,
-                    _constants=p,
-                    _alone=bool(apart[number] and apart[number + 1]),
-                )
-            )
-        return Crossings(found, parameter=name, averaged=model.averaged)
-
-    def intervals(self) -> StableIntervals:
-        edges = [self.exists[0], *(float(event.value) for event in self.events), self.exists[1]]
-        pieces = [
-            (low, high)
-            for low, high, count in zip(edges, edges[1:], self._counts(), strict=False)
-            if count == 0 and low < high and not math.isclose(low, high, rel_tol=1e-11)
-        ]
-        return StableIntervals(
-            pieces,
-            parameter=self.anchor.model.parameter_name(self.index),
-            bounds=self.bounds,
-            exists=self.exists,
-            for_every_delay=self.for_every_delay,
-            averaged=self.anchor.model.averaged,
-            y=self.anchor.x,
-        )
+        notes = [self.verdict, f"equilibrium: {show(self.y)}", *self.notes]
+        return [Table("Stable intervals", notes=notes)]

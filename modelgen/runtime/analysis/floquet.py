@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments
-from modelgen.runtime.analysis.averaging import common_period, quadrature, smooth_pieces
+from modelgen.runtime.analysis.averaging import common_period, quadrature
 from modelgen.runtime.analysis.growth import measure_growth, require_rest
 from modelgen.runtime.analysis.linear import Linear, spectral_radius
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.panels import panel_edges, subdivided
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.analysis.resonance import matrices_in_time
 from modelgen.runtime.analysis.search import operating_point
@@ -28,7 +29,7 @@ _MOST_UNKNOWNS = 400_000
 def _mesh(point: Point, period: float, fineness: int) -> Array:
     model, delays = point.model, point.linear.delays
     forced = common_period(model, point.p) is not None
-    edges = smooth_pieces(model, point.p, period) if forced else np.array([0, period])
+    edges = panel_edges(model, point.p, period, fine=False) if forced else np.array([0, period])
     for _ in range(2 + fineness if len(edges) > 2 else 0):
         if len(echoes := np.unique((edges[:, None] + delays) % period)) > 200:
             break
@@ -39,8 +40,7 @@ def _mesh(point: Point, period: float, fineness: int) -> Array:
     rates = spectral_radius(sizes).reshape(inner.shape).max(axis=1)
     fastest = np.abs(model.code.periods(point.p)).min() if forced else period
     rates += 2 * np.pi / min(fastest, max(point.linear.longest / 2, period / 50))
-    parts = np.ceil(widths * rates / 6 * 2**fineness).astype(int)
-    return np.append(0, np.cumsum(np.repeat(widths / parts, parts)))
+    return subdivided(edges, 6 / (rates * 2**fineness))
 
 
 def _multipliers(point: Point, mode: int, edges: Array, degree: int, count: int) -> Array:
@@ -51,7 +51,8 @@ def _multipliers(point: Point, mode: int, edges: Array, degree: int, count: int)
     size, widths = linear.size, np.diff(edges)
     nodes, derivative = chebyshev(degree)
     times = (edges[:-1, None] + widths[:, None] * nodes[1:]).ravel()
-    inside = times - 1e-9 * np.repeat(widths, degree) * (np.tile(nodes[1:], pieces) == 1)
+    inset = np.maximum(1e-9 * np.repeat(widths, degree), 8 * np.finfo(float).eps * period)
+    inside = times - inset * (np.tile(nodes[1:], pieces) == 1)
     matrices = matrices_in_time(point, inside)
     matrices[:, 0] -= np.diag(linear.rates * mode**2)
 
@@ -104,7 +105,7 @@ def _multipliers(point: Point, mode: int, edges: Array, degree: int, count: int)
 
 def _largest_first(values: Array) -> Array:
     sizes = np.abs(values)
-    return values[np.lexsort((-values.imag, -np.round(np.log(sizes + 1e-300), 11)))].astype(complex)
+    return np.lexsort((-values.imag, -np.round(np.log(sizes + 1e-300), 11)))
 
 
 def _converged(point: Point, mode: int, period: float, count: int) -> Array:
@@ -112,7 +113,7 @@ def _converged(point: Point, mode: int, period: float, count: int) -> Array:
     for fineness in range(4):
         edges = _mesh(point, period, fineness)
         rough, fine = (_multipliers(point, mode, edges, degree, count + 2) for degree in (12, 16))
-        fine = _largest_first(fine)[:count]
+        fine = fine[_largest_first(fine)[:count]].astype(complex)
         errors = np.abs(fine[:, None] - rough).min(axis=1)
         agreed = np.logical_and.accumulate(errors <= 1e-8 * np.abs(fine) + 1e-13 * abs(fine[0]))
         if agreed.all() or (fineness and agreed[0]):
@@ -122,16 +123,17 @@ def _converged(point: Point, mode: int, period: float, count: int) -> Array:
     )
 
 
-def multipliers_of(point: Point, period: float, count: int, max_mode: int | None = None) -> Array:
+def multipliers_of(point: Point, period: float, count: int, modes: Modes) -> tuple[Array, Array]:
+    """The largest multipliers, and the mode of each."""
     model, linear = point.model, point.linear
     matrices = matrices_in_time(point, quadrature(model, point.p, fine=True)[0])
     envelope = np.abs(matrices).max(axis=0)
     np.fill_diagonal(envelope[0], matrices[:, 0].max(axis=0).diagonal())
-    modes = Modes.of(model, max_mode).active(
-        Linear(envelope, linear.delays, linear.orders, linear.rates)
-    )
-    found = [_converged(point, mode, period, count) for mode in modes]
-    return _largest_first(np.concatenate(found))[:count]
+    active = modes.active(Linear(envelope, linear.delays, linear.orders, linear.rates))
+    found = [_converged(point, mode, period, count) for mode in active]
+    values, own_modes = np.concatenate(found), np.repeat(active, [len(part) for part in found])
+    order = _largest_first(values)[:count]
+    return values[order], own_modes[order]
 
 
 def floquet(
@@ -170,4 +172,5 @@ def floquet(
         return np.exp(
             np.array([measure_growth(point, Modes.of(model)).rate * length], dtype=complex)
         )
-    return multipliers_of(point, length, arguments.whole(count, "count", 1, 200), max_mode)
+    count = arguments.whole(count, "count", 1, 200)
+    return multipliers_of(point, length, count, Modes.of(model, max_mode))[0]

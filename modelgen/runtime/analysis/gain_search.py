@@ -137,12 +137,6 @@ class GainSearch:
             best = min([best, *ends], key=lambda gains: cost(self.edge(gains, free)))
         edge = self.edge(best, free)
         away = (edge - free) * _SAFETY
-        return min(
-            (
-                g
-                for g in (edge + away, best)
-                if self.goal.is_confirmed(g.clip(self.lows, self.highs))
-            ),
-            key=cost,
-            default=best,
-        ).clip(self.lows, self.highs)
+        candidates = (gains.clip(self.lows, self.highs) for gains in (edge + away, best))
+        confirmed = (g for g in candidates if self.goal.holds(g) and not self.goal.objection(g))
+        return min(confirmed, key=cost, default=best).clip(self.lows, self.highs)

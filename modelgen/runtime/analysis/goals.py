@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.analysis.crossings import scan_from
+from modelgen.runtime.analysis.crossings import FLOQUET_PROBES, scan_from
 from modelgen.runtime.analysis.delay_scan import DelayProblem
+from modelgen.runtime.analysis.forced import forced_verdict, has_multipliers
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.point import Point
+from modelgen.runtime.analysis.scans import undecidable
 from modelgen.runtime.analysis.search import locate
 from modelgen.runtime.compiled import CompiledModel
 from modelgen.runtime.errors import AnalysisError, InputError
@@ -38,6 +40,9 @@ class Goal:
         self.model.validate(p)
         return locate(self.model, p, self.near)
 
+    def verdict(self, point: Point) -> str:
+        return self.modes.verdict(point.linear, point.blur(self.modes.first))[0]
+
     def decay(self, point: Point) -> float:
         root = self.modes.rightmost(point.linear)[0]
         return np.inf if root is None else -root.real
@@ -47,16 +52,23 @@ class Goal:
         assert self.over is not None and self.delay is not None
         low, high = self.over
         point = self.point(gains, low)
-        if self.modes.verdict(point.linear) != "stable":
+        if (verdict := self.verdict(point)) == "undecided":
+            raise undecidable(point)
+        if verdict == "unstable":
             return None
         problem = DelayProblem.of(point, self.delay)
         if problem is not None:
-            margin = problem.margin(self.modes, low)
+            estimate = problem.margin(self.modes, low)
             if not confirmed:
-                return margin
-            high = low + 1.5 * (margin - low) if margin < np.inf else np.inf
-        intervals = scan_from(point, self.delay, low, high, self.modes).intervals()
-        return intervals[0][1] if intervals and intervals[0][0] == low else None
+                return estimate
+            high = low + 1.5 * (estimate - low) if estimate < np.inf else np.inf
+        found = scan_from(point, self.delay, low, high, self.modes, FLOQUET_PROBES * confirmed)
+        first = next((piece for piece in found.pieces if piece.low == low), None)
+        margin = first.high if first and not first.unstable else low
+        for part in found.undecided():
+            if part.low <= margin:
+                raise AnalysisError(f"{self.model.name}: {part.sentence(found.name)}")
+        return margin if margin > low else None
 
     def score(self, gains: Array) -> float:
         """Higher is better, and the goal is met exactly where it is above zero."""
@@ -79,18 +91,28 @@ class Goal:
         """Whether the goal is met, without the work of scoring how well."""
         try:
             if self.over is None:
-                return self.modes.verdict(self.point(gains).linear) == "stable"
+                return self.verdict(self.point(gains)) == "stable"
             margin = self.margin(gains)
         except (AnalysisError, InputError):
             return False
         return margin is not None and (self.kind == "margin" or margin >= self.over[1])
 
-    def is_confirmed(self, gains: Array) -> bool:
-        """The same, with every crossing checked against root counts."""
-        if self.over is None or not self.holds(gains):
-            return self.holds(gains)
+    def objection(self, gains: Array) -> str:
+        """Why a second method does not confirm gains that meet the goal; empty if it does."""
+        if self.over is None:
+            point = self.point(gains)
+            if self.decay(point) <= 0:
+                return "The count of unstable roots and the rightmost root disagree."
+            forced = self.model.averaged and has_multipliers(point)
+            truth = forced_verdict(point, self.modes, "stable") if forced else None
+            if truth and truth.verdict != "stable":
+                return (
+                    f"The averaged system is stable, but under the forcing it is {truth.verdict}."
+                )
+            return ""
         try:
             margin = self.margin(gains, confirmed=True)
-        except (AnalysisError, InputError):
-            return False
-        return margin is not None and (self.kind == "margin" or margin >= self.over[1])
+        except (AnalysisError, InputError) as error:
+            return str(error)
+        met = margin is not None and (self.kind == "margin" or margin >= self.over[1])
+        return "" if met else "Root counts find a smaller delay margin."

@@ -7,6 +7,7 @@ import numpy as np
 
 from modelgen.runtime.analysis.averaging import common_period, quadrature
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.notes import AVERAGED, notes_on
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.analysis.search import operating_point
 from modelgen.runtime.compiled import CompiledModel, Params, stack
@@ -37,17 +38,22 @@ class Growth(Result):
     predicted: float | None
     mode: int
     y: Array
+    notes: tuple[str, ...]
 
 
-def require_rest(point: Point) -> None:
-    """The averaged equilibrium must solve the forced equations too."""
+def is_at_rest(point: Point) -> bool:
+    """Whether the averaged equilibrium solves the forced equations too."""
     model = point.model
     times = quadrature(model, point.p, fine=True)[0]
     residual = np.abs(stack(model.code.residual(times, point.x, point.p), times.shape)).max(axis=1)
-    if (residual > 1e-9 * (np.abs(point.linear.matrices).sum(axis=0) @ point.scale)).any():
+    return bool((residual <= 1e-9 * (point.term_sizes.sum(axis=0) @ point.scale)).all())
+
+
+def require_rest(point: Point) -> None:
+    if not is_at_rest(point):
         raise UnsupportedError(
-            f"The forcing of {model.name} drives it away from its averaged equilibrium, so the "
-            "motion to examine is a periodic orbit, which is not supported. Simulate it."
+            f"The forcing of {point.model.name} drives it away from its averaged equilibrium, so "
+            "the motion to examine is a periodic orbit, which is not supported. Simulate it."
         )
 
 
@@ -120,7 +126,8 @@ def measure_growth(point: Point, modes: Modes) -> Growth:
     kept = slice(linear_part // 4, max(linear_part, 10))
     exponent = dominant_exponent(times[kept], signals[:, kept])
     frequency = abs(exponent.imag) if period is None else None
-    return Growth(exponent.real, frequency, root.real if root else None, mode, point.x)
+    notes = tuple(note for note in notes_on(point, modes) if note != AVERAGED)
+    return Growth(exponent.real, frequency, root.real if root else None, mode, point.x, notes)
 
 
 def growth_rate(

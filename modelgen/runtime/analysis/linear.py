@@ -45,9 +45,14 @@ class Linear:
         return bool((self.orders != 1).any())
 
     @cached_property
+    def _lags(self) -> Array:
+        """Zero in place of a delay without effect, whose exponential might overflow."""
+        return np.asarray(self.delays * self.matrices.any(axis=(1, 2)))
+
+    @cached_property
     def longest(self) -> float:
         """The longest delay that has an effect."""
-        return float((self.delays * self.matrices.any(axis=(1, 2))).max())
+        return float(self._lags.max())
 
     @cached_property
     def unit(self) -> float:
@@ -59,12 +64,6 @@ class Linear:
     def spacing(self) -> float:
         """A typical distance between roots."""
         return min(self.unit, 1 / self.longest) if self.longest else self.unit
-
-    @cached_property
-    def singular(self) -> bool:
-        """Whether zero is a root, as far as a degenerate equilibrium's accuracy can tell."""
-        smallest = np.abs(np.linalg.eigvals(self.matrices.sum(axis=0))).min()
-        return bool(smallest <= 1e-10 * self.unit ** self.orders.max())
 
     def mode(self, number: float) -> "Linear":
         if not number:
@@ -82,18 +81,19 @@ class Linear:
     def matrix(self, s: Any) -> Array:
         """The characteristic matrix at each s, on the principal sheet."""
         s = np.asarray(s, dtype=complex)[..., None]
-        return self._combine(-np.exp(-s * self.delays), s**self.orders if self.fractional else s)
+        return self._combine(-np.exp(-s * self._lags), s**self.orders if self.fractional else s)
 
     def slope(self, s: Any) -> Array:
         """Its derivative by s."""
         s = np.asarray(s, dtype=complex)[..., None]
         diagonal = self.orders * s ** (self.orders - 1) if self.fractional else 1
-        return self._combine(self.delays * np.exp(-s * self.delays), diagonal)
+        return self._combine(self._lags * np.exp(-s * self._lags), diagonal)
 
     def change(self, s: Any, derivative: "Linear") -> Array:
         """Its derivative by a parameter."""
         s = np.asarray(s, dtype=complex)[..., None]
-        waves, diagonal = np.exp(-s * self.delays), 0
+        lags = np.where(derivative.matrices.any(axis=(1, 2)), self.delays, self._lags)
+        waves, diagonal = np.exp(-s * lags), 0
         if derivative.orders.any():
             diagonal = derivative.orders * s**self.orders * np.log(np.where(s == 0, 1, s))
         return self._combine(s * derivative.delays * waves, diagonal) + derivative._combine(

@@ -1,17 +1,19 @@
 """The scans along the lines of a chart's grid."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.analysis.branch import Node, follow
+from modelgen.runtime.analysis.branch import follow
 from modelgen.runtime.analysis.crossings import anchor_in, scan_from
-from modelgen.runtime.analysis.curves import Plane
-from modelgen.runtime.analysis.events import Scan
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.nodes import Node
 from modelgen.runtime.analysis.point import Point
+from modelgen.runtime.analysis.scans import Scan
+from modelgen.runtime.analysis.spots import Plane
 from modelgen.runtime.compiled import with_value
 from modelgen.runtime.errors import AnalysisError, NoEquilibriumError
 from modelgen.runtime.results import Array
@@ -37,6 +39,17 @@ class Line:
                 depth = np.maximum(depth, np.minimum(below, above) / span)
         return depth
 
+    def undecided(self, values: Array) -> Array:
+        inside = np.full(len(values), self.failure is not None)
+        for doubt in (doubt for scan in self.scans for doubt in scan.doubts):
+            inside |= (values >= doubt.low) & (values <= doubt.high)
+        return inside
+
+    def reason(self) -> str:
+        """Why some of the line is undecided; empty if none is."""
+        parts = (part.sentence(scan.name) for scan in self.scans for part in scan.undecided())
+        return str(self.failure or next(parts, ""))
+
 
 def _cover(
     point: Point, index: int, low: float, high: float, modes: Modes, near: Any
@@ -57,23 +70,23 @@ def _cover(
 
 def scan_lines(
     anchor: Point, plane: Plane, along: int, count: int, modes: Modes, near: Any
-) -> list[Line]:
+) -> Iterator[Line]:
     """`count` lines along one axis, each begun on the anchor's branch if that reaches it."""
     index, other = plane.indices[along], plane.indices[1 - along]
     low, high, span = plane.lows[along], plane.highs[along], plane.spans[1 - along]
     values = plane.lows[1 - along] + span * np.linspace(0, 1, count).clip(_INSET, 1 - _INSET)
     start = Node(anchor, other)
     nodes = [start, *(node for end in values[[0, -1]] for node in follow(start, end, span)[0])]
-    reached, lines = np.array([node.value for node in nodes]), []
+    reached = np.array([node.value for node in nodes])
     for value in values:
         on_branch = reached.min() <= value <= reached.max()
         node = nodes[np.abs(reached - value).argmin()].moved(value) if on_branch else None
         try:
             p = with_value(anchor.p, other, value)
             point = node.point if node else anchor_in(anchor.model, p, index, low, high, near)
-            lines.append(Line(_cover(point, index, low, high, modes, near)))
+            line = Line(_cover(point, index, low, high, modes, near))
         except NoEquilibriumError:
-            lines.append(Line([]))
+            line = Line([])
         except AnalysisError as error:
-            lines.append(Line([], error))
-    return lines
+            line = Line([], error)
+        yield line

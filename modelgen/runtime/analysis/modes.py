@@ -1,5 +1,6 @@
 """Which spatial modes can have a root right of a line, and the stability over all of them."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,17 +39,17 @@ class Modes:
         """The number of roots right of the line. Raises `RootOnLine`."""
         return sum(count_roots(linear.mode(mode), line) for mode in self.active(linear, line))
 
-    def verdict(self, linear: Linear) -> str:
-        try:
-            if self.unstable(linear):
-                return "unstable"
-            return "undecided" if linear.mode(self.first).singular else "stable"
-        except RootOnLine:
-            pass
-        try:
-            return "unstable" if self.unstable(linear, 1e-7 * linear.spacing) else "undecided"
-        except RootOnLine:
-            return "undecided"
+    def verdict(self, linear: Linear, blur: float) -> tuple[str, int]:
+        """The verdict, and the number of unstable roots. Up to `blur`, a root may be zero."""
+        if not blur:
+            with suppress(RootOnLine):
+                count = self.unstable(linear)
+                return "unstable" if count else "stable", count
+        for factor in (1, 1.7, 100):
+            with suppress(RootOnLine):
+                count = self.unstable(linear, factor * (blur or 1e-9 * linear.spacing))
+                return "unstable" if count else "undecided", count
+        return "undecided", 0
 
     def rightmost(self, linear: Linear) -> tuple[complex | None, int]:
         """The rightmost root over all modes, and its mode."""

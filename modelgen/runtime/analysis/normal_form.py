@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.analysis.averaging import mean
-from modelgen.runtime.analysis.events import AVERAGED, Crossing, point_of
+from modelgen.runtime.analysis.events import Crossing, point_of
 from modelgen.runtime.analysis.linear import solve
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.compiled import CompiledModel, Params
@@ -70,6 +70,7 @@ class NormalForm(Result):
     eigenvector: Array
     hassard: Hassard
     crossing: Crossing
+    notes: tuple[str, ...]
 
     def _tables(self) -> list[Table]:
         names = ("c1", "l1", "mu2", "amplitude", "period", "period_slope")
@@ -78,7 +79,7 @@ class NormalForm(Result):
             ("Hassard", {n: getattr(self.hassard, n) for n in ("c1", "mu2", "beta2", "T2")})
         )
         title = f"Hopf normal form at {self.crossing.parameter} = {self.crossing.value:.8g}"
-        return [Table(title, rows, notes=[self.verdict, *[AVERAGED] * self.crossing.averaged])]
+        return [Table(title, rows, notes=[self.verdict, *self.notes])]
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,13 @@ class Cubic:
     eigenvector: Array
     resonant: bool  # 0 or 2 i omega is a root too
 
+    @property
+    def vanishes(self) -> bool:
+        """Whether l1 is zero, as far as the accuracy of the root can tell."""
+        return abs(self.c1.real) <= 1e-9 * self.size
 
-def _square_of_mode(point: Point, mode: int) -> tuple[Array, Array, float]:
+
+def square_of_mode(point: Point, mode: int) -> tuple[Array, Array, float]:
     """The modes j in the square of a mode's shape w, their weights, and the mean of w^4 over w^2.
 
     A weight is the coefficient of shape j in w^2, times that of w in w times shape j.
@@ -112,7 +118,7 @@ def cubic_coefficient(point: Point, omega: float, mode: int) -> Cubic:
     def form(function: Any, *directions: Array) -> Array:
         return mean(model, function, point.x, point.p, *directions)
 
-    modes, weights, quartic = _square_of_mode(point, mode)
+    modes, weights, quartic = square_of_mode(point, mode)
     damping = modes[:, None, None] ** 2 * np.diag(linear.rates)
     terms = [quartic * form(model.code.trilinear, phi, phi, phi.conj())]
     resonant = False
@@ -180,7 +186,7 @@ def normal_form(
         raise degenerate("zero or twice its frequency is a root too")
     if not np.isfinite(c1):
         raise degenerate("the equations have no third derivative there")
-    if abs(c1.real) <= 1e-9 * cubic.size:
+    if cubic.vanishes:
         raise degenerate("the first Lyapunov coefficient is zero, as in any linear model")
 
     mu2 = -c1.real / speed.real
@@ -206,4 +212,5 @@ def normal_form(
         eigenvector=cubic.eigenvector,
         hassard=_hassard(point, crossing, cubic),
         crossing=crossing,
+        notes=crossing.notes,
     )

@@ -1,6 +1,9 @@
 """`analyze`: the usual analyses in one result."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from modelgen.runtime.analysis.comparison import (
@@ -16,19 +19,27 @@ from modelgen.runtime.analysis.defaults import (
     first_threshold,
 )
 from modelgen.runtime.analysis.equilibria import Equilibria, Equilibrium, describe, equilibria
-from modelgen.runtime.analysis.events import Crossings, StableIntervals
+from modelgen.runtime.analysis.events import Crossings, StableIntervals, Undecided
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.normal_form import NormalForm
+from modelgen.runtime.analysis.notes import chosen_among, notes_on
+from modelgen.runtime.analysis.scans import Scan
 from modelgen.runtime.analysis.search import operating_point
 from modelgen.runtime.analysis.stability import Dispersion, Stability, dispersion, stability_of
 from modelgen.runtime.compiled import CompiledModel, Params
 from modelgen.runtime.errors import AnalysisError, LimitError
-from modelgen.runtime.results import Result, Table, result
+from modelgen.runtime.results import Result, Table, result, show
+
+_MOST_SHORTENINGS = 12
 
 
 @result
 class Analysis(Result):
-    """What `modelgen analyze` prints. Parts that do not apply are None, and `notes` says why."""
+    """What `modelgen analyze` prints. Parts that do not apply are None.
+
+    `notes` says why, and what the results depend on. `bounds` is the range of `parameter` that was
+    searched, and `undecided` the stretches of it without a confirmed verdict.
+    """
 
     name: str
     params: Mapping[str, float]
@@ -36,6 +47,9 @@ class Analysis(Result):
     equilibrium: Equilibrium
     stability: Stability
     dispersion: Dispersion | None
+    parameter: str | None
+    bounds: tuple[float, float] | None
+    undecided: tuple[Undecided, ...]
     crossings: Crossings | None
     stable_intervals: StableIntervals | None
     verdict: str
@@ -46,9 +60,35 @@ class Analysis(Result):
     def _tables(self) -> list[Table]:
         parts = (self.equilibria, self.stability, self.dispersion, self.crossings)
         more = (self.stable_intervals, self.normal_form, self.comparison)
+        # A note on the range stands with the intervals; the others stand once, at the end.
+        of_range = {*getattr(self.stable_intervals, "notes", ())} - {*self.equilibrium.notes}
         tables = [Table(f"Model {self.name}", [[self.params]] * bool(self.params))]
-        tables += [table for part in parts + more if part is not None for table in part._tables()]
-        return tables + [Table("Notes", notes=self.notes)] * bool(self.notes)
+        for part in (part for part in parts + more if part is not None):
+            elsewhere = {*self.notes} - (of_range if part is self.stable_intervals else set())
+            tables += [
+                replace(table, notes=[note for note in table.notes if note not in elsewhere])
+                for table in part._tables()
+            ]
+        last = [note for note in self.notes if note not in of_range]
+        return tables + [Table("Notes", notes=last)] * bool(last)
+
+
+def _as_far_as_possible(
+    run: Callable[[tuple[float, float]], Scan], bounds: tuple[float, float], notes: list[str]
+) -> Scan:
+    """A default range that holds too many roots is shortened."""
+    low, high = bounds
+    for shortenings in range(_MOST_SHORTENINGS):
+        with suppress(LimitError):
+            found = run((low, high))
+            if shortenings:
+                notes.append(
+                    f"Stability may switch again for {found.name} in {show((high, bounds[1]))}, "
+                    "where there are too many roots to follow."
+                )
+            return found
+        high = low + (high - low) / 2
+    return run(bounds)
 
 
 def analyze(
@@ -62,7 +102,8 @@ def analyze(
 ) -> Analysis:
     """Equilibria, stability, crossings, the first threshold's normal form, and the base beside it.
 
-    `parameter` is the delay by default, and `bounds` a range that shows each family of crossings.
+    `parameter` is the delay by default, and `bounds` a range that shows each family of crossings
+    and every switch of stability.
     """
     point, modes, notes = operating_point(model, params, near), Modes.of(model, max_mode), []
     stability = stability_of(point, modes)
@@ -76,8 +117,12 @@ def analyze(
         notes.append("No parameter is a delay. Name a parameter and its range to get crossings.")
     else:
         try:
-            bounds = default_range(point, name, modes) if bounds is None else bounds
-            found = scan(model, name, bounds, params, near, max_mode)
+            run = partial(scan, model, name, params=params, near=near, max_mode=max_mode)
+            if bounds is None:
+                found = _as_far_as_possible(run, default_range(point, name, modes), notes)
+            else:
+                found = run(bounds)
+            bounds = found.bounds
             crossings, intervals = found.crossings(), found.intervals()
             form = normal_form_or_reason(
                 model, first_threshold(crossings) or next(iter(crossings), None)
@@ -86,20 +131,27 @@ def analyze(
                 comparison = compare(model, parameter=name, bounds=bounds, params=params, near=near)
         except (AnalysisError, LimitError) as error:
             notes.append(str(error))
-    spatial = model.family == "diffusive"
+    spatial, others = model.family == "diffusive", equilibria(model, params=params, near=near)
+    if len(others) > 1 and not point.choice:
+        notes.append(chosen_among(point.x, near is not None))
+    notes += [form] if isinstance(form, str) else []
+    notes = [*stability.notes, *(intervals.notes if intervals is not None else ()), *notes]
     return Analysis(
         name=model.name,
         params=model.named(point.p),
-        equilibria=equilibria(model, params=params, near=near),
-        equilibrium=describe(point),
+        equilibria=others,
+        equilibrium=describe(point, modes, notes_on(point, modes)),
         stability=stability,
         dispersion=dispersion(model, params=params, near=near, max_mode=max_mode)
         if spatial
         else None,
+        parameter=name,
+        bounds=None if intervals is None else intervals.bounds,
+        undecided=() if intervals is None else intervals.undecided,
         crossings=crossings,
         stable_intervals=intervals,
         verdict=stability.verdict if intervals is None else intervals.verdict,
         normal_form=form if isinstance(form, NormalForm) else None,
         comparison=comparison,
-        notes=tuple(notes + ([form] if isinstance(form, str) else [])),
+        notes=tuple(dict.fromkeys(notes)),
     )

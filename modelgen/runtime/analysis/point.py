@@ -1,39 +1,29 @@
 """An equilibrium at given parameters: how to refine it, linearise at it and differentiate it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from modelgen.runtime.analysis.averaging import mean, quadrature
-from modelgen.runtime.analysis.linear import Linear
+from modelgen.runtime.analysis.linear import Linear, solve, spectral_radius
+from modelgen.runtime.analysis.newton import newton, newton_with_errors
 from modelgen.runtime.compiled import CompiledModel, scales, stack
 from modelgen.runtime.errors import KinkError
-from modelgen.runtime.results import Array, show
+from modelgen.runtime.results import Array, denoised, show
 
-FREE, PER_CAPITA, PINNED = 0.0, 1.0, 2.0  # as in kernels/equilibria.pxi
-_STEP = 1e-40  # a complex step differentiates without cancellation, however small it is
-_AUTONOMOUS = np.array([0.0, 1.0])
+STEP = 1e-40  # a complex step differentiates without cancellation, however small it is
 
 
-def newton(
-    model: CompiledModel, p: Array, starts: Array, roles: Array, scale: Array, iterations: int
-) -> Array:
-    """The equilibria that the compiled iteration reaches from the rows of `starts`."""
-    nodes = np.column_stack(quadrature(model, p)) if model.averaged else _AUTONOMOUS
-    points, found = np.array(starts, dtype=float, order="C"), np.zeros(len(starts))
-    model.kernel.find_equilibria(
-        model.code.LEVEL, p, nodes, scale, roles, points, found, iterations
-    )
-    return points[found > 0]
+def _matrices(model: CompiledModel, entries: Array) -> Array:
+    matrices = np.zeros((len(model.code.DELAYS) + 1, model.size, model.size), dtype=entries.dtype)
+    matrices[model.pattern] = entries
+    return matrices
 
 
 def linearise(model: CompiledModel, x: Array, p: Array) -> Linear:
     code, size = model.code, model.size
-    entries = mean(model, code.jacobian_entries, x, p)
-    kind = np.result_type(x, p)
-    matrices = np.zeros((len(code.DELAYS) + 1, size, size), dtype=kind)
-    matrices[model.pattern] = entries
+    matrices = _matrices(model, mean(model, code.jacobian_entries, x, p))
     rates = np.zeros(size)
     if model.family == "diffusive":
         left, right = code.domain(p)
@@ -57,10 +47,22 @@ class Point:
     p: Array
     x: Array
     scale: Array  # a size for each state, which stays the same along a branch
+    choice: str = ""  # why this equilibrium was picked, where there were others
+    without_delay: bool = False  # all delays count as zero, numbers too
+
+    @cached_property
+    def term_sizes(self) -> Array:
+        """Each Jacobian entry as it would be if none of its terms cancelled."""
+        return _matrices(
+            self.model, mean(self.model, self.model.code.jacobian_sizes, self.x, self.p)
+        )
 
     @cached_property
     def linear(self) -> Linear:
         linear = linearise(self.model, self.x, self.p)
+        linear.matrices[...] = denoised(linear.matrices, self.term_sizes)
+        if self.without_delay:
+            linear = replace(linear, delays=0 * linear.delays)
         if self._on_kink() or not np.isfinite(linear.matrices).all():
             raise KinkError(
                 f"The equilibrium {show(self.x)} of {self.model.name} sits on a kink or a "
@@ -68,6 +70,27 @@ class Point:
                 "smooth the term, or pick another equilibrium with near=."
             )
         return linear
+
+    @cached_property
+    def _jacobian_error(self) -> Array:
+        """What rounding leaves open in the summed Jacobian, through the equilibrium's place too."""
+        model, sizes = self.model, self.sizes()
+        error = 1e-14 * self.term_sizes.sum(axis=0)
+        found = newton_with_errors(model, self.p, self.x[None], np.zeros(model.size), self.scale, 3)
+        shift = np.minimum(4 * found[0, 1], 1e-7 * sizes) if found.size else 0 * sizes
+        if (shift > 1e-13 * sizes).any():
+            moved = linearise(model, self.x + shift, self.p).matrices - self.linear.matrices
+            error += np.nan_to_num(np.abs(moved.sum(axis=0)))
+        return error
+
+    def blur(self, mode: int = 0) -> float:
+        """Zero, unless zero is a root as far as rounding can tell; then how far that may be off."""
+        linear, error = self.linear.mode(mode), self._jacobian_error
+        inverse = solve(linear.matrices.sum(axis=0), np.eye(linear.size))
+        if (np.abs(inverse.T) * error).sum() < 0.01:  # the determinant's relative error
+            return 0.0
+        radius = (100 * float(spectral_radius(error))) ** (1 / float(linear.orders.max()))
+        return max(radius, 1e-7 * linear.spacing)
 
     def _on_kink(self) -> bool:
         code = self.model.code
@@ -90,12 +113,16 @@ class Point:
         """The equilibrium near the guess `x`. The steady values in `p` are guesses too."""
         p, roles = p.copy(), np.zeros(self.model.size)
         for base, block in self.model.steady_blocks:
-            found = newton(base, p, p[None, block], roles, self.scale, 12)
+            found = newton(base, p, p[None, block], roles, self._scale_at(p[block]), 12)
             if not found.size:
                 return None
             p[block] = found[0]
-        found = newton(self.model, p, x[None], roles, self.scale, 12)
-        return Point(self.model, p, found[0], self.scale) if found.size else None
+        found = newton(self.model, p, x[None], roles, self._scale_at(x), 12)
+        return replace(self, p=p, x=found[0]) if found.size else None
+
+    def _scale_at(self, x: Array) -> Array:
+        """A positive state keeps its relative accuracy, however far it falls."""
+        return np.where(self.model.positive & (x > 0), np.minimum(x, self.scale), self.scale)
 
     def tangent(self, index: int) -> Tangent:
         model, direction, drift = self.model, np.zeros(len(self.p)), np.zeros(self.model.size)
@@ -104,14 +131,22 @@ class Point:
             for base, block in model.steady_blocks:
                 direction[block] = Point(base, self.p, self.p[block], self.scale)._drift(direction)
             drift = self._drift(direction)
-        shifted = linearise(model, self.x + 1j * _STEP * drift, self.p + 1j * _STEP * direction)
+        return Tangent(direction, drift, self.change(drift, direction))
+
+    def change(self, drift: Array, direction: Array) -> Linear:
+        """The linearisation's derivative, as `x` moves along `drift` and `p` along `direction`."""
+        shifted = linearise(self.model, self.x + 1j * STEP * drift, self.p + 1j * STEP * direction)
         parts = (shifted.matrices, shifted.delays, shifted.orders, shifted.rates)
-        return Tangent(direction, drift, Linear(*(part.imag / _STEP for part in parts)))
+        return Linear(*(part.imag / STEP for part in parts))
+
+    def push(self, direction: Array) -> Array:
+        """The derivative of the residual, as `p` moves along `direction`."""
+        shifted = self.p + 1j * STEP * direction
+        return np.asarray(mean(self.model, self.model.code.residual, self.x, shifted).imag / STEP)
 
     def _drift(self, direction: Array) -> Array:
         """How the equilibrium moves as `p` moves along `direction`."""
-        shifted = self.p + 1j * _STEP * direction
-        push = -mean(self.model, self.model.code.residual, self.x, shifted).imag / _STEP
+        push = -self.push(direction)
         if not push.any():
             return push
         jacobian = self.linear.matrices.sum(axis=0)
@@ -122,9 +157,12 @@ class Point:
 
     def sizes(self) -> Array:
         """What a change in each state is measured against."""
-        return np.maximum(np.abs(self.x), 1e-3 * self.scale)
+        return np.maximum(np.abs(self.x), 1e-3 * self._scale_at(self.x))
 
 
-def point_at(model: CompiledModel, p: Array, x: Array) -> Point:
+def point_at(model: CompiledModel, p: Array, x: Array, choice: str = "") -> Point:
     """The point of an equilibrium that is already known."""
-    return Point(model, p, x, scales(np.where(x != 0, x, np.nan_to_num(model.typical_history(p)))))
+    history = np.abs(np.nan_to_num(model.typical_history(p)))
+    # A state that may change its sign can be near zero by chance, which says nothing of its size.
+    sizes = np.where(model.positive, np.abs(x), np.maximum(np.abs(x), 1e-3 * history))
+    return Point(model, p, x, scales(np.where(x != 0, sizes, history)), choice)

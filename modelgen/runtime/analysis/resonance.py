@@ -3,10 +3,10 @@
 import numpy as np
 
 from modelgen.runtime.analysis.averaging import common_period, quadrature
-from modelgen.runtime.analysis.branch import Node, follow
-from modelgen.runtime.analysis.events import Scan, point_of
-from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.branch import point_along
+from modelgen.runtime.analysis.events import point_of
 from modelgen.runtime.analysis.point import Point
+from modelgen.runtime.analysis.scans import Scan
 from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import warn
 from modelgen.runtime.results import Array
@@ -15,11 +15,11 @@ _NEAR = 0.12  # of the forcing frequency
 _MOST_HARMONICS = 6
 
 
-def matrices_in_time(point: Point, times: Array) -> Array:
-    """The Jacobians before averaging: (time, delay, row, column)."""
+def matrices_in_time(point: Point, times: Array, x: Array | None = None) -> Array:
+    """The Jacobians before averaging, by default at the equilibrium: (time, delay, row, column)."""
     model = point.model
     matrices = np.zeros((len(times), *point.linear.matrices.shape))
-    entries = model.code.jacobian_entries(times, point.x, point.p)
+    entries = model.code.jacobian_entries(times, point.x if x is None else x, point.p)
     delay, row, column = model.pattern
     matrices[:, delay, row, column] = stack(entries, times.shape).T
     return matrices
@@ -62,18 +62,17 @@ def warn_of_resonance(point: Point, root: complex | None, mode: int = 0) -> bool
     return True
 
 
-def warn_along(found: Scan, modes: Modes) -> None:
+def warn_along(found: Scan) -> None:
     """Look for a resonance at the thresholds, and throughout the stable intervals."""
-    model, start = found.anchor.model, Node(found.anchor, found.index)
+    point = found.anchor
     for crossing in found.crossings():
         if not crossing.unstable and warn_of_resonance(
-            point_of(model, crossing), 1j * crossing.omega, crossing.mode
+            point_of(point.model, crossing), 1j * crossing.omega, crossing.mode
         ):
             return
     for low, high in found.intervals()[:4]:
-        high = min(high, low + 30 / start.point.linear.unit) if high == np.inf else high
+        high = low + 30 / found.anchor.linear.unit if high == np.inf else high
         for value in np.linspace(low, high, 34)[1:-1]:
-            node = [start, *follow(start, value, 20 * (abs(value - start.value) or 1))[0]][-1]
-            if warn_of_resonance(node.point, *modes.rightmost(node.point.linear)):
+            point = point_along(point, found.index, value)
+            if warn_of_resonance(point, *found.modes.rightmost(point.linear)):
                 return
-            start = node

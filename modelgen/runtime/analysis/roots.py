@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments, limits
-from modelgen.runtime.analysis.events import AVERAGED
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.notes import AVERAGED, notes_on
 from modelgen.runtime.analysis.resonance import warn_of_resonance
 from modelgen.runtime.analysis.search import operating_point
-from modelgen.runtime.analysis.spectrum import find_roots, rightmost_first
+from modelgen.runtime.analysis.spectrum import denoised_roots, find_roots, rightmost_first
 from modelgen.runtime.compiled import CompiledModel, Params
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.frozen import FrozenDict
@@ -28,6 +28,7 @@ class Jacobians(Printed, FrozenDict[float, Array]):
     names: tuple[str, ...]
     y: Array
     averaged: bool
+    notes: tuple[str, ...]
 
     def __missing__(self, key: Any) -> Array:
         if str(key) not in self.names:
@@ -38,7 +39,7 @@ class Jacobians(Printed, FrozenDict[float, Array]):
         tables = [
             Table(f"Jacobian at delay {show(d)}", m[:, :12].tolist()) for d, m in self.items()
         ]
-        return [*tables, Table(f"at {show(self.y)}", notes=[AVERAGED] * self.averaged)]
+        return [*tables, Table(f"at {show(self.y)}", notes=self.notes)]
 
 
 def jacobians(model: CompiledModel, *, params: Params = None, near: Any = None) -> Jacobians:
@@ -48,7 +49,12 @@ def jacobians(model: CompiledModel, *, params: Params = None, near: Any = None) 
     found = Jacobians({float(d): matrices[delays == d].sum(axis=0) for d in np.unique(delays)})
     names = ("0", *model.code.DELAYS)
     vars(found).update(
-        matrices=matrices, delays=delays, names=names, y=point.x, averaged=model.averaged
+        matrices=matrices,
+        delays=delays,
+        names=names,
+        y=point.x,
+        averaged=model.averaged,
+        notes=notes_on(point),
     )
     return found
 
@@ -117,6 +123,7 @@ def roots(
         Modes.of(model).active(point.linear, line) if mode is None else [_mode_number(model, mode)]
     )
     found = rightmost_first(np.concatenate([find_roots(point.linear.mode(k), line) for k in modes]))
+    found = denoised_roots(point.linear, found)
     if not model.averaged:
         return found
     warn_of_resonance(point, *Modes(modes[0], modes[-1]).rightmost(point.linear))

@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.analysis.point import FREE, PER_CAPITA, PINNED, Point, newton, point_at
+from modelgen.runtime.analysis.newton import (
+    FREE,
+    PER_CAPITA,
+    PINNED,
+    newton_with_errors,
+    without_asymptotes,
+)
+from modelgen.runtime.analysis.notes import chosen_among
+from modelgen.runtime.analysis.point import Point, point_at
 from modelgen.runtime.compiled import CompiledModel, Params, scales, stack
 from modelgen.runtime.errors import InputError, NoEquilibriumError
 from modelgen.runtime.results import Array, show
@@ -48,30 +56,38 @@ def _from_starts(model: CompiledModel, p: Array, centre: Array, thorough: bool) 
     own_roles = np.full((3, model.size), FREE)
     own_roles[1, model.positive & (centre > 0)] = PER_CAPITA
     starts = np.vstack([centre, centre, 0 * centre, starts * scale])
-    return newton(model, p, starts, np.vstack([own_roles, roles]), scale, 100)
+    return newton_with_errors(model, p, starts, np.vstack([own_roles, roles]), scale, 100)
 
 
 def search(model: CompiledModel, p: Array, *centres: Array, thorough: bool) -> Array:
     """The distinct equilibria found, as rows. Only a thorough search covers the boundary."""
     scale, random = scales(centres[0]), np.random.default_rng(0)
-    found = _distinct(np.vstack([_from_starts(model, p, c, thorough) for c in centres]), scale)
+
+    def sifted(*parts: Array) -> Array:
+        return without_asymptotes(model, p, _distinct(np.vstack(parts), scale), scale)
+
+    found = sifted(*(_from_starts(model, p, centre, thorough) for centre in centres))
     # Where there are many, there may be more between and beyond them, as with a sine.
     known = 6 if thorough and model.size <= 8 else len(found)
     while known < len(found) < _MOST_SOUGHT:
-        low, high, known = found.min(axis=0), found.max(axis=0), len(found)
+        low, high, known = found[:, 0].min(axis=0), found[:, 0].max(axis=0), len(found)
         starts = low + (high - low) * random.uniform(-0.3, 1.3, (30 * known, model.size))
-        more = newton(model, p, starts, np.zeros(starts.shape), scale, 100)
-        found = _distinct(np.vstack([found, more]), scale)
-    return found
+        found = sifted(
+            found, newton_with_errors(model, p, starts, np.zeros(starts.shape), scale, 100)
+        )
+    return found[:, 0]
 
 
-def _distinct(points: Array, scale: Array) -> Array:
-    distinct = []
-    while len(points):
-        distinct.append(points[0])
-        tolerance = _SAME * np.abs(points[0]) + 1e-11 * scale
-        points = points[(np.abs(points - points[0]) > tolerance).any(axis=1)]
-    return np.array(distinct).reshape(-1, len(scale))
+def _distinct(found: Array, scale: Array) -> Array:
+    """Two are one if rounding explains their distance."""
+    sizes = np.abs(found[:, 0])
+    radii = np.minimum(1e3 * found[:, 1], _SAME * sizes + 1e-11 * scale) + 1e-11 * sizes
+    kept, waiting = [], np.arange(len(found))
+    while waiting.size:
+        kept.append(first := waiting[0])
+        gaps = np.abs(found[waiting, 0] - found[first, 0])
+        waiting = waiting[(gaps > radii[waiting] + radii[first]).any(axis=1)]
+    return found[kept]
 
 
 def by_distance(points: Array, target: Array) -> Array:
@@ -98,22 +114,24 @@ def admissible(model: CompiledModel, points: Array) -> Array:
 
 
 def _pick(model: CompiledModel, p: Array, near: Array | None) -> Array:
+    """The candidates, the one to analyse first."""
     centre = centre_of(model, p)
     if near is not None:
         scale = scales(np.where(near != 0, near, centre))
-        found = newton(model, p, near[None], np.zeros(model.size), scale, 100)
+        found = newton_with_errors(model, p, near[None], np.zeros(model.size), scale, 100)
+        found = without_asymptotes(model, p, found, scale)[:, 0]
         if not found.size or (np.abs(found[0] - near) > 1e-2 * scale).any():
             found = np.vstack([found, search(model, p, centre, near, thorough=True)])
             if (near[model.positive] >= 0).all():
                 found = admissible(model, found)
         if found.size:
-            return by_distance(found, near)[0]
+            return by_distance(found, near)
     else:
         for thorough in (False, True):
             found = admissible(model, search(model, p, centre, thorough=thorough))
             interior = found[(found[:, model.positive] > 0).all(axis=1)]
             if interior.size:
-                return by_distance(interior, centre)[0]
+                return by_distance(interior, centre)
     if found.size:
         names = ", ".join(np.array(model.states)[model.positive])
         raise NoEquilibriumError(
@@ -135,11 +153,11 @@ def fill_steady(model: CompiledModel, p: Array, near: Array | None = None) -> Ar
     p = p.copy()
     for base, block in model.steady_blocks:
         try:
-            p[block] = _pick(base, p, None)
+            p[block] = _pick(base, p, None)[0]
         except NoEquilibriumError:
             if near is None:
                 raise
-            p[block] = _pick(base, p, near)
+            p[block] = _pick(base, p, near)[0]
     return p
 
 
@@ -151,7 +169,9 @@ def locate(model: CompiledModel, p: Array, near: Any = None) -> Point:
     """The equilibrium nearest `near`; by default the interior one nearest the history."""
     target = read_near(model, near)
     p = fill_steady(model, p, target)
-    return point_at(model, p, _pick(model, p, target))
+    found = _pick(model, p, target)
+    choice = chosen_among(found[0], target is not None) if len(found) > 1 else ""
+    return point_at(model, p, found[0], choice)
 
 
 def operating_point(model: CompiledModel, params: Params, near: Any) -> Point:

@@ -136,6 +136,17 @@ def rightmost_first(roots: Array) -> Array:
     return roots[np.lexsort((-roots.imag, -roots.real))].astype(complex)
 
 
+def rounding(linear: Linear, roots: Array | complex) -> Array:
+    """A real part below this has no sign."""
+    return 1e-14 * (np.abs(roots) + (0 if linear.fractional else linear.spacing))
+
+
+def denoised_roots(linear: Linear, roots: Array, blur: float = 0.0) -> Array:
+    """Zero in place of the real parts that are only rounding, and of roots within `blur` of it."""
+    roots = np.where(np.abs(roots.real) <= rounding(linear, roots), roots - roots.real, roots)
+    return np.where(np.abs(roots) < min(blur, 1e-9 * linear.spacing), 0j, roots)
+
+
 def find_roots(linear: Linear, line: float, warm: Array | None = None) -> Array:
     """Every root with Re s > line, by multiplicity. `warm` are guesses to try first."""
     if not linear.longest and not linear.fractional:

@@ -1,17 +1,19 @@
 """`stability` and `dispersion`: the rightmost roots at given parameters."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.analysis.counting import count_near
-from modelgen.runtime.analysis.events import AVERAGED
+from modelgen.runtime.analysis.averaging import common_period
+from modelgen.runtime.analysis.forced import forced_verdict
 from modelgen.runtime.analysis.linear import Linear
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.notes import AVERAGED, notes_on
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.analysis.resonance import warn_of_resonance
 from modelgen.runtime.analysis.search import operating_point
-from modelgen.runtime.analysis.spectrum import find_roots, rightmost_root
+from modelgen.runtime.analysis.spectrum import denoised_roots, find_roots, rightmost_root
 from modelgen.runtime.compiled import CompiledModel, Params
 from modelgen.runtime.errors import UnsupportedError
 from modelgen.runtime.results import Array, Result, Table, result
@@ -24,21 +26,29 @@ class Stability(Result):
     Attributes
     ----------
     verdict : str
-        "stable", "unstable", or "undecided" if the rightmost root is on the imaginary axis.
+        "stable", "unstable", or "undecided" if the rightmost root is on the imaginary axis or the
+        verdict could not be confirmed. Under periodic forcing at integer order it is Floquet's.
     unstable : int
-        The number of roots in the right half-plane.
+        The number of roots in the right half-plane, or of multipliers outside the unit circle.
     rightmost : complex or None
-        None if a fractional model has no root on the principal sheet.
+        None if a fractional model has no root on the principal sheet. Under forcing it is the
+        averaged system's, unless that contradicts the verdict: then it is the Floquet exponent.
     mode : int
         The spatial mode of that root.
+    multiplier : complex or None
+        Under forcing, the largest Floquet multiplier.
+    notes : tuple of str
+        What the result depends on, and why it is undecided.
     """
 
     verdict: str
     unstable: int
     rightmost: complex | None
     mode: int
+    multiplier: complex | None
     y: Array
     averaged: bool
+    notes: tuple[str, ...]
     _linears: tuple[Linear, ...]  # of the modes to draw
 
     def plot(self, ax: Any = None) -> Any:
@@ -61,20 +71,44 @@ class Stability(Result):
             ("unstable roots", self.unstable),
         ]
         rows += [("rightmost root", self.rightmost), *[("its mode", self.mode)] * bool(self.mode)]
-        return [Table("Stability", rows, notes=[AVERAGED] * self.averaged)]
+        rows += [("largest multiplier", self.multiplier)] * (self.multiplier is not None)
+        return [Table("Stability", rows, notes=self.notes)]
+
+
+def _unforced(point: Point, modes: Modes) -> Stability:
+    """The count gives the verdict, and the rightmost root, located apart, must bear it out."""
+    linear, blur, notes = point.linear, point.blur(modes.first), notes_on(point, modes)
+    verdict, unstable = modes.verdict(linear, blur)
+    root, mode = modes.rightmost(linear)
+    if root is not None:
+        root = complex(denoised_roots(linear, np.array(root), blur))
+    if verdict == "undecided":
+        notes = ("A root is on the imaginary axis, as far as rounding can tell.", *notes)
+    elif (root is not None and root.real > 0) != (verdict == "unstable"):
+        verdict = "undecided"
+        notes = ("The count of unstable roots and the rightmost root disagree.", *notes)
+    shown = tuple(linear.mode(k) for k in {*modes.active(linear)[:20], mode})
+    averaged = point.model.averaged
+    return Stability(verdict, unstable, root, mode, None, point.x, averaged, notes, shown)
 
 
 def stability_of(point: Point, modes: Modes) -> Stability:
-    linear = point.linear
-    verdict = modes.verdict(linear)
-    inset = 0 if verdict == "stable" else 1e-9 * linear.spacing
-    active = modes.active(linear)
-    unstable = sum(count_near(linear.mode(mode), inset)[0] for mode in active) if inset else 0
-    root, mode = modes.rightmost(linear)
-    if point.model.averaged:
-        warn_of_resonance(point, root, mode)
-    shown = tuple(linear.mode(k) for k in {*active[:20], mode})
-    return Stability(verdict, unstable, root, mode, point.x, point.model.averaged, shown)
+    found = _unforced(point, modes)
+    if (forced := forced_verdict(point, modes, found.verdict)) is None:
+        return found
+    warn_of_resonance(point, found.rightmost, found.mode)
+    if forced.multiplier is None:
+        return replace(found, verdict=forced.verdict, notes=(forced.note, *found.notes))
+    notes = [note for note in notes_on(point, modes) if note != AVERAGED]
+    if forced.verdict == found.verdict:
+        notes.append(f"{forced.note} The root is that of the averaged system.")
+    else:
+        notes.append(f"{forced.note} So is the root: the averaged system is {found.verdict}.")
+        exponent = complex(np.log(forced.multiplier)) / common_period(point.model, point.p)
+        found = replace(found, verdict=forced.verdict, rightmost=exponent, mode=forced.mode)
+    return replace(
+        found, unstable=forced.unstable, multiplier=forced.multiplier, notes=tuple(notes)
+    )
 
 
 def stability(
@@ -105,6 +139,7 @@ class Dispersion(Result):
     turing: bool
     y: Array
     averaged: bool
+    notes: tuple[str, ...]
     _curve: Array  # wave numbers between the modes, and their growth rates
 
     def plot(self, ax: Any = None) -> Any:
@@ -117,7 +152,7 @@ class Dispersion(Result):
         rows = list(zip(self.modes, self.wave_numbers, self.roots, strict=True))
         notes = [f"unstable modes: {', '.join(map(str, self.unstable_modes)) or 'none'}"]
         notes += ["Turing instability: stable without diffusion, unstable with it."] * self.turing
-        notes += [AVERAGED] * self.averaged
+        notes += self.notes
         return [
             Table("Dispersion relation", rows, ["mode", "wave number", "rightmost root"], notes)
         ]
@@ -137,15 +172,17 @@ def dispersion(
     curve: Array = np.array([rightmost_root(linear.mode(k)) for k in between.tolist()], complex)
     left, right = model.code.domain(point.p)
     per_mode = np.pi / (right - left)
-    unstable = tuple(modes[found.real > 1e-13 * linear.unit].tolist())
+    found = denoised_roots(linear, found)
+    unstable = tuple(modes[found.real > 0].tolist())
     return Dispersion(
         modes=modes,
         wave_numbers=modes * per_mode,
         roots=found,
         growth=found.real.copy(),
         unstable_modes=unstable,
-        turing=bool(unstable and curve[0].real < 0),
+        turing=bool(unstable and denoised_roots(linear, curve[:1]).real < 0),
         y=point.x,
         averaged=model.averaged,
+        notes=notes_on(point, Modes.of(model, max_mode)),
         _curve=np.array([between * per_mode, curve.real]),
     )

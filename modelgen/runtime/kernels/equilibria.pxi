@@ -92,39 +92,92 @@ cdef bint line_search(Newton* newton, double* x, const double* role) noexcept no
     return False
 
 
-cdef bint converge(Newton* newton, double* x, const double* role, int iterations) noexcept nogil:
+cdef void rounding_errors(
+    Newton* newton, const double* x, const double* role, double* error
+) noexcept nogil:
+    # How far rounding in the residual moves each state: infinite where the Jacobian is singular.
+    # Two patterns of signs, so that no symmetry of the model cancels both.
+    cdef Py_ssize_t i, j, pattern
+    for pattern in range(2):
+        evaluate_balance(newton, x)
+        for i in range(STATES):
+            for j in range(STATES):
+                newton.size[i] += fabs(newton.jacobian[i*STATES + j]) * (
+                    fabs(x[j]) + 1e-40*newton.scale[j]
+                )
+            newton.f[i] = DBL_EPSILON*newton.size[i]*(1 + 1.0/(i + 3))*(1 - 2*(i & pattern))
+        newton_direction(newton, x, role)
+        for i in range(STATES):
+            error[i] = larger(error[i] if pattern else 0.0, fabs(newton.step[i])*newton.unit[i])
+            if newton.step[i] == 0 and role[i] != PINNED:
+                error[i] = INFINITY
+
+
+cdef bint is_defined(Newton* newton, const double* x) noexcept nogil:
+    cdef Py_ssize_t i
+    evaluate_balance(newton, x)
+    for i in range(STATES):
+        if not isfinite(newton.f[i]):
+            return False
+    return True
+
+
+cdef bint clear_noise(Newton* newton, double* x, const double* role, double* error) noexcept nogil:
+    # Sets to zero the states that are rounding noise. False if the equations are undefined there.
+    cdef Py_ssize_t i
+    cdef bint changed = False
+    cdef double free_roles[STATES]
+    rounding_errors(newton, x, role, error)
+    memcpy(newton.start, x, sizeof(newton.start))
+    for i in range(STATES):
+        free_roles[i] = PINNED if role[i] == PINNED else FREE
+        if x[i] != 0 and (
+            (fabs(x[i]) <= 16*error[i] and fabs(x[i]) < 1e-4*newton.scale[i])
+            or (role[i] != PER_CAPITA and fabs(x[i]) < 1e-14*newton.scale[i])
+        ):
+            x[i], changed = 0, True
+    if not changed:
+        return True
+    if not is_defined(newton, x):
+        return False
+    if newton_direction(newton, x, free_roles) > 1e-12:  # they are small, but they matter
+        memcpy(x, newton.start, sizeof(newton.start))
+    return True
+
+
+cdef bint converge(
+    Newton* newton, double* x, const double* role, int iterations, double* error
+) noexcept nogil:
     cdef Py_ssize_t i
     cdef double residual, move
-    cdef bint near
+    cdef bint near, exact
     evaluate_balance(newton, x)
     for _ in range(iterations):
         residual = newton_direction(newton, x, role)
         if residual == INFINITY:
             return False
         # A small residual alone is also met far out on an asymptote.
-        near = residual <= 1e-12
+        near, exact = residual <= 1e-12, residual <= 2*DBL_EPSILON
         for i in range(STATES):
             move = fabs(newton.step[i])*newton.unit[i]
-            near = near and move <= 1e-4*fabs(x[i]) + 1e-13*newton.unit[i]
+            near = near and move <= 1e-4*fabs(x[i]) + (1e-4 if exact else 1e-13)*newton.unit[i]
             if role[i] == PER_CAPITA and not 1e-60 < x[i]/newton.scale[i] < 1e30:
                 return False
         if (near and residual <= DBL_EPSILON) or not line_search(newton, x, role):
-            for i in range(STATES):
-                if role[i] != PER_CAPITA and fabs(x[i]) < 1e-14*newton.scale[i]:
-                    x[i] = 0
-            evaluate_balance(newton, x)  # the equations may be undefined at exactly zero
-            for i in range(STATES):
-                near = near and isfinite(newton.f[i])
-            return near
+            return near and clear_noise(newton, x, role, error)
     return False
 
 
-def find_equilibria(int level, p, nodes, scale, roles, points, found, int iterations):
-    """Move each row of `points` to an equilibrium, and set `found` to 1 where that succeeds."""
+def find_equilibria(int level, p, nodes, scale, roles, points, found, errors, int iterations):
+    """Move each row of `points` to an equilibrium, and set `found` to 1 where that succeeds.
+
+    `errors` gets how far rounding leaves each state uncertain.
+    """
     cdef Buffers buffers
     cdef Py_ssize_t start, starts
     cdef double* success
     cdef double* x
+    cdef double* error
     cdef const double* role
     cdef Newton* newton = <Newton*>calloc(1, sizeof(Newton))
     if newton == NULL:
@@ -140,9 +193,12 @@ def find_equilibria(int level, p, nodes, scale, roles, points, found, int iterat
         starts = buffers.length
         role = borrow(&buffers, roles, <double>starts*STATES, False)
         x = borrow(&buffers, points, <double>starts*STATES, True)
+        error = borrow(&buffers, errors, <double>starts*STATES, True)
         with nogil:
             for start in range(starts):
-                success[start] = converge(newton, x + start*STATES, role + start*STATES, iterations)
+                success[start] = converge(
+                    newton, x + start*STATES, role + start*STATES, iterations, error + start*STATES
+                )
     finally:
         give_back(&buffers)
         free(newton)

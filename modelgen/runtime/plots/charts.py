@@ -9,10 +9,12 @@ from modelgen.runtime.plots import style
 
 if TYPE_CHECKING:
     from modelgen.runtime.analysis.chart import Chart
-    from modelgen.runtime.analysis.curves import Curve, SpecialPoint
+    from modelgen.runtime.analysis.curves import Curve
+    from modelgen.runtime.analysis.special_points import SpecialPoint
 
 _MARKERS = {
     "Bautin": "s",
+    "Bogdanov-Takens": "P",
     "zero-Hopf": "^",
     "double Hopf": "o",
     "Turing-Hopf": "D",
@@ -75,11 +77,15 @@ def plot_chart(chart: "Chart", ax: Any) -> Any:
         np.linspace(axis[0], axis[-1], count)
         for axis, count in zip((chart.x, chart.y), stable.shape[::-1], strict=True)
     )
-    absent = "no equilibrium" + ", or undecided" * bool(chart.undecided.any())
+    absent = "no equilibrium" + ", or undecided" * bool((chart.undecided & ~chart.exists).any())
     for depth, colour, name in ((stable, style.SKY, "stable"), (-exists, style.GREY, absent)):
         if depth.max() > 1e-3:
             ax.contourf(x, y, depth, [0, np.inf], colors=[colour], alpha=0.3)
             ax.fill([], [], color=colour, alpha=0.3, label=name)
+    if (doubted := np.argwhere(chart.undecided & chart.exists).T).size:
+        ax.plot(
+            chart.x[doubted[1]], chart.y[doubted[0]], "x", c=style.GREY, ms=3, label="undecided"
+        )
     plot_curves(chart.curves, chart.points + chart.steady, chart.names, ax)
     ax.set(xlim=chart.x[[0, -1]], ylim=chart.y[[0, -1]])
     return ax

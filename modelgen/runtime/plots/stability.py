@@ -37,6 +37,8 @@ def plot_intervals(intervals: "StableIntervals", ax: Any) -> Any:
     )
     for start, end in intervals:
         ax.axvspan(start, min(end, high), color=style.SKY, lw=0, label="stable")
+    for part in intervals.undecided:
+        ax.axvspan(part.low, min(part.high, high), color=style.GREY, lw=0, label="undecided")
     ax.set(
         xlim=(intervals.bounds[0], high if intervals.bounds[1] == np.inf else intervals.bounds[1]),
         yticks=[],

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments
-from modelgen.runtime.analysis.branch import Node, follow
+from modelgen.runtime.analysis.branch import follow
 from modelgen.runtime.analysis.crossings import scan
-from modelgen.runtime.analysis.events import Crossing, Scan, StableIntervals
+from modelgen.runtime.analysis.events import Crossing, StableIntervals
+from modelgen.runtime.analysis.nodes import Node
 from modelgen.runtime.analysis.normal_form import NormalForm, normal_form
+from modelgen.runtime.analysis.scans import Scan
 from modelgen.runtime.compiled import CompiledModel, Params
 from modelgen.runtime.errors import AnalysisError, InputError, LimitError
 from modelgen.runtime.results import Array, Result, Table, result
@@ -103,7 +105,8 @@ def bifurcation_diagram(
     values = arguments.numbers(values, f"The values of {name}")
     if values.ndim != 1 or len(np.unique(values)) < 2:
         raise InputError(f"Give (low, high) or a list of at least two values of {name}.")
-    thresholds, forms, notes, intervals = [], [], [], None
+    thresholds, forms, intervals = [], [], None
+    notes: list[str] = []
     branch, cycle = np.zeros((1 + model.size, 0)), None
     try:
         found = scan(model, name, (values.min(), values.max()), params, near)
@@ -113,6 +116,7 @@ def bifurcation_diagram(
             (c.omega for c in thresholds if c.omega), default=found.anchor.linear.unit / 4
         )
         cycle = max(2 * np.pi / slowest, found.anchor.linear.longest)
+        notes += found.notes()
     except (AnalysisError, LimitError) as error:
         notes.append(f"No thresholds are shown. {error}")
     for crossing in thresholds:

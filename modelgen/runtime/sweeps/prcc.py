@@ -34,6 +34,7 @@ class Sensitivity(Result):
     values: Array
     ok: Array
     quantity: str = ""  # which summary the outputs are, and over what time
+    notes: tuple[str, ...] = ()
 
     def __getitem__(self, key: tuple[str, str]) -> float:
         output, name = key
@@ -57,6 +58,7 @@ class Sensitivity(Result):
                     for name, r, low, high, p in zip(self.names, *columns, strict=True)
                 ],
                 ["parameter", "PRCC", "95% interval", "p"],
+                self.notes,
             )
             for output, *columns in zip(
                 self.outputs, self.prcc, self.low, self.high, self.p_values, strict=True

@@ -1,6 +1,7 @@
 """`sensitivity`: a Latin hypercube study of a summary, a user's function or the critical delay."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,8 @@ from modelgen.runtime import arguments
 from modelgen.runtime.analysis.defaults import chosen_parameter
 from modelgen.runtime.analysis.goals import Goal
 from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.analysis.notes import notes_on, searched
+from modelgen.runtime.analysis.search import locate
 from modelgen.runtime.compiled import CompiledModel, Params, with_value
 from modelgen.runtime.errors import AnalysisError, InputError, suggest, warn
 from modelgen.runtime.results import Array
@@ -48,7 +51,7 @@ def _thresholds(goal: Goal, samples: Array) -> Array:
     values, errors = np.full(len(samples), np.nan), []
     for at, sample in enumerate(samples):
         try:
-            margin = goal.margin(sample)
+            margin = goal.margin(sample, confirmed=True)
             values[at] = goal.over[0] if margin is None and goal.over else margin
         except (AnalysisError, InputError) as error:
             errors.append(error)
@@ -58,6 +61,22 @@ def _thresholds(goal: Goal, samples: Array) -> Array:
             f"first: {errors[0]}"
         )
     return values
+
+
+def _notes(goal: Goal, delay: str, thresholds: Array) -> tuple[str, ...]:
+    assert goal.over is not None
+    notes = []
+    if goal.delay not in goal.model.code.PURE_DELAYS:
+        notes.append(searched((delay, goal.over)))
+        if beyond := (thresholds >= goal.over[1]).sum():
+            notes.append(
+                f"{beyond} of {len(thresholds)} samples are stable throughout, and count as "
+                f"{goal.over[1]:g}. Widen the bounds to find their thresholds."
+            )
+            warn(notes[-1])
+    with suppress(AnalysisError):
+        notes += notes_on(locate(goal.model, goal.p, goal.near))
+    return tuple(notes)
 
 
 def _applied(function: Callable[[Solution], Any], solution: Solution) -> dict[str, float]:
@@ -134,7 +153,9 @@ def sensitivity(
             )
         gains = [model.index(name) for name in box]
         goal = Goal(model, "margin", p, gains, model.index(delay), over, near, Modes.of(model), 1.0)
-        return prcc(table, _thresholds(goal, table), names=list(box), outputs=[f"critical {delay}"])
+        thresholds = _thresholds(goal, table)
+        study = prcc(table, thresholds, names=list(box), outputs=[f"critical {delay}"])
+        return replace(study, notes=_notes(goal, delay, thresholds))
     if t is None:
         raise InputError("Give the length of each run, as in t=[200], or use output='threshold'.")
     columns = dict(zip(box, table.T, strict=True))

@@ -1,0 +1,19 @@
+"""How far the argument of a nonlinear term may move in one step, so that no feature is missed.
+
+The kinds are those of derive/inner_terms.py. A "wave" has a feature in every period. A "level"
+is the argument of a function that varies near zero and is monotone far from it, such as tanh or
+exp. A "pole" or a "sign" has its feature at zero, however narrow, and a "floor" at whole numbers.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from modelgen.runtime.results import Array
+
+
+def clearance(kinds: Sequence[str] | Array, values: Array) -> Array:
+    """The allowed change of each value. The first axis runs over the terms."""
+    kind = np.array(kinds, dtype=str).reshape(-1, *[1] * (values.ndim - 1))
+    distance = 0.6 * np.abs(np.where(kind == "floor", values - np.round(values), values))
+    return np.where(kind == "wave", 1.0, np.maximum(distance, 1.5 * (kind == "level")))

@@ -1,0 +1,116 @@
+"""Locates the crossings between two samples, by Newton's method from both of them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modelgen.runtime.analysis.branch import located
+from modelgen.runtime.analysis.linear import Linear
+from modelgen.runtime.analysis.nodes import Node
+from modelgen.runtime.analysis.samples import Sample
+from modelgen.runtime.analysis.scans import Event
+from modelgen.runtime.analysis.spectrum import polish, rounding
+
+Window = tuple[float, float]
+
+
+def explain(left: Sample, right: Sample, span: float) -> list[Event] | None:
+    """The events between two samples, or None if the interval has to be split.
+
+    Every root whose tangent reaches the axis must get there, and the events' changes, which come
+    from their speeds, must add up to the change in the count.
+    """
+    window = left.value, right.value
+    events: list[Event] = []
+    for sample in (left, right):
+        for event in hopf_events(sample, window, span) + _zero_events(sample, window, span):
+            if event is None:
+                return None
+            if not any(_is_same(event, known, window) for known in events):
+                events.append(event)
+    total = sum(event.change for event in events)
+    return events if total == right.unstable - left.unstable else None
+
+
+def _is_same(one: Event, other: Event, window: Window) -> bool:
+    slack = 1e-6 * (window[1] - window[0]) + 1e-11 * abs(one.value)
+    alike = one.change == other.change and abs(one.omega - other.omega) <= 1e-6 * one.omega
+    return alike and abs(one.value - other.value) <= slack
+
+
+def _root_near(linear: Linear, guess: complex) -> complex | None:
+    roots, _ = polish(linear, np.array([guess]), guess.real - 4 * linear.spacing)
+    return complex(roots[0]) if roots.size else None
+
+
+def hopf_events(sample: Sample, window: Window, span: float) -> list[Event | None]:
+    """An entry for each pair whose tangent reaches the axis; None where it does not follow that."""
+    reach = -sample.roots.real / sample.speeds.real
+    slack = 1e-3 * np.abs(reach)
+    due = (sample.value + reach >= window[0] - slack) & (sample.value + reach <= window[1] + slack)
+    due &= (sample.roots.imag > 0) & np.isfinite(reach)
+    return [
+        _hopf(sample, root, speed, window, span)
+        for root, speed in zip(sample.roots[due], sample.speeds[due], strict=True)
+    ]
+
+
+def _hopf(
+    sample: Sample, root: complex, speed: complex, window: Window, span: float
+) -> Event | None:
+    node, mode, heading, last = sample.node, sample.mode, np.sign(speed.real), np.inf
+    repeats = int((np.abs(sample.roots - root) <= 1e-7 * abs(root)).sum())
+    for _ in range(12):
+        if np.sign(speed.real) != heading:
+            return None
+        step = -root.real / speed.real
+        noise = float(rounding(node.linears(0)[0], root)) / abs(speed.real)
+        stalled = abs(step) > 0.3 * last
+        if stalled and abs(step) > noise:
+            return None
+        value = float(np.clip(node.value + step, *window))
+        if stalled or abs(step) < 1e-12 * node.scale(span) + 0.03 * noise:
+            value = 0.0 if abs(value) < 0.1 * noise and window[0] <= 0 <= window[1] else value
+            change = 2 * repeats * int(heading)
+            return Event("hopf", value, node.point, root.imag, speed, mode, repeats, change)
+        guess, last = root + speed * (value - node.value), abs(step)
+        moved = node.moved(value)
+        if moved is None:
+            return None
+        node = moved
+        linear, derivative = node.linears(mode)
+        found = _root_near(linear, guess)
+        if found is None or abs(found - guess) > 0.3 * abs(guess - root) + 1e-9 * abs(root):
+            return None
+        root, speed = found, complex(linear.speeds(found, derivative))
+        if root.imag <= 0:
+            return None
+    return None
+
+
+def _zero_events(sample: Sample, window: Window, span: float) -> list[Event | None]:
+    steps = sample.node.singular_steps(sample.mode)
+    steps = steps[(sample.value + steps > window[0]) & (sample.value + steps <= window[1])]
+    return [_zero(sample.node, sample.mode, step, window, span) for step in steps]
+
+
+def _zero(node: Node, mode: int, step: float, window: Window, span: float) -> Event | None:
+    """A real root through zero. The equilibrium may be singular there, so steps stop short."""
+    while True:
+        moved = node.moved(node.value + 0.95 * step)
+        if moved is None or not (steps := moved.singular_steps(mode)).size:
+            return None
+        node, last, step = moved, step, float(steps[np.abs(steps - 0.05 * step).argmin()])
+        if abs(step) > 0.3 * abs(last) or not window[0] < node.value + step <= window[1]:
+            return None
+        if abs(step) <= 1e-6 * node.scale(span):
+            repeats = int((np.abs(steps - step) <= 1e-3 * abs(step)).sum())
+            event = zero_event(node, mode, located(node, step, node.scale(span)), repeats)
+            return replace(event, change=repeats * int(np.sign(event.speed.real)))
+
+
+def zero_event(node: Node, mode: int, value: float, repeats: int) -> Event:
+    p, x = node.predicted(value)
+    kind = "turing" if mode and node.point.linear.rates.any() else "transcritical"
+    point = replace(node.point, p=p, x=x)
+    return Event(kind, value, point, 0.0, node.zero_speed(mode), mode, repeats)

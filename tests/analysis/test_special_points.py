@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from support import package
+
+
+@pytest.mark.parametrize("k", [1, 0])
+def test_a_pole_of_l1_at_twice_the_frequency_is_a_double_hopf_point(k):
+    params = {"k": k, "cubic": 1 - k}
+    chart = package("oscillator").chart({"tau": (3, 3.3), "g": (-1.7, -1.3)}, params=params)
+    (point,) = (point for point in chart.points if point.kind != "Bautin")
+    assert point.kind == "double Hopf"
+    assert_allclose([point.x, point.y, *sorted(point.omegas)], [np.pi, -1.5, 1, 2], rtol=1e-7)
+
+
+def test_a_zero_hopf_point_of_an_odd_model_has_no_pole():
+    m = package("oscillator")
+    params = {"k": 0, "cubic": 1, "g": 2.3}
+    (hopf,) = m.crossings("tau", (1, 2), params=params)
+    (point,) = m.hopf_curve(hopf, {"tau": (1, 2), "g": (2, 3)}).points
+    assert point.kind == "zero-Hopf"
+    assert_allclose([point.x, point.y, point.omegas[0]], [np.pi / 5**0.5, 2.5, 5**0.5], rtol=1e-8)
+
+
+def test_a_curve_ends_in_a_bogdanov_takens_point():
+    m = package("holling_tanner")
+    hopf = next(c for c in m.crossings("delta", (0.3, 0.8)) if c.kind == "hopf")
+    curve = m.hopf_curve(hopf, {"beta": (0.4, 0.6), "delta": (0.4, 0.8)})
+    (point,) = (point for point in curve.points if abs(point.x - 0.5) < 1e-3)
+    assert point.kind == "Bogdanov-Takens" and "zero frequency" in curve.ends
+    assert_allclose([point.x, point.y], [0.5, 0.64], rtol=1e-6)
+    assert len(set(np.sign(curve.l1[curve.omega < 0.02]))) == 1
+
+
+def test_the_bogdanov_takens_point_of_the_scalar_equation():
+    chart = package("scalar").chart({"a": (-1, 2), "b": (-2.5, 0)}, params={"cube": -1}, near=[0])
+    (point,) = chart.points
+    assert point.kind == "Bogdanov-Takens"
+    assert_allclose([point.x, point.y], [1, -1], rtol=1e-6)
+
+
+def test_a_curve_ends_in_a_zero_hopf_point_on_a_fold():
+    m = package("rose_hindmarsh")
+    (hopf,) = m.crossings("tau", (0.7, 1.3))
+    curve = m.hopf_curve(hopf, {"current": (-19, -18.5), "tau": (0.5, 1.3)})
+    (point,) = (point for point in curve.points if point.kind != "Bautin")
+    assert point.kind == "zero-Hopf"
+    expected = [-18.849042475527, 0.940246941050, 5.604243934765]
+    assert_allclose([point.x, point.y, point.omegas[0]], expected, rtol=1e-6)
