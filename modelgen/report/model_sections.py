@@ -8,8 +8,9 @@ from modelgen.derive.proofs.setting import Claim
 from modelgen.report.document import Math
 from modelgen.report.figures import add_figure
 from modelgen.report.mathematics import latex, name, number, number_latex
-from modelgen.report.posedness import examine, invasion
+from modelgen.report.posedness import examine, infected_states, invasion
 from modelgen.report.subject import Subject
+from modelgen.runtime.analysis.search import read_near
 from modelgen.runtime.results import show
 from modelgen.spec.symbols import PulseTrain, Steady
 
@@ -92,22 +93,37 @@ def describe_posedness(subject: Subject) -> None:
 
 
 def describe_invasion(subject: Subject, infected: Any) -> None:
-    found, document = (
-        invasion(subject.model, subject.compiled, infected, subject.params),
-        subject.document,
-    )
+    document, compiled = subject.document, subject.compiled
+    # The report's near= is as a rule the endemic equilibrium, which says nothing of this one.
+    near = read_near(compiled, subject.near)
+    if near is not None and near[infected_states(compiled, infected)].any():
+        near = None
     document.heading("Basic reproduction number")
+    found = invasion(subject.model, compiled, infected, subject.params, near)
     document.paragraph(f"With {', '.join(found.infected)} absent, the equilibrium is")
     subject.state_values(list(found.equilibrium), list(found.equilibrium.values()))
     document.paragraph(
-        "There ",
+        "The rate of each infected state is split into new infections less transitions, ",
+        Math("f - v"),
+        ":",
+    )
+    document.equations(
+        [
+            row
+            for state in found.infected
+            for letter, terms in (("f", found.new_infections), ("v", found.transitions))
+            for row in subject.typesetter.rows(f"{letter}_{{{name(state).latex}}}", terms[state])
+        ]
+    )
+    document.paragraph(
+        "With their derivatives ",
+        Math("F"),
+        " and ",
+        Math("V"),
+        " at that equilibrium, ",
         Math("R_0"),
         " is the spectral radius of ",
         Math("F V^{-1}"),
-        ", with the new infections ",
-        Math("F"),
-        " and the transitions ",
-        Math("V"),
         ":",
     )
     entries = [
@@ -119,9 +135,8 @@ def describe_invasion(subject: Subject, infected: Any) -> None:
     document.equations(
         subject.typesetter.definitions([*entries, (sympy.Symbol("R_0"), formula, found.value)])
     )
-    subject.state_hypotheses(
-        [(["The infection invades: ", Math("R_0 > 1")], found.value, found.value > 1)]
-    )
+    subject.state_hypotheses([([Math("R_0 > 1")], found.value, found.value > 1)])
+    document.paragraph(" ".join([found.conclusion, *found.notes]))
 
 
 def describe_equilibria(subject: Subject) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from os import PathLike
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,13 @@ from modelgen.derive.proofs.enclosure import EVERYTHING, Range
 from modelgen.derive.proofs.existence import existence_claims, lipschitz_claim
 from modelgen.derive.proofs.positivity import positivity_claims
 from modelgen.derive.proofs.setting import PROVED, Claim, Setting
-from modelgen.derive.reproduction import ReproductionNumber, next_generation
+from modelgen.derive.reproduction.number import ReproductionNumber, next_generation
 from modelgen.derive.system import systems_of
 from modelgen.runtime import arguments
-from modelgen.runtime.analysis.search import fill_steady, locate
+from modelgen.runtime.analysis.averaging import quadrature
+from modelgen.runtime.analysis.search import centre_of, fill_steady, locate, read_near
 from modelgen.runtime.compiled import CompiledModel, Params, scales
-from modelgen.runtime.errors import AnalysisError, InputError, NoEquilibriumError, warn
+from modelgen.runtime.errors import AnalysisError, InputError
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.runtime.results import Array, Result, Table, result, show
 from modelgen.spec.model import Model
@@ -110,7 +112,7 @@ def examine(
 
 
 def well_posedness(
-    model: Model,
+    model: Model | ModuleType,
     *,
     params: Params = None,
     box: Any = None,
@@ -124,6 +126,15 @@ def well_posedness(
     return examine(*model_and_compiled(model, output), params, box)
 
 
+def infected_states(compiled: CompiledModel, infected: Any) -> list[int]:
+    keys = infected.split() if isinstance(infected, str) else infected
+    keys = keys if isinstance(keys, list | tuple) else [keys]
+    indices = list(dict.fromkeys(compiled.state_index(key) for key in keys))
+    if not indices:
+        raise InputError("Name the infected states, as in ['E', 'I'].")
+    return indices
+
+
 def invasion(
     model: Model,
     compiled: Any,
@@ -132,39 +143,24 @@ def invasion(
     near: Any = None,
     new_infections: Any = None,
 ) -> ReproductionNumber:
-    keys = infected.split() if isinstance(infected, str) else infected
-    keys = keys if isinstance(keys, list | tuple) else [keys]
-    indices = list(dict.fromkeys(compiled.state_index(key) for key in keys))
-    if not indices:
-        raise InputError("Name the infected states, as in ['E', 'I'].")
-    free = [e for e in compiled.equilibria(params=params, near=near) if not e.y[indices].any()]
-    if not free:
-        raise NoEquilibriumError(
-            f"{model.name} has no equilibrium without "
-            f"{', '.join(compiled.states[i] for i in indices)}. "
-            "Name all infected states, or give a guess with near=."
-        )
-    # Without a guess: the one at which most other states are present.
-    chosen = free[0] if near is not None else max(free, key=lambda e: np.count_nonzero(e.y))
-    if not chosen.isolated and near is None:
-        warn(
-            f"R0 is taken at {show(chosen.y)}, which may be one of a continuum of equilibria "
-            "without infection. Choose the population's size with near=."
-        )
-    with np.errstate(all="ignore"):
-        values = _constants(model, fill_steady(compiled, compiled.values(params)))
+    indices = infected_states(compiled, infected)
     terms = None
     if new_infections is not None:
+        if not isinstance(new_infections, Mapping):
+            raise InputError("new_infections maps states to terms, as in {I: beta*S*I}.")
         terms = {
             model._state(x): model._scope.equation(term, "a new infection")
             for x, term in new_infections.items()
         }
-    equilibrium = dict(zip(model.states, chosen.y.tolist(), strict=True))
-    return next_generation(model, [model.states[i] for i in indices], values, equilibrium, terms)
+    with np.errstate(all="ignore"):
+        target = read_near(compiled, near)
+        p = fill_steady(compiled, compiled.values(params), target)
+        history, nodes = centre_of(compiled, p), quadrature(compiled, p)
+    return next_generation(model, indices, _constants(model, p), history, target, terms, nodes)
 
 
 def reproduction_number(
-    model: Model,
+    model: Model | ModuleType,
     infected: Any,
     *,
     new_infections: Mapping[Any, Any] | None = None,
@@ -174,7 +170,8 @@ def reproduction_number(
 ) -> ReproductionNumber:
     """The basic reproduction number of the `infected` states, as a formula and as a value.
 
-    New infections are by default the gains of those states that involve an uninfected one;
-    `new_infections` maps states to other terms. `near` picks the equilibrium without infection.
+    New infections are by default the gains of those states from contact with susceptibles;
+    `new_infections` maps states to other terms. `near` picks the equilibrium without infection;
+    by default it is one that is stable by itself. The result shows both choices.
     """
     return invasion(*model_and_compiled(model, output), infected, params, near, new_infections)

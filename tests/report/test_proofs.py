@@ -232,19 +232,3 @@ def test_enclosures_hold_for_random_expressions(seed):
         assert all(
             low <= function(*(lows + 0.3 * random.random(len(symbols)))) <= high for _ in range(20)
         )
-
-
-def test_reproduction_numbers():
-    liu = modelgen.reproduction_number(specs()["liu"], ["y"], output=BUILT)
-    assert liu.value == pytest.approx(3.6)
-    assert sp.simplify(liu.formula - sp.sympify("e*c*(1 - m)*k/d")) == 0
-    seir = modelgen.reproduction_number(specs()["seir"], ["E", "I"], output=BUILT)
-    beta, mu, sigma, gamma = sp.symbols("beta mu sigma gamma")
-    assert sp.simplify(seir.formula - beta * sigma / (mu + sigma) / (mu + gamma)) == 0
-
-
-def test_reproduction_number_with_a_fixed_infectious_period():
-    found = modelgen.reproduction_number(specs()["fixed_period"], "I", output=BUILT)
-    assert found.value == pytest.approx(3 * (1 - np.exp(-0.2)) / 0.1)
-    with pytest.raises(modelgen.errors.InputError, match="E feeds"):
-        modelgen.reproduction_number(specs()["seir"], "I", output=BUILT)

@@ -1,0 +1,115 @@
+"""A model on constant solutions, in numbers: its rates, its linearisation, its conserved totals."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import sympy
+from scipy.linalg import null_space
+
+from modelgen.derive.linear import derivative
+from modelgen.derive.proofs.setting import Setting, TooManyTerms, terms_of
+from modelgen.derive.switches import Splitter, rejoined
+from modelgen.runtime.analysis.linear import Linear
+from modelgen.runtime.analysis.modes import Modes
+from modelgen.runtime.compiled import stack
+from modelgen.runtime.errors import AnalysisError, LimitError
+from modelgen.runtime.results import Array
+from modelgen.spec.symbols import PulseTrain, t
+
+Nodes = tuple[Array, Array]  # the times and weights that average over the forcing
+
+
+def _pulse(period: sympy.Expr, width: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
+    return sympy.Piecewise((period / width, sympy.Mod(time, period) < width), (0, True))
+
+
+class RestSystem:
+    """Points are rows. Forcing is averaged."""
+
+    def __init__(self, setting: Setting, nodes: Nodes) -> None:
+        self.setting, self.size = setting, len(setting.states)
+        self._times, self._weights = nodes
+        self._at_rest = {x: setting.states[state] for x, (state, _) in setting.variables.items()}
+        self._delays = sorted({delay for _, delay in setting.variables.values()})
+        split = Splitter()
+        slopes = {
+            (self._delays.index(delay), row, state): derivative(rate, x)
+            for row, rate in enumerate(map(split, setting.equations))
+            for x, (state, delay) in setting.variables.items()
+            if x in rate.free_symbols
+        }
+        self._pattern = np.array(list(slopes), dtype=int).reshape(-1, 3).T
+        self._slopes = self._function(
+            [rejoined(slope, split.switches) for slope in slopes.values()]
+        )
+        self._rates = self._function(setting.equations)
+
+    def _function(self, expressions: Sequence[sympy.Expr]) -> Callable[[Array], Array]:
+        """Values by point, expression and time."""
+        resting = [f.xreplace(self._at_rest).replace(PulseTrain, _pulse) for f in expressions]
+        function = sympy.lambdify([t, self.setting.states], resting, "scipy", dummify=True)
+        return lambda points: stack(
+            function(self._times, points.T[..., None]), (len(points), len(self._times))
+        ).swapaxes(0, 1)
+
+    def rates(self, points: Array) -> Array:
+        return np.asarray(self._rates(points) @ self._weights)
+
+    def _matrices(self, points: Array) -> Array:
+        matrices = np.zeros((len(points), len(self._delays), self.size, self.size))
+        delay, row, column = self._pattern
+        matrices[:, delay, row, column] = self._slopes(points) @ self._weights
+        return matrices
+
+    def jacobians(self, points: Array) -> Array:
+        return np.asarray(self._matrices(points).sum(axis=1))
+
+    def is_forced_at(self, point: Array) -> bool:
+        """Whether the rates at this point vary in time, so that only their mean is zero."""
+        sizes = np.nan_to_num(np.abs(self._matrices(point[None])[0]).sum(axis=0)) @ np.abs(point)
+        return bool((np.ptp(self._rates(point[None])[0], axis=1) > 1e-9 * sizes).any())
+
+    def stability(self, point: Array, states: Sequence[int], *, delayed: bool = True) -> str:
+        """That of `states` on their own: "stable", "unstable" or "undecided", by counting roots."""
+        setting, chosen = self.setting, list(states)
+        matrices = self._matrices(point[None])[0][:, chosen][:, :, chosen]
+        if not chosen or not np.isfinite(matrices).all():
+            return "undecided" if chosen else "stable"
+        wave = np.pi / float(setting.domain[1] - setting.domain[0]) if setting.domain else 0.0
+        delays, orders, diffusion = (
+            np.array(values, dtype=float)
+            for values in (self._delays, setting.orders, setting.diffusion)
+        )
+        linear = Linear(matrices, delays * delayed, orders[chosen], diffusion[chosen] * wave**2)
+        first = int(setting.model.boundary == "dirichlet")
+        # Where states that do not diffuse leave the modes without a bound, the lowest one decides.
+        for modes in (Modes(first), Modes(first, first)):
+            with suppress(AnalysisError, LimitError):
+                return modes.verdict(linear)
+        return "undecided"
+
+    def totals(self, states: Sequence[int], *, at_rest: bool) -> Array:
+        """Rows of weights: the sums of `states` that are constant while the others are zero.
+
+        `at_rest` asks that only of constant solutions.
+        """
+        symbols = self.setting.variables
+        renamed = {
+            x: (self._at_rest[x] if at_rest else x) if state in states else sympy.S.Zero
+            for x, (state, _) in symbols.items()
+        }
+        columns: dict[Any, Array] = defaultdict(lambda: np.zeros(len(states)))
+        for row, index in enumerate(states):
+            rate = self.setting.equations[index].xreplace(renamed)
+            try:
+                terms = terms_of(rate)
+            except TooManyTerms:
+                terms = [rate]
+            for term in terms:
+                coefficient, shape = term.as_independent(*symbols, t, as_Add=False)
+                columns[shape][row] += float(coefficient) if coefficient.is_real else 1.0
+        table = [column / np.abs(column).max() for column in columns.values() if column.any()]
+        return np.asarray(null_space(np.array(table), 1e-12).T) if table else np.eye(len(states))
