@@ -100,24 +100,31 @@ def _polynomials(matrix: Array) -> tuple[Array, Array]:
     roots, degree = np.linalg.eigvals(matrix), len(matrix)
     noise = 1e-14 * spectral_radius(np.abs(matrix))
     roots = np.where(np.abs(roots) < noise, 0, roots)
-    sizes = degree * np.poly(-np.abs(roots))
-    polynomial = denoised(np.poly(roots).real, sizes)
+    polynomial, sizes = np.ones(1), np.full(1, degree)
+    for root in roots:
+        polynomial, sizes = np.convolve(polynomial, [1, -root]), np.convolve(sizes, [1, abs(root)])
+    polynomial = denoised(polynomial.real, sizes)
     places = 2 * np.arange(degree) + 1 - np.arange(degree)[:, None]
     table = np.where((places >= 0) & (places <= degree), polynomial[places.clip(0, degree)], 0)
-    minors = [table[:size, :size] for size in range(1, degree + 1)]
-    # A determinant is noise if rounding the entries can change it by its own size.
-    known = [(np.abs(solve(m, np.eye(len(m))).T * m)).sum() < 1e14 for m in minors]
-    return polynomial, np.where(known, [np.linalg.det(minor) for minor in minors], 0.0)
+    return polynomial, np.array([_determinant(table[:n, :n]) for n in range(1, degree + 1)])
+
+
+def _determinant(matrix: Array) -> float:
+    """Zero if rounding the entries can change it by its own size."""
+    value = float(np.linalg.det(matrix))
+    if abs(value) > 1e-10 * np.abs(matrix).sum(axis=1).prod():
+        return value
+    return value if np.abs(solve(matrix, np.eye(len(matrix))).T * matrix).sum() < 1e14 else 0.0
 
 
 def describe(point: Point, modes: Modes, notes: tuple[str, ...]) -> Equilibrium:
     model, verdict, mode, isolated = point.model, "undecided", modes.first, _is_isolated(point)
     matrix = polynomial = hurwitz = None
     try:
-        instant = undelayed(point)
+        instant = undelayed(point, indices := delays_in_coefficients(point))
         verdict, mode = verdict_and_mode(instant, modes)
         matrix = instant.linear.mode(mode).matrices.sum(axis=0)
-        if names := ", ".join(map(model.parameter_name, delays_in_coefficients(point))):
+        if names := ", ".join(map(model.parameter_name, indices)):
             notes += (f"Without delay, {names} = 0 in the coefficients too.",)
     except KinkError:
         notes += ("On a kink there is no linearisation, so the stability is undecided.",)

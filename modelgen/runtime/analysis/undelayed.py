@@ -34,9 +34,9 @@ def delays_in_coefficients(point: Point) -> list[int]:
     return found
 
 
-def undelayed(point: Point) -> Point:
-    """Follows the equilibrium as the delays shrink to zero."""
-    for index in delays_in_coefficients(point):
+def undelayed(point: Point, indices: list[int]) -> Point:
+    """Follows the equilibrium as these parameters shrink to zero."""
+    for index in indices:
         start = Node(point, index)
         nodes, end = follow(start, 0.0, 4 * abs(start.value))
         if end is not None:
@@ -45,24 +45,25 @@ def undelayed(point: Point) -> Point:
                 f"The equilibrium ends before the delay vanishes, at {name} = {end.value:.8g}."
             )
         point = [start, *nodes][-1].point
-    return replace(point, without_delay=True)
+    return point
 
 
 def verdict_and_mode(point: Point, modes: Modes) -> tuple[str, int]:
-    """The verdict, and the mode that decides it: the first that is not stable, or the lowest."""
+    """The verdict without delay, and its mode: the first that is not stable, or the lowest."""
+    linear = replace(point.linear, delays=0 * point.linear.delays)
     try:
-        active, verdict = modes.active(point.linear), "stable"
+        active, verdict = modes.active(linear), "stable"
     except (UnsupportedError, LimitError):
         active, verdict = range(modes.first, _MODES_WITHOUT_A_BOUND), "undecided"
     deciding = modes.first
     for mode in active:
-        own = Modes(mode, mode).verdict(point.linear, point.blur(mode))[0]
+        own = Modes(mode, mode).verdict(linear, point.blur(mode))[0]
         if own == "unstable" or (own, verdict) == ("undecided", "stable"):
             verdict, deciding = own, mode
         if own == "unstable":
             break
     if point.model.averaged and has_multipliers(point):
-        forced = forced_verdict(point, modes, verdict)
+        forced = forced_verdict(replace(point, without_delay=True), modes, verdict)
         if forced and forced.verdict != verdict:
             return forced.verdict, forced.mode
     return verdict, deciding
