@@ -123,7 +123,13 @@ def by_state(scope: Scope, given: Any, argument: str) -> dict[State, Any]:
 
 
 def read_history(scope: Scope, given: Any, diffusive: bool) -> dict[State, sympy.Expr]:
-    if isinstance(given, list | tuple) and len(given) == len(scope.states):
+    if isinstance(given, list | tuple):
+        if len(given) != len(scope.states):
+            raise scope.origin.error(
+                f"history has {len(given)} value(s) for {len(scope.states)} state(s). Give one "
+                "for each, or a dict by state; decimals take a point.",
+                "history",
+            )
         given = dict(zip(scope.states, given, strict=True))
     entries = by_state(scope, {} if given is None else given, "history")
     variables = (t, space) if diffusive else (t,)

@@ -15,7 +15,7 @@ import sympy
 import modelgen
 from modelgen.runtime.errors import SpecError, suggest
 from modelgen.spec import sources
-from modelgen.spec.expressions import POWER_HINT
+from modelgen.spec.expressions import POWER_HINT, SMOOTH_FUNCTIONS, SWITCHING_FUNCTIONS
 from modelgen.spec.origin import short_path
 from modelgen.spec.slips import called_name, names_in
 
@@ -24,16 +24,28 @@ _PASTED = {
     **dict.fromkeys("\u00d7\u00b7\u2217\u22c5", "*"),
     **dict.fromkeys("\u201c\u201d\u2018\u2019", 'a plain quote, "'),
     **dict.fromkeys("\u00a0\u2009\u202f\u200b", "a plain space"),
-    "\u00b2": "**2",
-    "\u00b3": "**3",
+    **dict.fromkeys("\u00f7\u2044\u2215", "/"),
+    **{digit: f"**{n}" for n, digit in enumerate("\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076")},
+    "\u207b": "**-",
+    "\u221a": "sqrt(...)",
+    "\u2264": "<=",
+    "\u2265": ">=",
+    "\uff08": "(",
+    "\uff09": ")",
+    "\uff0c": "a plain comma",
 }
 _SYMPTOMS = {
     "object is not callable": "Only states take a time: declare it with states(...), or add a *. "
     "To delay a whole term, write term.subs(t, t - tau).",
     "State' object is not subscriptable": "Write x(t - tau), with round brackets.",
-    "unsupported operand.*Than'": "Write a condition as Heaviside(...) or with Piecewise.",
+    r"unsupported operand.* for [&|]:": "Put each comparison in brackets: (t > 1) & (t < 2).",
+    "unsupported operand.*(Than|'bool)'": "Write a condition as Heaviside(...) or with Piecewise.",
+    "multiply sequence|operand type.*'(list|set|tuple)'|^type '.*' is not subscriptable": "Group "
+    "with round brackets only. Decimals take a point, and a stray comma makes a tuple.",
+    "round symbolic|symbols to int": "Use sympy's floor or ceiling.",
     "keyword argument 'params'": "A spec calls them parameters=.",
 }
+_FUNCTIONS = f"sqrt {SMOOTH_FUNCTIONS} {SWITCHING_FUNCTIONS}".split()
 _NUMERIC_FUNCTION = re.compile(r"ufunc|Cannot convert expression to float|must be real number")
 _SYMPY_CALLS_IT = {
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
@@ -46,6 +58,11 @@ _SYMPY_CALLS_IT = {
     "piecewise": "Piecewise",
     "mod": "Mod",
     "Exp": "exp",
+    "max": "Max",
+    "min": "Min",
+    "abs": "Abs",
+    "power": "Pow",
+    "pow": "Pow",
 }
 
 
@@ -100,6 +117,8 @@ def explain_in_spec(error: BaseException, path: Path) -> SpecError:
 
 def explain_elsewhere(error: BaseException) -> SpecError | None:
     """The same for a script or a notebook, but only for a known mistake in a symbolic formula."""
+    if isinstance(error, SyntaxError):
+        return _of_syntax(error, error.filename or "") if _pasted(error.msg) else None
     failure = _Failure.of(error)
     cause = _cause(error, failure) if failure else None
     if failure and cause and (cause == POWER_HINT or failure.is_symbolic()):
@@ -111,17 +130,23 @@ def _text(error: BaseException) -> str:
     return " ".join(str(error).split())
 
 
-def _of_syntax(error: SyntaxError, file: str) -> SpecError:
-    line = error.lineno or 1
-    cause = f"{error.msg}. Correct the Python on this line; products need *, and decimals a point."
-    if re.search(r"\b(lambda|in)\b\s*[,=*:]", linecache.getline(file, line).partition("#")[0]):
-        cause = f"{error.msg}. A keyword cannot be a variable: write lam = symbols('lambda')."
+def _pasted(text: str) -> str | None:
+    """The message for a typeset character that `text` holds, or names by its number."""
     for character, plain in _PASTED.items():
-        if f"U+{ord(character):04X}" in error.msg:
-            cause = (
-                f"the character {character!r} (U+{ord(character):04X}) was probably pasted from a "
-                f"document. Type {plain} instead."
+        if (number := f"U+{ord(character):04X}") in text or character in text:
+            return (
+                f"the character {character!r} ({number}) was probably pasted from a document. "
+                f"Type {plain} instead."
             )
+    return None
+
+
+def _of_syntax(error: SyntaxError, file: str) -> SpecError:
+    line, remedy = error.lineno or 1, "Correct this line; products need *, and decimals a point."
+    code = linecache.getline(file, line).partition("#")[0]
+    if re.search(r"\b(lambda|in)\b\s*[,=*/:]|[-+*/]\s*lambda\b", code):
+        remedy = "A keyword cannot be a variable: write lam = symbols('lambda')."
+    cause = _pasted(error.msg) or f"{error.msg}{'.' * (error.msg[-1] != '?')} {remedy}"
     return SpecError(f"{short_path(file)}:{line}: {cause}")
 
 
@@ -131,12 +156,19 @@ def _cause(error: BaseException, failure: _Failure) -> str | None:
         return _undefined(error.name, failure)
     if not isinstance(error, TypeError | AttributeError | ValueError):
         return None
+    if isinstance(error, AttributeError) and error.obj is sympy and error.name:
+        return f"sympy has no '{error.name}'. " + (
+            _in_sympy(error.name) or suggest(error.name, _FUNCTIONS)
+        )
     if name := _undeclared(failure):
+        if name in _FUNCTIONS and name != "gamma":
+            return f"{name} is a function. Write {name}(x), and {name}(x)**2 for its square."
         return (
             f"'{name}' is sympy's own {name} here, not a symbol of yours. Declare it after the "
             f"imports, as {name} = symbols('{name}') or with states(...)."
         )
-    if any(isinstance(getattr(node, "op", None), ast.BitXor) for node in failure.nodes):
+    operators = (getattr(node, "op", None) for node in failure.nodes)
+    if "'Xor'" in text or any(isinstance(operator, ast.BitXor) for operator in operators):
         return POWER_HINT
     if _NUMERIC_FUNCTION.search(text):
         return (
@@ -144,7 +176,10 @@ def _cause(error: BaseException, failure: _Failure) -> str | None:
             "`from sympy import exp`."
         )
     if "truth value of Relational" in text:
-        return "if, min and max cannot compare symbols. Use sympy's Piecewise, Min or Max."
+        return (
+            "if, and, or, min, max and numpy's functions cannot compare symbols. Use sympy's "
+            "Piecewise, Min or Max, and write 1 < t < 2 as (1 < t) & (t < 2)."
+        )
     for symptom, remedy in _SYMPTOMS.items():
         if re.search(symptom, text):
             return f"{text}. {remedy}"
@@ -175,17 +210,30 @@ def _undeclared(failure: _Failure) -> str | None:
     return None
 
 
+def _in_sympy(name: str) -> str | None:
+    """How to write what other languages call `name`."""
+    if name in ("log10", "log2"):
+        return f"Write sympy's log(x, {name[3:]})."
+    if name == "e":
+        return "Write a power of e as sympy's exp(...)."
+    own = _SYMPY_CALLS_IT.get(name)
+    return own and f"Sympy calls it {own}: add `from sympy import {own}`."
+
+
 def _undefined(name: str, failure: _Failure) -> str:
     start = f"'{name}' is not defined."
     calls = [node for node in failure.statement if isinstance(node, ast.Call)]
     is_called = name in map(called_name, calls)
     if name in modelgen.__all__:
         return f"{start} Add `from modelgen import {name}`."
-    if is_called and name in ("log10", "log2"):
-        return f"{start} Write sympy's log(x, {name[3:]})."
-    if is_called and name in _SYMPY_CALLS_IT:
-        own = _SYMPY_CALLS_IT[name]
-        return f"{start} Sympy calls it {own}: add `from sympy import {own}`."
+    bases = [
+        node.left
+        for node in failure.statement
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow | ast.BitXor)
+    ]
+    is_base = any(getattr(base, "id", None) == name for base in bases)
+    if remedy := _pasted(name) or ((is_called or is_base) and _in_sympy(name)):
+        return f"{start} {remedy[0].upper()}{remedy[1:]}"
     if name == "pi" or (is_called and len(name) > 1 and name in sympy.__all__):
         return f"{start} Add `from sympy import {name}`, or declare it if it is a name of yours."
     own_names = [

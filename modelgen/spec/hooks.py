@@ -12,7 +12,7 @@ from typing import Any
 from modelgen.runtime.errors import ModelgenError
 from modelgen.spec.sources import notebook
 
-_EXPLAINED = (TypeError, AttributeError, NameError, ValueError)
+_EXPLAINED = (TypeError, AttributeError, NameError, ValueError, SyntaxError)
 
 
 def _shown(error: BaseException) -> BaseException:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import sympy
 
 from modelgen.runtime.errors import user_frame
@@ -12,6 +13,7 @@ from modelgen.spec.symbols import State, name_of, t
 
 def read_rates(origin: Origin, equations: Any, history: Any) -> Any:
     """The key may be `x(t).diff(t)`, and the value or a list's item `Eq(x(t).diff(t), f)`."""
+    equations = [equations] if isinstance(equations, sympy.Eq) else equations
     if isinstance(equations, list | tuple) and all(isinstance(e, sympy.Eq) for e in equations):
         entries = [_solved(origin, equation) for equation in equations]
     elif isinstance(equations, Mapping):
@@ -21,12 +23,28 @@ def read_rates(origin: Origin, equations: Any, history: Any) -> Any:
     rates, keys = {}, equations if isinstance(equations, Mapping) else ()
     declared = _declared_states(entries, history) if any(s not in keys for s, _ in entries) else {}
     for state, rate in entries:
+        _check_single(origin, state, rate)
         state = state if state in keys else declared.get(name_of(state), state)
         if state in rates:
             name = name_of(state) or ""
             raise origin.error(f"equations has two entries named '{name}'. Keep one.", name)
         rates[state] = rate
     return rates
+
+
+def _check_single(origin: Origin, state: Any, rate: Any) -> None:
+    """Scripts and notebooks often give the name t to their output times."""
+    caller = user_frame()[0]
+    if not isinstance(caller.f_locals.get("t", caller.f_globals.get("t")), np.ndarray):
+        return
+    if isinstance(rate, np.ndarray | sympy.NDimArray) or (
+        isinstance(rate, sympy.Basic) and rate.has(sympy.ImmutableDenseNDimArray)
+    ):
+        raise origin.error(
+            f"the equation of {state} holds an array, since the variable t is one by now. Give "
+            "that another name, and run `from modelgen import t` again.",
+            "t",
+        )
 
 
 def _declared_states(entries: list[tuple[Any, Any]], history: Any) -> dict[Any, State]:
@@ -64,8 +82,8 @@ def _solved(origin: Origin, equation: sympy.Eq) -> tuple[Any, sympy.Expr]:
             if bare == unknown:
                 return _state_of(origin, rate), (other - rest) / factor
     raise origin.error(
-        f"{equation} does not give the rate of one state. Write Eq(x(t).diff(t), ...), or the "
-        "right-hand side alone under the key x.",
+        f"{equation} does not give the rate of one state. With x = states('x'), write "
+        "Eq(x(t).diff(t), ...), or the right-hand side alone under the key x.",
         "Eq",
     )
 

@@ -13,8 +13,11 @@ from typing import Any
 import sympy
 
 from modelgen.spec.expressions import POWER_HINT
+from modelgen.spec.symbols import State
+from modelgen.spec.traces import Place
 
 Names = Mapping[str, Any]
+DECLARING = ("Symbol", "symbols", "states")
 POWER = f"{POWER_HINT} For an exclusive or among a model's numbers, write operator.xor(a, b)."
 
 
@@ -63,12 +66,17 @@ def _repeated_symbol(call: ast.Call) -> str | None:
     return None
 
 
-def _equality_tests(call: ast.Call) -> list[ast.expr]:
-    """What the conditions of a Piecewise compare to a number with == or !=."""
+def _conditions(call: ast.Call) -> list[ast.Compare]:
+    """The comparisons in the conditions of a Piecewise."""
     pieces = call.args if called_name(call) == "Piecewise" else []
     conditions = [p.elts[1] for p in pieces if isinstance(p, ast.Tuple) and len(p.elts) == 2]
+    return [part for c in conditions for part in ast.walk(c) if isinstance(part, ast.Compare)]
+
+
+def _equality_tests(call: ast.Call) -> list[ast.expr]:
+    """What the conditions of a Piecewise compare to a number with == or !=."""
     compared = []
-    for node in (part for condition in conditions for part in ast.walk(condition)):
+    for node in _conditions(call):
         match node:
             case ast.Compare(side, [ast.Eq() | ast.NotEq()], [ast.Constant(int() | float())]):
                 compared.append(side)
@@ -77,25 +85,75 @@ def _equality_tests(call: ast.Call) -> list[ast.expr]:
     return compared
 
 
+def _is_python_test(node: ast.AST) -> bool:
+    """A comparison that Python answers for symbols too, by their names."""
+    kinds = ast.Eq | ast.NotEq | ast.In | ast.NotIn
+    return isinstance(node, ast.Compare) and isinstance(node.ops[0], kinds)
+
+
+def fixed_condition(test: ast.expr, names: Names) -> str | None:
+    """`t == 5` or `x in (0, 1)`: a test of time or of a state that always has the same answer.
+
+    It holds only symbols under their own names, so no loop's variable is being told from another.
+    """
+    if not (_is_python_test(test) or isinstance(test, ast.Name)):
+        return None
+    called = {called_name(call) for call in ast.walk(test) if isinstance(call, ast.Call)}
+    states = {name for name in called if isinstance(names.get(name), State)}
+    values = {name: names.get(name) for name in names_in(test) - called | states}
+    if any(not isinstance(v, sympy.Symbol) or v.name != name for name, v in values.items()):
+        return None
+    if "t" not in values and not any(isinstance(value, State) for value in values.values()):
+        return None
+    return (
+        f"Python decides `{ast.unparse(test)}` at once, not as the run goes. Use Piecewise, and "
+        "write its condition with < or >."
+    )
+
+
+def _takes_an_axis(call: ast.Call) -> bool:
+    match call:
+        case ast.Call(ast.Attribute(ast.Name("np" | "numpy"), name), [_, ast.Constant(0)]):
+            return name in ("max", "min", "amax", "amin")
+    return False
+
+
+def _is_beta_of_one(call: ast.Call) -> bool:
+    return getattr(call.func, "id", None) == "beta" and len(call.args) == 1
+
+
 def _converts_time(call: ast.Call) -> bool:
     named = isinstance(call.func, ast.Name) and call.func.id in ("S", "N")
     return named and len(call.args) == 1 and "t" in names_in(call.args[0])
 
 
-def in_call(call: ast.Call, names: Names) -> str | None:
-    name = called_name(call)
+def in_call(call: ast.Call, place: Place) -> str | None:
+    name, names = called_name(call), place.names
     if _converts_time(call) and names.get(name) is getattr(sympy, name):
         return (
             f"{name} is sympy's own {name} here, so {ast.unparse(call)} is just "
             f"{ast.unparse(call.args[0])}. Declare {name} = states('{name}') after the imports."
         )
+    if _is_beta_of_one(call) and names.get(name) is sympy.beta:
+        return (
+            "'beta' is sympy's own beta here, not a symbol of yours. Declare it after the imports, "
+            "as beta = symbols('beta'), and write a * before the bracket."
+        )
+    if _takes_an_axis(call):
+        values = [names.get(used) for used in names_in(call.args[0])]
+        if values and all(isinstance(value, sympy.Expr) for value in values):
+            return (
+                f"{ast.unparse(call)} takes the 0 for an axis, and compares nothing with it. Use "
+                f"sympy's {name[-3:].title()}."
+            )
     for side in _equality_tests(call):
         if any(isinstance(names.get(used), sympy.Symbol) for used in names_in(side)):
             return (
                 f"Python decides `==` and `!=` at once, not as {ast.unparse(side)} changes. Write "
                 "the condition with < or >."
             )
-    return _repeated_symbol(call)
+    fixed = (fixed_condition(test, place.outer_names()) for test in _conditions(call))
+    return next(filter(None, fixed), None) or _repeated_symbol(call)
 
 
 def stray_term(before: ast.stmt | None, statement: ast.stmt) -> str | None:
@@ -126,7 +184,10 @@ def _is_suspect(node: ast.AST) -> bool:
     if isinstance(node, ast.Dict):
         return bool(repeated_key(node))
     if isinstance(node, ast.Call):
-        return bool(_converts_time(node) or _equality_tests(node) or _repeated_symbol(node))
+        checks = (_converts_time, _is_beta_of_one, _takes_an_axis, _repeated_symbol)
+        return any(check(node) for check in checks) or any(map(_is_python_test, _conditions(node)))
+    if isinstance(node, ast.IfExp):
+        return _is_python_test(node.test) or isinstance(node.test, ast.Name)
     if isinstance(node, ast.Expr):
         return isinstance(node.value, ast.BinOp | ast.UnaryOp)
     return isinstance(node, ast.BitXor)

@@ -18,6 +18,7 @@ from typing import Any
 from modelgen.runtime.stamp import HOME, TEMPLATES
 
 _NEVER_THE_USERS = (HOME, TEMPLATES, Path(os.__file__).parent)
+_TIMED = ("<timed exec>", "<timed eval>")  # what IPython calls the code under %%time
 
 
 def notebook() -> Any:
@@ -27,6 +28,8 @@ def notebook() -> Any:
 
 def cell_number(file: str) -> int | None:
     """Which input of the notebook has this file name."""
+    if file in _TIMED and notebook():
+        return len(notebook().history_manager.input_hist_raw) - 1
     describe = getattr(getattr(notebook(), "compile", None), "format_code_name", None)
     number = re.search(r"In ?\[(\d+)\]", str(describe(file))) if describe else None
     return int(number[1]) if number else None
@@ -95,7 +98,17 @@ def _imports(tree: ast.Module) -> list[ast.Import | ast.ImportFrom]:
 def tree_of(file: str) -> ast.Module:
     """The syntax tree of a file or a cell; empty if it cannot be read."""
     linecache.checkcache(file)
-    return _parsed("".join(linecache.getlines(file)))
+    return _parsed("".join(lines_of(file)))
+
+
+def lines_of(file: str) -> list[str]:
+    if file == "<string>" and sys.argv[:1] == ["-c"] and len(sys.orig_argv) > len(sys.argv):
+        return sys.orig_argv[-len(sys.argv)].splitlines(keepends=True)  # python -c CODE
+    if file in _TIMED and (shell := notebook()):
+        magic, _, code = shell.history_manager.input_hist_raw[-1].lstrip().partition("\n")
+        if magic.startswith("%%time"):
+            return list(shell.transform_cell(code).splitlines(keepends=True))
+    return linecache.getlines(file)
 
 
 @lru_cache(maxsize=4096)

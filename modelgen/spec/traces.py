@@ -31,6 +31,11 @@ class Place:
     traces: ChainMap[Any, Trace]
     names: Mapping[str, Any]
 
+    def outer_names(self) -> Mapping[str, Any]:
+        """Without those that an argument or a loop's variable hides here."""
+        hidden = {name: None for scope in self.traces.maps[:-1] for name in scope}
+        return {**self.names, **hidden} if hidden else self.names
+
 
 @dataclass(frozen=True)
 class Function:

@@ -5,7 +5,6 @@ that picks an index, decides a branch or seeds a generator is no number of the m
 """
 
 import ast
-import linecache
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.spec import slips
+from modelgen.spec import slips, sources
 from modelgen.spec.traces import (
     ANY,
     BITS,
@@ -139,7 +138,7 @@ class Tracer:
             case ast.Constant(bool()) | ast.Set() | ast.SetComp() | ast.UnaryOp(ast.Not()):
                 return BITS
             case ast.Constant(int()):
-                line = linecache.getline(place.file, node.lineno).encode()
+                line = "".join(sources.lines_of(place.file)[node.lineno - 1 : node.lineno]).encode()
                 return BITS if re.match(rb"(?i)0[xbo]", line[node.col_offset :]) else None
             case ast.Name(name):
                 value = place.names.get(name)
@@ -163,7 +162,9 @@ class Tracer:
                 return of(inner)
             case ast.BoolOp(_, parts):
                 return merged(*map(of, parts))
-            case ast.IfExp(_, one, other):
+            case ast.IfExp(test, one, other):
+                if message := slips.fixed_condition(test, place.outer_names()):
+                    return Slip(place.file, test.lineno, message)
                 return merged(of(one), of(other))
             case ast.NamedExpr(target, value):
                 self._assign(target, trace := of(value), place)
@@ -223,7 +224,7 @@ class Tracer:
                 self.call(callee["__init__"], given, named, instance)
                 return instance
             return instance | named | {ANY: merged(*given)}
-        if message := slips.in_call(node, place.names):
+        if message := slips.in_call(node, place):
             return Slip(place.file, node.lineno, message)
         if name in _ADDING and isinstance(node.func, ast.Attribute):
             self._put(node.func.value, ANY, slip_in(named) or merged(*given[-1:]), place)

@@ -6,13 +6,15 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import sympy
 from sympy.core.function import AppliedUndef
 
 from modelgen.runtime.errors import warn
-from modelgen.spec import sources
+from modelgen.spec import misdeclared, sources
+from modelgen.spec.misdeclared import Code
 from modelgen.spec.proofreading import callers
 
 if TYPE_CHECKING:
@@ -38,16 +40,16 @@ def _used_names(model: "Model") -> set[str]:
 
 
 def check_names(model: "Model") -> None:
-    """Refuse a name that a constant hides. Warn of one that is unused, or swapped with another."""
+    """Refuse a name that a constant hides. Warn of one that is unused, or declared amiss."""
     frames, used = callers(), _used_names(model)
     names = ChainMap(*(dict(frame.f_locals) for frame in frames), frames[0].f_globals)
     inherited = {parameter.name for parameter in model.base.parameters} if model.base else set()
     parameters = [p.name for p in model.parameters if p.name not in inherited]
     states = [] if model.base else [state.name for state in model.states]
-    files = [frame.f_code.co_filename for frame in frames]
+    code = partial(_nodes, [frame.f_code.co_filename for frame in frames])
     for name in (*states, *parameters):
         is_state = name in states
-        if name not in used and (home := _hidden_by(name, model, names, files, is_state)):
+        if name not in used and (home := _hidden_by(name, model, names, code, is_state)):
             raise model._origin.error(
                 f"'{name}' is declared as a {'state' if is_state else 'parameter'}, but the "
                 f"equations hold {home}'s constant {name} in its place. Write {name} = "
@@ -55,6 +57,12 @@ def check_names(model: "Model") -> None:
                 name,
             )
     for name in (name for name in parameters if name not in used):
+        if call := _called_for_a_product(name, names, code):
+            raise model._origin.error(
+                f"'{name}' is declared as a parameter, but {call} calls sympy's own {name}. Write "
+                f"{name} = symbols('{name}') after the imports, and a * before the bracket.",
+                name,
+            )
         value = names.get(name)
         remedy = (
             f"The variable {name} holds the number {value:g}; write {name} = symbols('{name}')."
@@ -63,18 +71,39 @@ def check_names(model: "Model") -> None:
         )
         message = f"the parameter '{name}' of {model.name} is not used, so it has no effect."
         _remark(model, name, f"{message} {remedy}", unused=True)
-    for name, other in _swapped([*states, *parameters], names)[:1]:
-        _remark(
-            model,
-            name,
-            f"the variable {name} holds the symbol '{other}', and results and params= go by the "
-            "symbol's name. List the names in the same order on both sides of symbols(...) or "
-            "states(...).",
-        )
+    declared = [*states, *parameters]
+    for name, message in misdeclared.declared_twice(declared, names, code):
+        raise model._origin.error(message, name)
+    for name, message in (
+        *misdeclared.swapped(declared, names),
+        *misdeclared.broken_assumptions(
+            {p: value for p, value in model.parameters.items() if p.name not in inherited}
+        ),
+        *(() if model.base else misdeclared.positive_time(names, code)),
+        *misdeclared.timeless_states(model, names, code),
+    ):
+        _remark(model, name, message)
+
+
+def _nodes(files: Sequence[str]) -> Iterator[ast.AST]:
+    """Of these files, and of the cells before them."""
+    for each in dict.fromkeys(f for file in files for f in (*sources.cells_before(file), file)):
+        yield from ast.walk(sources.tree_of(each))
+
+
+def _called_for_a_product(name: str, names: Mapping[str, Any], code: Code) -> str | None:
+    """As in N(1 - x), where N is sympy's function and not the parameter."""
+    is_sympys = name in sympy.__all__ and names.get(name) is getattr(sympy, name)
+    for node in code() if is_sympys else ():
+        match node:
+            case ast.Call(ast.Name(called), [ast.BinOp(op=ast.Add() | ast.Sub())]):
+                if called == name:
+                    return ast.unparse(node)
+    return None
 
 
 def _hidden_by(
-    name: str, model: "Model", names: Mapping[str, Any], files: Sequence[str], is_state: bool
+    name: str, model: "Model", names: Mapping[str, Any], code: Code, is_state: bool
 ) -> str | None:
     """The module whose constant stands in the equations for `name`."""
     value = names.get(name)
@@ -90,15 +119,7 @@ def _hidden_by(
     if type(value) is not type(constant) or value != constant:
         return None
     # It may have left no trace, as in E**2 or I*I.
-    trees = [sources.tree_of(f) for file in files for f in (*sources.cells_before(file), file)]
-    nodes = (node for tree in trees for node in ast.walk(tree))
-    return home if any(isinstance(n, ast.Name) and n.id == name for n in nodes) else None
-
-
-def _swapped(declared: Sequence[str], names: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """As after `b, a = symbols("a b")`: a variable, and the other declared name that it holds."""
-    held = {n: names[n].name for n in declared if isinstance(names.get(n), sympy.Symbol)}
-    return [(n, other) for n, other in held.items() if held.get(other, other) != other]
+    return home if any(isinstance(n, ast.Name) and n.id == name for n in code()) else None
 
 
 def _remark(model: "Model", name: str, message: str, *, unused: bool = False) -> None:

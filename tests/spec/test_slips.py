@@ -104,6 +104,13 @@ def test_a_caret_in_a_neighbour(tmp_path, line):
         ("K = 10^3\nK = 10**3  # not 10^3", 1000),
         ("import operator; K = operator.xor(10, 3)", 9),
         ("K = {**{'a': 1}, 'a': 2, 'b': 1, 'b': 1}['a']", 2),
+        ("K = sum(1 if u == x else 2 for u in (y, x))", 3),
+        ("def dose(t): return 3 if t == 0 else 0\nK = dose(0)", 3),
+        ("K = sum(4 if t == 0 else 0 for t in range(2))", 4),
+        ("K = 1 if tau == 0 else 2", 2),
+        ("K = np.max([1, 2], 0)", 2),
+        ("gain = k; K = {gain: 1, k: 2}[k]", 2),
+        ("K = float(log(E**2)); t = Symbol('t', positive=True); f = Abs(t)", 2),
         ("i = 1; K = Piecewise((1, i == 0), (2, True))", 2),
     ],
 )
@@ -141,6 +148,29 @@ def test_what_was_right_still_is(tmp_path, text, value):
         (rhs("Eq(x.diff(t, 2) + x.diff(t), -x)"), "two states"),
         (rhs("Eq(y.diff(t), -x)"), "rate of y"),
         (rhs("Eq(x, 1)"), "does not give the rate"),
+        *(
+            (rhs(text), "Python decides `.*` at once")
+            for text in (
+                "1 if t == 5 else -x",
+                "-x + (1 if x else 0)",
+                "Piecewise((1, x == k), (-x, True))",
+                "Piecewise((1, t in range(3)), (-x, True))",
+            )
+        ),
+        (rhs("np.max(1 - x, 0)"), "for an axis.*Max"),
+        (rhs("x*N(1 - x)", "{'N': 3}"), r"calls sympy's own N.*a \*"),
+        (rhs("beta(1 - x)", "{'beta': 3}"), "'beta' is sympy's own"),
+        ("a = Symbol('k'); " + rhs("a - k*x", "{a: 1, k: 2}"), "a and k both hold"),
+        ("t = np.arange(3.); " + rhs("-x(t - tau)", "{tau: 1}"), "variable t is one by now"),
+        (rhs("-x + (k^tau)"), r"Write `\*\*`"),
+        (rhs("e**x"), "exp"),
+        (rhs("exp*(-x)"), "is a function"),
+        ("import sympy as sp; " + rhs("sp.arctan(x)"), "calls it atan"),
+        (rhs("k*[1 - x]"), "round brackets"),
+        (rhs("Piecewise((1, t > 1 & t < 2), (0, True))"), "each comparison in brackets"),
+        (rhs("k\u00b7x"), r"Type \*"),
+        (rhs("1 \u2212 x"), "plain minus"),
+        (rhs("x*lambda"), "keyword"),
     ],
 )
 def test_other_slips(tmp_path, text, message):
@@ -158,6 +188,12 @@ def test_a_term_on_a_line_of_its_own(tmp_path):
     [
         (rhs("-x", "{k: 1}"), "'k' of m is not used"),
         (rhs("-x", "{'E': 1}"), "'E' of m is not used"),
+        ("k = Symbol('k', positive=True); " + rhs("-Abs(k)*x", "{k: -1}"), "declared positive"),
+        (
+            "t = Symbol('t', positive=True); h = Abs(t); m = Model('m', {x: -x}, history={x: h})",
+            "a history has t <= 0",
+        ),
+        ("x = Symbol('x'); f = x**2; " + rhs("-f.subs(t, t - 1)"), "takes for a constant"),
         ("r = 0.5; " + rhs("-r*x", "{'r': r}"), "holds the number 0.5"),
         (
             "b, a = symbols('a b'); " + rhs("a - b*x", "{a: 1, b: 2}"),
@@ -185,6 +221,7 @@ def test_an_equation_may_be_written_as_one():
         {x(t).diff(t): rate},
         [sp.Eq(sp.Derivative(x, t), rate)],
         [sp.Eq(x.diff(t), rate)],
+        sp.Eq(x.diff(t), rate),
     ):
         assert Model("m", equations, history=[1]).equations == plain
     found = Model("m", [sp.Eq(f(t).diff(t), 1 - f(t - 1))], history=[1]).equations
@@ -197,7 +234,13 @@ def test_a_caret_inside_a_function_that_a_library_calls():
         Model("m", {x: 1 - x / size}, history=[1])
 
 
-MISTAKES = [rhs(text) for text in ("x^2", "x/(10^2)", "np.exp(x)", "-gamma*x", "arctan(x)")]
+def test_a_caret_in_code_on_the_command_line():
+    assert "Write `**`" in python("-c", PREAMBLE + rhs("-x/(10^2)"), "word").stderr
+
+
+MISTAKES = [
+    rhs(text) for text in ("x^2", "x/(10^2)", "np.exp(x)", "-gamma*x", "arctan(x)", "1 \u2212 x")
+]
 
 
 def message_in_a_spec(folder, line):
@@ -227,11 +270,12 @@ print(json.dumps(shown))
 def test_a_notebook_gets_the_same_messages(tmp_path):
     pytest.importorskip("IPython")
     cells = [PREAMBLE, *MISTAKES, "K = 10^3", WITH_K, "K = 10**3", WITH_K, "math.exp([])"]
+    cells.append(f"%%time\n{MISTAKES[1]}")
     done = python("-c", NOTEBOOK, json.dumps(cells), env={"IPYTHONDIR": str(tmp_path)})
-    _, *shown, _, across, _, mended, unrelated = json.loads(done.stdout)
+    _, *shown, _, across, _, mended, unrelated, timed = json.loads(done.stdout.splitlines()[-1])
     assert shown == [
         f"SpecError In[{number}]:1: {message_in_a_spec(tmp_path, line)}"
         for number, line in enumerate(MISTAKES, 2)
     ]
-    assert across.startswith("SpecError In[7]:1: `^`") and not mended
-    assert unrelated.startswith("TypeError")
+    assert across.startswith("SpecError In[8]:1: `^`") and not mended
+    assert unrelated.startswith("TypeError") and "`^`" in timed
