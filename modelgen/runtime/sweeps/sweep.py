@@ -20,7 +20,6 @@ from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.diffusive import DEFAULT_SHARES
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.options import Options, check_size, read_options
-from modelgen.runtime.simulation.start import start_of
 from modelgen.runtime.sweeps.checkpoint import Checkpoint
 from modelgen.runtime.sweeps.chunks import Chunk
 from modelgen.runtime.sweeps.dealer import Dealer
@@ -48,23 +47,9 @@ def _batch(
         elif name in model.states:
             own[:, model.state_index(name)] = column
     read = [History.read(model, history) for history in histories]
-    batch = Batch(
+    return Batch(
         model, options, table, own, tuple(read[int(at)] for at in columns[HISTORY]) if read else ()
     )
-    history = options.history
-    parts = [history.whole, *history.entries]
-    fixed = not history.is_declared() and not any(hasattr(part, "free_symbols") for part in parts)
-    alike = (
-        not read and np.isnan(own).all() and options.initial is None and model.family != "diffusive"
-    )
-    if fixed and alike and (history.whole is not None or history.varies(model)):
-        # Fitted once, here: that is quicker, and a function need not be sent to any worker.
-        delays = stack(model.code.delays(table.T), (runs,))
-        span = float(delays[np.isfinite(delays)].max(initial=0))
-        return replace(
-            batch, shared_start=start_of(model, p, history, None, options.rtol, None, span=span)
-        )
-    return batch
 
 
 def _output_shapes(
@@ -171,8 +156,6 @@ def sweep(
         batch, trajectories=bool(trajectories), transient=transient, in_lanes=bool(simd)
     )
     store = None if checkpoint is None else Checkpoint(Path(checkpoint), batch, _extrema, shapes)
-    if batch.shared_start:
-        batch = replace(batch, options=replace(checked, history=History.read(model, None)))
 
     arrays = {name: np.empty(shapes[name], bool if name == "settled" else float) for name in shapes}
     if trajectories and model.family == "ordinary" and executor is None and store is None:
