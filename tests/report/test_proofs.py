@@ -99,6 +99,7 @@ def test_lipschitz_bound_on_a_box():
     [
         (8 * past * sp.exp(-past) - x, 8 / np.e),
         (2 * past / (1 + past**2) - x, 1),
+        (1 + past / 2 - x, 2),
         (1 + x * (1 - x), (1 + 5**0.5) / 2),
     ],
 )
@@ -197,6 +198,11 @@ def test_a_state_that_tends_to_zero_is_not_zero():
     bounds = claims_of({y: -y, v: 2 * v, x: y * v**2 - x})[2]
     assert bounds[2].status == "undecided"
     assert bounds[0].statement.endswith("y <= 0") and "-0" not in repr(bounds)
+
+
+def test_a_bounded_state_helps_where_nothing_can_blow_up():
+    bounds = claims_of({y: 0.5 - y, x: 1 + x * y - x}, [100, 1])[2]
+    assert bounds[1].bound == pytest.approx(2) and "exists" not in bounds[1].statement
 
 
 def test_a_value_on_a_jump_refutes_nothing():

@@ -63,7 +63,18 @@ def random_model(random):
         for is_signed in signed
     ]
     spread = {"diffusion": {x: pick(0.01, 0.01, 0.2) for x in states}, "domain": (0, 1)}
-    return modelgen.Model("m", rates, history=history, **(spread if diffusive else {}))
+    options = spread if diffusive else {"order": pick(0.6, 0.9)} if random.random() < 0.15 else {}
+    return modelgen.Model("m", rates, history=history, **options)
+
+
+def memory(order):
+    """The kernel t**(order - 1)/gamma(order) as a sum of exponentials: rates and weights."""
+    if order == 1:
+        return np.zeros(1), np.ones(1)
+    rates = np.exp(2.0 * np.arange(-4, 4))
+    weights = 2 * np.sin(np.pi * order) / np.pi * rates ** (1 - order)
+    weights[0] /= 1 - np.exp(-2 * (1 - order))  # all slower ones together
+    return rates, weights
 
 
 def integrate(model):
@@ -85,25 +96,40 @@ def integrate(model):
     def earlier(time):
         return flat(history(time, places))
 
-    def slope(time, y):
+    decays, weights = memory(float(model.order.get(model.states[0], 1)))
+    origin = earlier(0.0) * bool(model.order)
+
+    def values(modes):
+        return (origin + modes.T.reshape(*modes.shape[1:], size * cells, -1) @ weights).T
+
+    def rate(time, y):
         shaped = y.reshape(size, cells), earlier(time - 1).reshape(size, cells)
         return flat(rates(time, *shaped)) + diffusion @ y
 
-    def escape(time, y):
-        return HUGE - np.abs(y).max()
+    def slope(time, modes):
+        return (
+            rate(time, values(modes))[:, None] - decays * modes.reshape(-1, len(decays))
+        ).ravel()
+
+    def escape(time, modes):
+        return HUGE - np.abs(values(modes)).max()
 
     escape.terminal = True
-    pieces, y = [], earlier(0.0)
+    pieces, modes = [], np.repeat(earlier(0.0) - origin, len(decays))
     for step in range(STEPS):
         options = {"rtol": 1e-6, "atol": 1e-11, "dense_output": True, "events": escape}
-        run = solve_ivp(limited(slope), (step, step + 1), y, "LSODA", **options)
-        pieces.append(run.y.reshape(size, cells, -1))
-        y = run.y[:, -1]
+        run = solve_ivp(limited(slope), (step, step + 1), modes, "LSODA", **options)
+        pieces.append(values(run.y).reshape(size, cells, -1))
+        modes = run.y[:, -1]
         if run.status:
             # Exponential growth passes any threshold too, but at a modest relative rate.
-            fast = (np.abs(y) > HUGE / 10) & (slope(run.t[-1], y) / y > 1e7)
+            y = values(modes)
+            fast = (np.abs(y) > HUGE / 10) & (rate(run.t[-1], y) / y > 1e7)
             return pieces, set(np.flatnonzero(fast) // cells)
-        earlier = run.sol
+
+        def earlier(time, solution=run.sol):
+            return values(solution(time))
+
     return pieces, set()
 
 

@@ -112,7 +112,7 @@ def _by_relaxation(known: _Known, index: int) -> Proof | None:
 
 
 def _by_logistic(known: _Known, index: int) -> Proof | None:
-    """x' <= x*(r - a*x_d) + c*(its own past) + b."""
+    """x' <= x*(r - a*x_d) + c*(its own past) + b, where a may be zero."""
     setting, box, shapes = known.setting, known.box, known.shapes(index)
     if shapes is None or not known.cannot_blow_up({index: sympy.S.One}):
         return None
@@ -136,17 +136,20 @@ def _by_logistic(known: _Known, index: int) -> Proof | None:
             source += float(coefficient) * supremum(shape, box) if coefficient else 0
     if not source < math.inf:
         return None
+    extra = "".join(f" + {float(value):.6g} {name}" for name, value in echoes.items())
+    extra += f" + {source:.6g}" * bool(source)
+    net = float(growth + sum(echoes.values()))
     if a := crowding.pop(x):
-        r = max(0.0, float(growth + sum(echoes.values())))
+        r = max(0.0, net)
         bound = (r + math.hypot(r, 2 * math.sqrt(a) * math.sqrt(source))) / (2 * a)
-        extra = "".join(
-            f" + {float(value):.6g} {name}" for name, value in echoes.items()
-        ) + f" + {source:.6g}" * bool(source)
         return (
             bound,
             f"By comparison with a logistic equation: its rate is at most {x} "
             f"({float(growth):.6g} - {a:.6g} {x}){extra}.",
         )
+    if net < 0:  # Halanay's inequality
+        rate = f"{float(growth):.6g} {x}{extra}"
+        return source / -net, f"By comparison with a linear equation: its rate is at most {rate}."
     # Below, x grows for at most one delay after passing r/a. That fails with memory or diffusion.
     if source or setting.orders[index] != 1 or setting.diffusion[index] != 0:
         return None

@@ -69,7 +69,7 @@ class ReproductionNumber(Result):
 
     def to_json(self) -> str:
         """All fields, with formulas as text."""
-        return json.dumps(plain(self), indent=1, allow_nan=False, default=_as_text)
+        return json.dumps(plain(self), indent=1, allow_nan=False)
 
     def _tables(self) -> list[Table]:
         title = f"R0 = {f'{self.formula} = ' * self._has_formula}{self.value:.8g}"
@@ -84,10 +84,6 @@ class ReproductionNumber(Result):
     def _repr_latex_(self) -> str:
         formula = f"{sympy.latex(self.formula)} = " * self._has_formula
         return f"$R_0 = {formula}{self.value:.8g}$"
-
-
-def _as_text(formula: Any) -> Any:
-    return formula.tolist() if formula.is_Matrix else str(formula)
 
 
 def next_generation(

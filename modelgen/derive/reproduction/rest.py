@@ -12,7 +12,7 @@ from scipy.linalg import null_space
 from modelgen.derive.linear import derivative
 from modelgen.derive.proofs.setting import Setting, TooManyTerms, terms_of
 from modelgen.derive.switches import Splitter, rejoined
-from modelgen.runtime.analysis.linear import Linear
+from modelgen.runtime.analysis.linear import Linear, spectral_radius
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import AnalysisError, LimitError
@@ -85,10 +85,13 @@ class RestSystem:
         )
         linear = Linear(matrices, delays * delayed, orders[chosen], diffusion[chosen] * wave**2)
         first = int(setting.model.boundary == "dirichlet")
+        roots = np.abs(np.linalg.eigvals(linear.mode(first).matrices.sum(axis=0)))
+        singular = roots.min() <= 1e-13 * spectral_radius(np.abs(matrices).sum(axis=0))
+        blur = 1e-7 * linear.spacing * singular  # a conserved total's root is zero but for rounding
         # Where states that do not diffuse leave the modes without a bound, the lowest one decides.
         for modes in (Modes(first), Modes(first, first)):
             with suppress(AnalysisError, LimitError):
-                return modes.verdict(linear)
+                return modes.verdict(linear, blur)[0]
         return "undecided"
 
     def totals(self, states: Sequence[int], *, at_rest: bool) -> Array:
