@@ -4,13 +4,6 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-import sympy
-
-
-def real_symbol(name: str) -> sympy.Symbol:
-    """Real, so that sympy does not rewrite Abs(exp(x)) and its like in terms of re and im."""
-    return sympy.Symbol(name, real=True)
-
 
 def _spell(character: str) -> str:
     if character.isascii():

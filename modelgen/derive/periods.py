@@ -6,6 +6,8 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
+from modelgen.spec.expressions import symbols_outside_calls
+from modelgen.spec.rewriting import Rewriter
 from modelgen.spec.symbols import PulseTrain, State, t
 
 
@@ -32,7 +34,10 @@ def forcing_periods(equations: Iterable[sympy.Expr]) -> list[sympy.Expr] | None:
 
 def _rate(phase: sympy.Expr) -> sympy.Expr | None:
     """The rate of a phase that grows linearly in time."""
-    phase = phase.xreplace({call: sympy.Dummy() for call in phase.atoms(AppliedUndef, State)})
+    if t not in symbols_outside_calls(phase):
+        return None
+    phase = Rewriter({call: sympy.Dummy() for call in phase.atoms(AppliedUndef, State)})(phase)
+    if not phase.is_polynomial(t):
+        return None
     rate = phase.diff(t)
-    steady = rate != 0 and not rate.has(t, sympy.Dummy) and phase.is_polynomial(t)
-    return rate if steady else None
+    return rate if rate != 0 and not rate.has(t, sympy.Dummy) else None

@@ -1,21 +1,25 @@
 """A model in plain symbols that are safe to emit: the input of every derivation."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import sympy
 from sympy.core.function import AppliedUndef
 
-from modelgen.derive.names import real_symbol, safe_stems
+from modelgen.derive.names import safe_stems
 from modelgen.derive.periods import forcing_periods
-from modelgen.derive.switches import Splitter, Switch
+from modelgen.derive.switches import Splitter, Switch, real_or_nan
 from modelgen.spec import symbols as spec
-from modelgen.spec.expressions import delay_of
+from modelgen.spec.expressions import delay_of, symbols_outside_calls
 from modelgen.spec.model import Model
+from modelgen.spec.rewriting import Rewriter
 
-TIME = real_symbol("t")
-SPACE = real_symbol("space")
+# No symbol of a system is declared real. So sympy leaves sqrt(x*x) alone, and makes nothing but
+# smooth functions of smooth ones.
+TIME = sympy.Symbol("t")
+SPACE = sympy.Symbol("space")
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,11 @@ class System:
 
     def at_rest(self, expression: sympy.Expr) -> sympy.Expr:
         """The expression on a constant solution, where delayed and current values agree."""
-        return expression.xreplace({lag.symbol: self.states[lag.state] for lag in self.lags})
+        return self._at_rest(expression)
+
+    @cached_property
+    def _at_rest(self) -> Rewriter:
+        return Rewriter({lag.symbol: self.states[lag.state] for lag in self.lags}, real_or_nan)
 
     @cached_property
     def resting_switches(self) -> tuple[Switch, ...]:
@@ -125,18 +133,26 @@ class System:
                 *model.diffusion.values(),
                 *(model.domain or ()),
             )
-            for symbol in expression.xreplace(
-                {call: sympy.Dummy() for call in expression.atoms(AppliedUndef)}
-            ).free_symbols
+            for symbol in symbols_outside_calls(expression)
         }
+        linear: dict[sympy.Symbol, bool] = {}
+        for delay in self.delays:
+            if delay.has(sympy.floor, sympy.ceiling, sympy.Mod):
+                return ()
+            for symbol in delay.free_symbols:
+                linear[symbol] = linear.get(symbol, True) and not delay.diff(symbol).has(symbol)
         return tuple(
             index
             for index, symbol in enumerate(self.constants)
-            if str(self.originals[symbol]) not in elsewhere
-            and any(delay.has(symbol) for delay in self.delays)
-            and not any(delay.diff(symbol).has(symbol) for delay in self.delays)
-            and not any(delay.has(sympy.floor, sympy.ceiling, sympy.Mod) for delay in self.delays)
+            if linear.get(symbol) and self.originals[symbol].name not in elsewhere
         )
+
+
+def _unsimplified(node: Any, arguments: Sequence[Any]) -> Any:
+    """Of symbols that are not real, sympy would write Abs(exp(x)) and its like with re and im."""
+    if isinstance(node, sympy.Tuple | sympy.Add | sympy.Mul | sympy.Pow):
+        return node.func(*arguments)
+    return node.func(*arguments, evaluate=False)
 
 
 def _has_factor(expression: sympy.Expr, symbol: sympy.Symbol) -> bool:
@@ -152,7 +168,7 @@ def systems_of(model: Model) -> list[System]:
     lineage = model._lineage()
     stems = safe_stems(state.name for state in model.states)
     constants = {
-        parameter: real_symbol(f"p_{stem}")
+        parameter: sympy.Symbol(f"p_{stem}")
         for parameter, stem in zip(
             model.parameters, safe_stems(p.name for p in model.parameters), strict=True
         )
@@ -162,7 +178,7 @@ def systems_of(model: Model) -> list[System]:
     for level in levels:
         for state, stem in zip(model.states, stems, strict=True):
             value = spec.Steady(f"{state.name}*{level}", real=True)
-            constants[value] = real_symbol(f"steady{level}_{stem}")
+            constants[value] = sympy.Symbol(f"steady{level}_{stem}")
     return [
         _system(member, stems, constants, tuple(level for level in levels if level < depth))
         for depth, member in enumerate(lineage)
@@ -175,29 +191,31 @@ def _system(
     constants: dict[sympy.Symbol, sympy.Symbol],
     steady_levels: tuple[int, ...],
 ) -> System:
-    states = tuple(real_symbol(f"x_{stem}") for stem in stems)
+    states = tuple(sympy.Symbol(f"x_{stem}") for stem in stems)
     position = {state.name: index for index, state in enumerate(model.states)}
     safe = {spec.t: TIME, spec.space: SPACE, **constants}
     safe |= dict(zip(model.states, states, strict=True))
     written = tuple(model.equations.values())
 
-    lags = []
+    lags, numbers = [], {delay: number for number, delay in enumerate(model._delays, 1)}
     for call in {call for rhs in written for call in rhs.atoms(AppliedUndef)}:
-        state, delay = position[call.name], model._delays.index(delay_of(call)) + 1
-        safe[call] = real_symbol(f"lag{delay}_{stems[state]}")
+        state, delay = position[call.name], numbers[delay_of(call)]
+        safe[call] = sympy.Symbol(f"lag{delay}_{stems[state]}")
         lags.append(Variable(safe[call], state, delay))
 
+    rename = Rewriter(safe, build=_unsimplified)
+
     def plain(expressions: Iterable[sympy.Expr]) -> tuple[sympy.Expr, ...]:
-        return tuple(expression.xreplace(safe) for expression in expressions)
+        return tuple(map(rename, expressions))
 
     pulses = []
     trains = {train for rhs in written for train in rhs.atoms(spec.PulseTrain)}
     for number, train in enumerate(sorted(trains, key=sympy.default_sort_key), 1):
-        safe[train] = real_symbol(f"pulse_{number}")
+        safe[train] = sympy.Symbol(f"pulse_{number}")
         pulses.append(Pulse(safe[train], *plain(train.args[:2])))
 
-    split = Splitter()
-    equations = tuple(split(rhs) for rhs in plain(written))
+    split = Splitter(renaming=safe)
+    equations = tuple(map(split, written))
     periods = forcing_periods(written)
     return System(
         model=model,

@@ -2,29 +2,37 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy
 
-from modelgen.derive.multilinear import DIRECTIONS, Assignment, Form, direction
+from modelgen.derive.multilinear import DIRECTIONS, Assignment, Form, defined_at_zero, direction
 from modelgen.derive.switches import Switch
 from modelgen.derive.system import TIME, System
-from modelgen.emit.printer import (
-    CythonPrinter,
-    PythonPrinter,
-    straight_line,
-    with_own_switches,
-    wrapped,
-)
+from modelgen.emit.lines import Lines, straight_line, with_own_switches
+from modelgen.emit.printer import CythonPrinter, PythonPrinter, wrapped
+
+Definitions = dict[sympy.Symbol, sympy.Expr]
 
 
-def _pulse_steps(system: System, clock: sympy.Symbol) -> tuple[list[Assignment], list[Switch]]:
+def _values(switches: Iterable[Switch]) -> Definitions:
+    return {switch.symbol: switch.value for switch in switches}
+
+
+def _pulses(system: System, clock: sympy.Symbol) -> Definitions:
     train = sympy.Function("pulse_train")
     values, switches = with_own_switches(train(p.period, p.width, clock) for p in system.pulses)
-    return [(p.symbol, value) for p, value in zip(system.pulses, values, strict=True)], switches
+    return _values(switches) | {p.symbol: x for p, x in zip(system.pulses, values, strict=True)}
 
 
-def _used(steps: Sequence[Assignment], results: Sequence[sympy.Expr]) -> set[sympy.Symbol]:
-    return {s for value in (*(value for _, value in steps), *results) for s in value.free_symbols}
+def _at_rest(
+    printer: PythonPrinter,
+    system: System,
+    outputs: Iterable[sympy.Expr],
+    steps: Iterable[Assignment] = (),
+) -> Lines:
+    defined = _pulses(system, TIME) | _values(system.resting_switches) | dict(steps)
+    return straight_line(printer, map(system.at_rest, outputs), defined)
 
 
 @dataclass(frozen=True)
@@ -33,30 +41,31 @@ class PythonBlocks:
 
     def at_rest(self, outputs: Iterable[sympy.Expr], steps: Iterable[Assignment] = ()) -> str:
         """Returns expressions of the time `t`, a constant solution `x` and the constants `p`."""
-        pulses, switches = _pulse_steps(self.system, TIME)
-        resting = [self.system.at_rest(output) for output in outputs]
-        switches += self.system.resting_switches
-        return self._body(*straight_line(resting, [*pulses, *steps], switches))
+        return self._body(_at_rest(PythonPrinter(), self.system, outputs, steps))
 
     def form(self, form: Form) -> str:
-        return self.at_rest(form.values, form.steps)
+        return self.at_rest(form.values, defined_at_zero(form).steps)
 
     def formulas(self, outputs: Iterable[sympy.Expr], steps: Iterable[Assignment] = ()) -> str:
         """Returns expressions as they were derived, with no subexpression moved out."""
         steps, outputs = list(steps), list(outputs)
         values, switches = with_own_switches([*(value for _, value in steps), *outputs])
         named = [(name, value) for (name, _), value in zip(steps, values, strict=False)]
-        return self._body(*straight_line(values[len(steps) :], named, switches, share=False))
+        defined = _values(switches) | dict(named)
+        return self._body(
+            straight_line(PythonPrinter(), values[len(steps) :], defined, share=False)
+        )
 
-    def _body(self, steps: Sequence[Assignment], results: Sequence[sympy.Expr]) -> str:
-        system, code = self.system, PythonPrinter().doprint
-        variables = [variable.symbol for variable in system.variables]
-        vectors = {"x": list(system.states), "p": list(system.constants)}
-        vectors |= {name: [direction(name, v) for v in variables] for name in DIRECTIONS}
-        used = _used(steps, results)
-        lines = [unpack(symbols, name) for name, symbols in vectors.items() if used & set(symbols)]
-        lines += [wrapped(f"{name} =", code(value)) for name, value in steps]
-        texts = [code(value) for value in results]
+    @cached_property
+    def _vectors(self) -> dict[str, list[sympy.Symbol]]:
+        variables = [variable.symbol for variable in self.system.variables]
+        vectors = {"x": list(self.system.states), "p": list(self.system.constants)}
+        return vectors | {name: [direction(name, v) for v in variables] for name in DIRECTIONS}
+
+    def _body(self, code: Lines) -> str:
+        vectors, texts = self._vectors.items(), code.results
+        lines = [unpack(symbols, name) for name, symbols in vectors if code.inputs & set(symbols)]
+        lines += [wrapped(f"{name} =", value) for name, value in code.steps]
         if sum(len(text) + 2 for text in texts) < 84:
             return "\n".join([*lines, f"return [{', '.join(texts)}]"])
         items = (wrapped("", text, 88).lstrip().replace("\n", "\n    ") for text in texts)
@@ -64,7 +73,7 @@ class PythonBlocks:
 
 
 def unpack(symbols: Iterable[sympy.Symbol], source: str) -> str:
-    names = [str(symbol) for symbol in symbols]
+    names = [symbol.name for symbol in symbols]
     targets = ", ".join(names) if len(names) > 1 else f"({''.join(f'{n},' for n in names)})"
     return f"{wrapped('', targets, 84).lstrip()} = {source}"
 
@@ -76,37 +85,33 @@ class CythonBlocks:
     def right_hand_side(self) -> str:
         """Writes `f` and `side` from `x`, `lag` and `p`; see templates/kernel/equations."""
         system = self.system
-        pulses, own = _pulse_steps(system, sympy.Symbol("clock"))
-        held = sympy.Function("held")
-        sides = [
-            (s.symbol, held(sympy.Symbol(f"&side[{n}]"), sympy.Symbol("frozen"), s.argument, value))
+        held, frozen = sympy.Function("held"), sympy.Symbol("frozen")
+
+        def place(index: int) -> sympy.Symbol:
+            return sympy.Symbol(f"&side[{index}]")
+
+        defined = _pulses(system, sympy.Symbol("clock")) | {
+            s.symbol: held(*map(place, (n, n + len(system.switches))), frozen, s.argument, s.value)
             for n, s in enumerate(system.switches)
-            for value in [sympy.Function(s.kind)(s.argument)]
-        ]
+        }
         sources = {x: f"x[{n}*stride]" for n, x in enumerate(system.states)}
         sources |= {lag.symbol: f"lag[{n}*stride]" for n, lag in enumerate(system.lags)}
         sources |= {p: f"p[{n}*p_stride]" for n, p in enumerate(system.constants)}
         targets = [f"f[{n}*stride] =" for n in range(len(system.states))]
-        return self._body(sources, targets, *straight_line(system.equations, pulses + sides, own))
+        return self._body(
+            sources, targets, straight_line(CythonPrinter(), system.equations, defined)
+        )
 
     def at_rest(self, targets: Sequence[str], outputs: Iterable[sympy.Expr]) -> str:
         system = self.system
-        pulses, switches = _pulse_steps(system, TIME)
         sources = {x: f"x[{n}]" for n, x in enumerate(system.states)}
         sources |= {p: f"p[{n}]" for n, p in enumerate(system.constants)}
-        resting = [system.at_rest(output) for output in outputs]
-        switches += system.resting_switches
-        return self._body(sources, targets, *straight_line(resting, pulses, switches))
+        return self._body(sources, targets, _at_rest(CythonPrinter(), system, outputs))
 
-    def _body(
-        self,
-        sources: dict[sympy.Symbol, str],
-        targets: Sequence[str],
-        steps: Sequence[Assignment],
-        results: Sequence[sympy.Expr],
-    ) -> str:
-        code, used = CythonPrinter().doprint, _used(steps, results)
-        lines = [f"cdef double {name} = {text}" for name, text in sources.items() if name in used]
-        lines += [wrapped(f"cdef double {name} =", code(value)) for name, value in steps]
-        lines += map(wrapped, targets, map(code, results))
+    def _body(self, sources: dict[sympy.Symbol, str], targets: Sequence[str], code: Lines) -> str:
+        lines = [
+            f"cdef double {x.name} = {text}" for x, text in sources.items() if x in code.inputs
+        ]
+        lines += [wrapped(f"cdef double {name} =", value) for name, value in code.steps]
+        lines += map(wrapped, targets, code.results)
         return "\n".join(lines)

@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import re
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,6 +30,8 @@ KERNEL_SOURCE = "kernel.pyx"  # the build renames it after its content
 _LANES = 8
 # Past this size a single run fills the vector units, or the lanes no longer fit the cache.
 _MOST_STATES_IN_LANES = 24
+_MOST_LAGS_IN_LANES = 200
+_MOST_ATOMS_SORTED = 100
 _IMPORTS = "# <imports>"
 
 
@@ -41,9 +44,15 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"literal": repr, "comment": lambda text: ascii(str(text))[1:-1]}
+    environment.filters |= {"literal": repr, "comment": _comment}
     environment.globals |= {"unpack": unpack, "wrapped": wrapped}
     return environment
+
+
+def _comment(value: Any) -> str:
+    if isinstance(value, sympy.Basic) and len(value.atoms()) > _MOST_ATOMS_SORTED:
+        value = sympy.sstr(value, order="none")
+    return ascii(str(value))[1:-1]
 
 
 def render(template: str, **context: Any) -> str:
@@ -112,12 +121,13 @@ def _balance(derivation: Derivation) -> str:
     """Code that adds up the residual of the equilibrium equations, its scale and its Jacobian."""
     system = derivation.system
     size = len(system.states)
-    jacobian: dict[int, sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
+    jacobian = defaultdict(list)
     for entry in derivation.entries:
-        jacobian[entry.row * size + entry.column] += entry.value
+        jacobian[entry.row * size + entry.column].append(entry.value)
     targets = [f"{name}[{row}] +=" for name in ("f", "size") for row in range(size)]
     targets += [f"jacobian[{index}] +=" for index in jacobian]
-    values = (*system.equations, *map(magnitude, system.equations), *jacobian.values())
+    slopes = (sympy.Add(*terms) for terms in jacobian.values())
+    values = (*system.equations, *map(magnitude, system.equations), *slopes)
     weight = sympy.Symbol("weight")
     weighted = [sympy.Mul(weight, value, evaluate=False) for value in values]
     return CythonBlocks(system).at_rest(targets, weighted)
@@ -126,20 +136,23 @@ def _balance(derivation: Derivation) -> str:
 def _kernel(derivations: Sequence[Derivation]) -> str:
     system = derivations[-1].system
     arguments = {symbol for switch in system.switches for symbol in switch.argument.free_symbols}
-    in_lanes = not system.switches and len(system.states) <= _MOST_STATES_IN_LANES
+    small = len(system.states) <= _MOST_STATES_IN_LANES and len(system.lags) <= _MOST_LAGS_IN_LANES
+    delay_of_lag, kinks = [lag.delay for lag in system.lags], set(system.kinks)
     return render(
         f"kernel/{system.family}.pyx.j2",
         system=system,
-        first_lags=[
-            sum(lag.delay <= j for lag in system.lags) for j in range(len(system.delays) + 1)
-        ],
+        first_lags=[bisect_right(delay_of_lag, j) for j in range(len(system.delays) + 1)],
         inner_switches=[switch.symbol in arguments for switch in system.switches],
-        timed_switches=[s.kind == "sign" and s not in system.kinks for s in system.switches],
-        lanes=_LANES if in_lanes else 1,
+        timed_switches=[s.kind == "sign" and s not in kinks for s in system.switches],
+        lanes=_LANES if small and not system.switches else 1,
         right_hand_side=CythonBlocks(system).right_hand_side(),
         rounding_sizes=lambda: CythonBlocks(
             replace(system, equations=rounding_sizes(system))
         ).right_hand_side(),
-        balances=[_balance(derivation) for derivation in derivations],
+        balances={
+            level: _balance(derivation)
+            for level, derivation in enumerate(derivations)
+            if derivation.system.forcing != "aperiodic"
+        },
         tableau=dop853,
     )

@@ -1,15 +1,18 @@
-"""Prints sympy expressions as straight-line Python or Cython."""
+"""Prints one operation as Python or Cython, given the code of its operands.
 
+Sympy's own printers sort and rebuild each sum and product, which would take most of a build's time.
+"""
+
+import math
 import textwrap
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import sympy
-from sympy.printing.precedence import precedence
-from sympy.printing.str import StrPrinter
+from sympy.core.function import AppliedUndef
 
-from modelgen.derive.multilinear import Assignment
-from modelgen.derive.switches import Splitter, Switch
+from modelgen.runtime import functions
+from modelgen.runtime.errors import BuildError
 
 _RECIPROCALS = {
     "cot": "tan",
@@ -22,82 +25,132 @@ _RECIPROCALS = {
 _LONGEST_CHAIN = 24
 _LONGEST_PRODUCT = 64  # whole powers up to this one are multiplied out, by numpy too
 LAPLACE = sympy.Symbol("s")  # the one complex variable: any other imaginary part is a step
+SUM, PRODUCT, POWER, ATOM = range(4)
 
 
-class PythonPrinter(StrPrinter):
+class Code(NamedTuple):
+    text: str
+    binding: int = ATOM
+
+    def within(self, binding: int) -> str:
+        """The text, bracketed unless it binds at least so tightly and has no sign."""
+        loose = self.binding < binding or self.text.startswith("-")
+        return f"({self.text})" if loose else self.text
+
+
+Operands = Callable[[Any], Code]
+
+
+class PythonPrinter:
     """Code for `modelgen.runtime.functions`, valid for arrays and under a complex step."""
 
-    printmethod = "_modelgen_code"  # no class has it, so no class prints itself
-    renamed = {"Choose": "choose", "Size": "size", "PulseTrain": "pulse_train"}
+    renamed = {"Choose": "choose", "Size": "size", "Abs": "size", "PulseTrain": "pulse_train"}
+    not_finite = {"inf": "inf", "-inf": "-inf", "nan": "nan"}
 
-    def _print_Float(self, number: Any) -> str:
-        return repr(float(number))
-
-    def _print_Integer(self, number: Any) -> str:
-        return str(number.p) if abs(number.p) < 2**31 else self._print_Float(number)
-
-    def _print_Rational(self, number: Any) -> str:
-        return "/".join(self._print(sympy.Integer(part)) for part in (number.p, number.q))
-
-    def _print_ImaginaryUnit(self, _: Any) -> str:
-        return "1j"
-
-    def _print_Function(self, call: Any) -> str:
-        name = type(call).__name__
-        arguments = ", ".join(map(self._print, call.args))
+    def operation(self, node: Any, code: Operands) -> Code:
+        if node.is_Symbol:
+            return Code(node.name)
+        if not node.args:
+            return self._number(node)
+        if node.is_Add:
+            return _chain([code(term) for term in node.args], SUM)
+        if node.is_Mul:
+            return self._product(node, code)
+        if node.is_Pow:
+            return self._power(node, code)
+        name, arguments = type(node).__name__, ", ".join(code(x).text for x in node.args)
         if name in _RECIPROCALS:
-            return f"(1.0/{_RECIPROCALS[name]}({arguments}))"
-        return f"{self.renamed.get(name, name)}({arguments})"
+            return Code(f"1.0/{_RECIPROCALS[name]}({arguments})", PRODUCT)
+        if name in self.renamed or name in functions.__all__ or isinstance(node, AppliedUndef):
+            return Code(f"{self.renamed.get(name, name)}({arguments})")
+        raise BuildError(
+            f"The equations or their derivatives hold {name}, for which there is no code. Write "
+            "that term with other functions."
+        )
 
-    def _print_Add(self, total: Any, order: Any = None) -> str:
-        if len(total.args) <= _LONGEST_CHAIN:
-            return str(super()._print_Add(total, order))
-        # Compilers recurse along a chain of terms, so a long one is printed as a tree.
-        half = len(total.args) // 2
-        parts = (sympy.Add(*terms) for terms in (total.args[:half], total.args[half:]))
-        return " + ".join(f"({self._print(part)})" for part in parts)
+    def _number(self, number: Any) -> Code:
+        if number is sympy.I:
+            return Code("1j")
+        if number.is_Rational and max(abs(number.p), number.q) < 2**53:
+            if number.q == 1:
+                return Code(self._whole(number.p))
+            return Code(f"{self._whole(number.p)}/{self._whole(number.q)}", PRODUCT)
+        text = repr(math.nan if number is sympy.zoo else float(number))
+        return Code(self.not_finite.get(text, text))
 
-    def _print_Pow(self, power: Any, rational: bool = False) -> str:
-        base, exponent = power.args
-        if exponent.is_Float and float(exponent).is_integer():
-            exponent = sympy.Integer(int(exponent))
+    def _whole(self, number: int) -> str:
+        return str(number if abs(number) < 2**31 else float(number))
+
+    def _product(self, node: Any, code: Operands) -> Code:
+        factors, sign = list(node.args), ""
+        if factors[0].is_Number and _value(factors[0]) < 0:
+            factors[0], sign = -factors[0], "-"
+        above, below = [], []
+        for factor in factors:
+            if factor.is_Rational and factor.p == 1 and factor.q < 2**53:
+                below += [Code(self._whole(factor.q))] * (factor.q > 1)
+            elif factor.is_Number:
+                above.append(self._number(factor))
+            elif factor.is_Pow and factor.exp == -1 and code(factor).binding != ATOM:
+                below.append(code(factor.base))
+            else:
+                above.append(code(factor))
+        text = _chain(above or [Code("1.0")], PRODUCT).within(PRODUCT)
+        return Code(sign + "/".join([text, *(part.within(POWER) for part in below)]), PRODUCT)
+
+    def _power(self, node: Any, code: Operands) -> Code:
+        base, exponent = code(node.base), node.exp
         if exponent == sympy.S.Half:
-            return f"sqrt({self._print(base)})"
-        if exponent == -1:
-            return f"(1.0/{self.parenthesize(base, precedence(power), strict=False)})"
-        return self._power(base, exponent, precedence(power))
+            return Code(f"sqrt({base.text})")
+        if exponent == -sympy.S.Half:
+            return Code(f"1.0/sqrt({base.text})", PRODUCT)
+        if (
+            exponent.is_Number
+            and abs(whole := _value(exponent)) <= _LONGEST_PRODUCT
+            and whole % 1 == 0
+        ):
+            inverse = Code(f"1.0/{base.within(POWER)}", PRODUCT)
+            return inverse if whole == -1 else self._whole_power(base, int(whole))
+        if node.base == LAPLACE:
+            return Code(f"{base.text}**{code(exponent).within(ATOM)}", POWER)
+        return Code(f"power({base.text}, {code(exponent).text})")
 
-    def _power(self, base: Any, exponent: Any, level: int) -> str:
-        if base == LAPLACE or (exponent.is_Integer and 0 <= exponent <= _LONGEST_PRODUCT):
-            return "**".join(self.parenthesize(x, level, strict=False) for x in (base, exponent))
-        return f"power({self._print(base)}, {self._print(exponent)})"
-
-    def _print(self, node: Any, **settings: Any) -> str:
-        if isinstance(node, sympy.NumberSymbol) and node is not sympy.pi:
-            return self._print_Float(node)
-        if isinstance(node, sympy.Function):
-            return self._print_Function(node)
-        return str(super()._print(node, **settings))
+    def _whole_power(self, base: Code, exponent: int) -> Code:
+        # Under a complex step, one over a power that has overflowed would be NaN and not 0.
+        text = f"(1.0/{base.within(POWER)})" if exponent < 0 else base.within(ATOM)
+        return Code(f"{text}**{abs(exponent)}", POWER)
 
 
 class CythonPrinter(PythonPrinter):
     """Code for kernels/functions.pxi, in which every number is a double."""
 
-    renamed = PythonPrinter.renamed | {"Size": "fabs", "gamma": "tgamma"}
+    renamed = PythonPrinter.renamed | {"Size": "fabs", "Abs": "fabs", "gamma": "tgamma"}
+    not_finite = {"inf": "INFINITY", "-inf": "-INFINITY", "nan": "NAN"}
 
-    def _print_Integer(self, number: Any) -> str:
-        return self._print_Float(number)
+    def _whole(self, number: int) -> str:
+        return str(float(number))
 
-    def _print_Zero(self, _: Any) -> str:
-        return "0.0"
+    def _whole_power(self, base: Code, exponent: int) -> Code:
+        return Code(f"whole_power({base.text}, {exponent})")
 
-    def _print_Pi(self, constant: Any) -> str:
-        return self._print_Float(constant)
 
-    def _power(self, base: Any, exponent: Any, level: int) -> str:
-        if exponent.is_Integer and abs(exponent) <= _LONGEST_PRODUCT:
-            return f"whole_power({self._print(base)}, {int(exponent)})"
-        return f"power({self._print(base)}, {self._print(exponent)})"
+def _value(number: Any) -> float:
+    small = number.is_Rational and max(abs(number.p), number.q) < 2**53
+    return float(number.p / number.q if small else number)  # sympy's own way is slow
+
+
+def _chain(parts: Sequence[Code], binding: int) -> Code:
+    """A sum or a product. Compilers recurse along one, so a long one is printed as a tree."""
+    if len(parts) > _LONGEST_CHAIN:
+        halves = parts[: len(parts) // 2], parts[len(parts) // 2 :]
+        parts = [Code(f"({_chain(half, binding).text})") for half in halves]
+    first, *rest = parts
+    if not rest:
+        return first
+    if binding == PRODUCT:
+        return Code("*".join([first.within(PRODUCT), *(p.within(POWER) for p in rest)]), PRODUCT)
+    terms = (f"- {p.text[1:]}" if p.text.startswith("-") else f"+ {p.text}" for p in rest)
+    return Code(" ".join([first.text, *terms]), SUM)
 
 
 def wrapped(left: str, right: str, width: int = 92) -> str:
@@ -106,40 +159,3 @@ def wrapped(left: str, right: str, width: int = 92) -> str:
         return f"{left} {right}"
     lines = textwrap.wrap(right, width - 4, break_long_words=False, break_on_hyphens=False)
     return f"{left} (\n" + "".join(f"    {line}\n" for line in lines) + ")"
-
-
-def straight_line(
-    outputs: Sequence[sympy.Expr],
-    steps: Iterable[Assignment] = (),
-    switches: Iterable[Switch] = (),
-    share: bool = True,
-) -> tuple[list[Assignment], list[sympy.Expr]]:
-    """The assignments that `outputs` need, in order, and the outputs in their terms."""
-    defined = {s.symbol: sympy.Function(s.kind)(s.argument) for s in switches} | dict(steps)
-    values = [*defined.values(), *map(sympy.sympify, outputs)]
-    shared: list[Assignment] = []
-    if share:
-        shared, values = sympy.cse(values, sympy.numbered_symbols("w", start=1), order="none")
-    results = values[len(defined) :]
-    waiting = dict(zip(defined, values, strict=False)) | dict(shared)
-
-    ordered: list[Assignment] = []
-
-    def needs(expression: sympy.Expr) -> list[sympy.Symbol]:
-        return sorted(expression.free_symbols & waiting.keys(), key=str, reverse=True)
-
-    stack = [symbol for output in reversed(results) for symbol in needs(output)]
-    while stack:
-        if stack[-1] not in waiting:
-            stack.pop()
-        elif earlier := needs(waiting[stack[-1]]):
-            stack += earlier
-        else:
-            ordered.append((stack[-1], waiting.pop(stack.pop())))
-    return ordered, results
-
-
-def with_own_switches(formulas: Iterable[sympy.Expr]) -> tuple[list[sympy.Expr], list[Switch]]:
-    """Formulas that may hold Max, Piecewise and the like, in terms of switches of their own."""
-    split = Splitter("branch")
-    return [split(formula) for formula in formulas], list(split.switches)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy import cos, cosh, exp, pi, sin, sinh, tan, tanh
+from numpy import cos, cosh, exp, inf, nan, sin, sinh, tan, tanh
 
 __all__ = [
     "acos",
@@ -26,8 +26,9 @@ __all__ = [
     "exp",
     "floor",
     "gamma",
+    "inf",
     "log",
-    "pi",
+    "nan",
     "power",
     "pulse_train",
     "sign",
@@ -53,9 +54,10 @@ def size(value: Any) -> Any:
     return np.abs(value)
 
 
-def choose(side: Any, below: Any, at: Any, above: Any) -> Any:
-    """The branch that the sign `side` selects; NaN if it is NaN."""
-    return np.where(side > 0, above, np.where(side < 0, below, at + side))[()]
+def choose(test: Any, then: Any, otherwise: Any) -> Any:
+    """`then` where `test` is above zero; NaN where it is NaN."""
+    test = np.real(test)
+    return np.where(test > 0, then, otherwise + 0 * test)[()]
 
 
 def pulse_train(period: Any, width: Any, time: Any) -> Any:
@@ -113,7 +115,7 @@ def power(base: Any, exponent: Any) -> Any:
 
 
 def _bell(x: Any) -> Any:
-    return 2 / np.sqrt(pi) * exp(-x * x)
+    return 2 / np.sqrt(np.pi) * exp(-x * x)
 
 
 sqrt = _with_slope(np.sqrt, lambda x: 0.5 / np.sqrt(x))

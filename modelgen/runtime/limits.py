@@ -1,7 +1,7 @@
 """Size limits. They turn a request that would never finish into a quick error."""
 
 STATES = 500
-DELAYS = 200
+DELAYS = 10_000
 EXPRESSION_NODES = 100_000
 EXPRESSION_DEPTH = 80
 OUTPUT_VALUES = 500_000_000

@@ -2,60 +2,33 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy
 from sympy.core.function import AppliedUndef
-from sympy.core.relational import Relational
-from sympy.functions.elementary.piecewise import ExprCondPair
 
 from modelgen.runtime import limits
 from modelgen.runtime.errors import SpecError, suggest
 from modelgen.spec.origin import Origin
+from modelgen.spec.rewriting import Rewriter
 from modelgen.spec.symbols import PulseTrain, State, Steady, space, t
-
-SMOOTH_FUNCTIONS = (
-    "exp log sin cos tan cot sec csc asin acos atan sinh cosh tanh coth sech csch "
-    "asinh acosh atanh erf erfc gamma"
-)
-SWITCHING_FUNCTIONS = "Abs Min Max Heaviside Piecewise sign floor ceiling Mod"
-_KNOWN_NODES = (
-    *(getattr(sympy, name) for name in f"{SMOOTH_FUNCTIONS} {SWITCHING_FUNCTIONS}".split()),
-    *(sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Number, sympy.NumberSymbol),
-    *(sympy.And, sympy.Or, sympy.Not, sympy.ITE, sympy.logic.boolalg.BooleanAtom),
-    *(Relational, ExprCondPair, AppliedUndef, PulseTrain),
-)
-POWER_HINT = "`^` is not a power in Python. Write `**`."
-_REFUSED_NODES = {
-    sympy.Xor: POWER_HINT,
-    sympy.Derivative: "a derivative on the right-hand side makes a neutral delay equation, which "
-    "is not supported. Write first-order equations with one state for each derivative.",
-    sympy.Integral: "an integral makes a distributed delay, which is not supported. Replace a "
-    "gamma kernel by a chain of extra states, or the integral by a sum of discrete delays.",
-    sympy.DiracDelta: "DiracDelta is not supported. Use pulse_train with a small width.",
-    type(sympy.I): "it holds sympy's imaginary unit. If I is a state or a parameter, declare it; "
-    "split a complex equation into its real and imaginary parts.",
-}
-_REFUSED_NODES[sympy.Subs] = _REFUSED_NODES[sympy.Derivative]
+from modelgen.spec.vocabulary import POWER_HINT as POWER_HINT
+from modelgen.spec.vocabulary import in_supported_functions, refusal
 
 
-def _in_supported_functions(expression: sympy.Basic) -> sympy.Basic:
-    if not expression.has(sympy.atan2, sympy.factorial):
-        return expression
-    expression = expression.replace(sympy.factorial, lambda n: sympy.gamma(n + 1))
-    return expression.replace(sympy.atan2, _angle)
-
-
-def _angle(y: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
-    """atan2 by half angles, each of which is free of cancellation on its side."""
-    radius = sympy.sqrt(x**2 + y**2)
-    left = 2 * sympy.pi * sympy.Heaviside(y, 1) - sympy.pi - 2 * sympy.atan(y / (radius - x))
-    return sympy.Piecewise((2 * sympy.atan(y / (radius + x)), x > 0), (left, True))
-
-
+@lru_cache(maxsize=2 * limits.DELAYS)
 def delay_of(delayed: AppliedUndef) -> sympy.Expr:
     """The `tau` of `x(t - tau)`."""
     return sympy.expand_mul(t - delayed.args[0])
+
+
+def symbols_outside_calls(expression: sympy.Basic) -> set[sympy.Symbol]:
+    """Its symbols, but for those that stand only in the time of a delayed state."""
+    if isinstance(expression, sympy.Symbol):
+        return {expression}
+    arguments = () if isinstance(expression, AppliedUndef) else expression.args
+    return set().union(*map(symbols_outside_calls, arguments))
 
 
 @dataclass(frozen=True)
@@ -77,8 +50,12 @@ class Scope:
                 f"{place} applies gamma to a state, which is not supported. Apply it to "
                 "parameters and time only."
             )
-        delayed = {call: self._delayed(call, place) for call in expression.atoms(AppliedUndef)}
-        return expression.xreplace(delayed)
+        calls = (
+            node for node in sympy.preorder_traversal(expression) if isinstance(node, AppliedUndef)
+        )
+        return Rewriter({call: self._delayed(call, place) for call in dict.fromkeys(calls)})(
+            expression
+        )
 
     def formula(self, given: Any, place: str, *variables: sympy.Symbol) -> sympy.Expr:
         """An expression of parameters and of `variables`."""
@@ -89,7 +66,7 @@ class Scope:
 
     def value(self, expression: sympy.Expr, place: str) -> float:
         """The value of a formula at the default parameters."""
-        number = expression.xreplace({key: sympy.Float(v) for key, v in self.values.items()})
+        number = expression.xreplace(self._defaults)
         if not number.is_real:
             raise self.origin.error(
                 f"{place}, {expression}, is not a finite real number at the default parameters. "
@@ -97,17 +74,24 @@ class Scope:
             )
         return float(number)
 
+    @cached_property
+    def _defaults(self) -> dict[sympy.Symbol, sympy.Float]:
+        return {key: sympy.Float(value) for key, value in self.values.items()}
+
     def _rename(self, given: Any, place: str, variables: Mapping[str, Any]) -> sympy.Expr:
         expression = self._sympify(given, place)
         known = {**self.parameters, **variables}
         renamed = {}
-        for symbol in sorted(expression.atoms(sympy.Symbol), key=str):
+        for symbol in sorted(expression.atoms(sympy.Symbol), key=lambda symbol: symbol.name):
             if isinstance(symbol, Steady):
                 continue
             if symbol.name not in known:
                 raise self._unknown(symbol, place, expression)
             renamed[symbol] = known[symbol.name]
-        return expression.xreplace(renamed)
+        if all(old == new for old, new in renamed.items()):
+            return expression
+        # A state is real and a parameter may be positive, so sympy may simplify anew.
+        return self._supported(Rewriter(renamed)(expression), place)
 
     def _unknown(self, symbol: sympy.Symbol, place: str, expression: sympy.Expr) -> SpecError:
         name = symbol.name
@@ -133,8 +117,7 @@ class Scope:
             self._check_size(expression, place)
             if expression.has(sympy.Sum, sympy.Product, sympy.UnevaluatedExpr):
                 expression = expression.doit(integrals=False)
-            expression = _in_supported_functions(expression)
-            self._check_nodes(expression, place)
+            expression = self._supported(expression, place)
         if not isinstance(expression, sympy.Expr):
             raise self.origin.error(
                 f"{place} is {given!r}. Give a number or a sympy expression, without quotes, "
@@ -155,31 +138,12 @@ class Scope:
                 f"operands, nested {limits.EXPRESSION_DEPTH} deep. Simplify it."
             )
 
-    def _check_nodes(self, expression: sympy.Basic, place: str) -> None:
-        for node in sympy.preorder_traversal(expression):
-            if isinstance(node, sympy.Derivative) and "t" not in map(str, node.variables):
-                raise self.origin.error(
-                    f"{place} has a derivative in space. Give diffusion as diffusion={{state: "
-                    "coefficient}; other derivatives in space are not supported."
-                )
-            if type(node) in _REFUSED_NODES:
-                raise self.origin.error(f"In {place}, {_REFUSED_NODES[type(node)]}")
-            if node in (sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
-                raise self.origin.error(
-                    f"{place} holds {node} (NaN or infinity). Look for a division by zero."
-                )
-            if not isinstance(node, _KNOWN_NODES):
-                name = type(node).__name__
-                raise self.origin.error(
-                    f"{place} uses {name}, which is not supported. Write it with: "
-                    f"{SMOOTH_FUNCTIONS} {SWITCHING_FUNCTIONS}.",
-                    name,
-                )
-            if isinstance(node, sympy.Piecewise) and node.args[-1].cond != sympy.true:
-                raise self.origin.error(
-                    f"{place} has a Piecewise that may have no value. End it with (value, True).",
-                    "Piecewise",
-                )
+    def _supported(self, expression: sympy.Basic, place: str) -> sympy.Basic:
+        expression = in_supported_functions(expression)
+        if found := refusal(expression):
+            cause, name = found
+            raise self.origin.error(f"{place} {cause}", name)
+        return expression
 
     def _delayed(self, call: AppliedUndef, place: str) -> sympy.Expr:
         name = call.name
@@ -191,12 +155,14 @@ class Scope:
             )
         if len(call.args) != 1:
             raise self.origin.error(f"{place} uses {call}. A state takes the time alone.", name)
-        if not call.args[0].has(t, State, AppliedUndef):
-            raise self.origin.error(
-                f"{place} uses {call}, a value at a fixed time. Write {name}(t - delay) for a "
-                "delayed value, or make the fixed value a parameter.",
-                name,
-            )
+        (time,) = call.args
+        if t not in symbols_outside_calls(time):
+            product = f"If a `*` is missing, write {name}*({time})."
+            if time.has(State, AppliedUndef):
+                cause = f"which reads as {name} at that time. {product} A delayed value is"
+            else:
+                cause = f"a value at a fixed time. {product} Else make it a parameter, or write"
+            raise self.origin.error(f"{place} uses {call}, {cause} {name}(t - delay).", name)
         delay = delay_of(call)
         if delay.has(State, AppliedUndef, Steady) or delay.has(t):
             kind = "state-dependent" if delay.has(State, AppliedUndef, Steady) else "time-varying"

@@ -4,55 +4,20 @@ from typing import Any
 
 import sympy
 
-t = sympy.Symbol("t", real=True)
-space = sympy.Symbol("space", real=True)
+from modelgen.spec.dependence import State, space, t
 
-
-class State(sympy.Symbol):
-    """A state variable. `x` and `x(t)` are its current value, `x(t - tau)` a delayed one."""
-
-    @classmethod
-    def class_key(cls) -> tuple[int, int, str]:
-        return 2, 1, "State"  # after parameters in a printed product, as in r*x
-
-    def __call__(self, *time: Any) -> sympy.Expr:
-        if len(time) == 1 and _is_named(time[0], t):
-            return self
-        return sympy.Function(self.name, real=True)(*time)
-
-    # The rest makes sympy treat x as x(t). Otherwise subs(t, t - tau) and diff(t) would quietly
-    # take it for a constant.
-
-    @property
-    def free_symbols(self) -> set[sympy.Symbol]:
-        return {self, t}
-
-    def _eval_subs(self, old: Any, new: Any) -> Any:
-        return self(new) if _is_named(old, t) else super()._eval_subs(old, new)
-
-    def _xreplace(self, rule: Any) -> tuple[Any, bool]:
-        if self not in rule and t in rule:
-            return self(rule[t]), True
-        return super()._xreplace(rule)
-
-    def _eval_derivative(self, symbol: Any) -> Any:
-        if _is_named(symbol, t):
-            return sympy.Derivative(sympy.Function(self.name, real=True)(t), t)
-        return super()._eval_derivative(symbol)
-
-    def _eval_derivative_n_times(self, symbol: Any, count: Any) -> Any:
-        if _is_named(symbol, t):
-            return self.diff(t, count)
-        return super()._eval_derivative_n_times(symbol, count)
-
-    def diff(self, *symbols: Any, **options: Any) -> Any:
-        if symbols and (_is_named(symbols[0], t) or _is_named(symbols[0], space)):
-            return sympy.Function(self.name, real=True)(symbols[0]).diff(*symbols)
-        return super().diff(*symbols, **options)
-
-
-def _is_named(symbol: Any, like: sympy.Symbol) -> bool:
-    return isinstance(symbol, sympy.Symbol) and symbol.name == like.name
+__all__ = [
+    "PositiveState",
+    "PulseTrain",
+    "State",
+    "Steady",
+    "name_of",
+    "pulse_train",
+    "space",
+    "states",
+    "steady",
+    "t",
+]
 
 
 class PositiveState(State):

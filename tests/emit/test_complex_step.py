@@ -8,9 +8,10 @@ import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
 
+from modelgen.emit.lines import straight_line
 from modelgen.emit.printer import PythonPrinter
 from modelgen.runtime import functions
-from modelgen.spec.expressions import SMOOTH_FUNCTIONS
+from modelgen.spec.vocabulary import SMOOTH_FUNCTIONS
 
 from support import package
 
@@ -20,7 +21,8 @@ POINTS = [-170.5, -25.3, -3.5, -1.01, -0.999, -0.5, -1e-9, 1e-12, 0.3, 0.999, 1.
 
 
 def printed(expression):
-    return eval(f"lambda x, n=0: {PythonPrinter().doprint(expression)}", vars(functions).copy())
+    (text,) = straight_line(PythonPrinter(), [expression], {}, share=False).results
+    return eval(f"lambda x, n=0: {text}", vars(functions).copy())
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,25 @@ def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
         loaded(tmp_path, SPEC.replace('"a tau"', '"µ tau"').encode("cp1252"))
 
 
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        (lambda x, k: k * x(1 - x(t - 1) / k), r"a `\*` is missing, write x\*\("),
+        (lambda x, k: x(1 - x / k), r"a `\*` is missing"),
+        (lambda x, k: x(1 - k), r"fixed time. If a `\*` is missing"),
+        (lambda x, k: sp.Piecewise((x, k), (0, True)), "k as a condition"),
+        (lambda x, k: sp.gamma(k).diff(k), "polygamma"),
+        (lambda x, k: sp.floor(k * x).diff(k), r"Derivative\(floor"),
+        (lambda x, k: sp.Integral(sp.exp(-(t**2)), (t, 0, k)), r"\.doit\(\)"),
+        (lambda x, k: k * 10**400, "too large"),
+    ],
+)
+def test_terms_that_are_refused_by_name(term, message):
+    x, k = states("x"), sp.Symbol("k")
+    with pytest.raises(SpecError, match=message):
+        Model("m", {x: term(x, k)}, {k: 1}, {x: 1})
+
+
 def test_neighbours_of_one_name_in_two_folders(tmp_path):
     for folder, value in (("one", 1), ("two", 2)):
         loaded(tmp_path / folder, f"RATE = {value}  # é".encode("utf-16"), "common.py")

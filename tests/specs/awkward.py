@@ -89,3 +89,21 @@ off_the_axis = Model(
     {k: 0.5, alpha: 0.5, base: -1.001, whole: 102.5, delay: 1},
     {x: 0.01},
 )
+
+y, z = states("y", positive=True), states("z")
+stairs = sp.Piecewise(*[(i**2 % 7, time < i + 1) for i in range(60)], (0, True))
+pieces = Model(
+    "pieces",
+    {x: stairs - x(time - 1), y: 1 - y + 0.3 * sp.sqrt(y * y(time - 1)), z: stairs},
+    history=[1, 1, 0],
+)
+
+nodes = states("n:16")
+all_linked = Model(
+    "all_linked",
+    {
+        u: sum(v(time - 1 - (16 * i + j) / 256) for j, v in enumerate(nodes) if j != i) / 16
+        for i, u in enumerate(nodes)
+    },
+    history=list(range(1, 17)),
+)

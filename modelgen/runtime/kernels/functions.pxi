@@ -22,21 +22,6 @@ cdef inline double smaller(double a, double b) noexcept nogil:
     return a if a < b else b
 
 
-cdef inline double sign(double x) noexcept nogil:
-    return 1.0 if x > 0 else -1.0 if x < 0 else x
-
-
-cdef inline double choose(double side, double below, double at, double above) noexcept nogil:
-    # Adding `side` hands a NaN on.
-    return above if side > 0 else below if side < 0 else at + side
-
-
-cdef inline double held(double* side, bint frozen, double argument, double now) noexcept nogil:
-    if not frozen:
-        side[0], side[SWITCHES] = now, argument
-    return side[0]
-
-
 cdef inline double pulse_train(double period, double width, double t) noexcept nogil:
     return period/width if t - period*floor(t/period) < width else 0.0
 

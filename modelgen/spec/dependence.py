@@ -1,0 +1,140 @@
+"""States, and what tells sympy that they depend on `t` and on `space`, though `x` shows neither.
+
+Sympy would take one for a constant, and an integral, a derivative or a limit would vanish without
+a trace. It offers a symbol no hook for these, so their constructors are wrapped: they get
+x(t) or x(t, space), and give the right result or one that the spec's checks refuse by name.
+Operations in any other variable, and on expressions without a state, are left as they are.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import wraps
+from typing import Any
+
+import sympy
+from sympy.core.function import AppliedUndef
+from sympy.integrals.transforms import IntegralTransform
+
+t = sympy.Symbol("t", real=True)
+space = sympy.Symbol("space", real=True)
+
+_SPELLINGS = (t, sympy.Symbol(t.name), space, sympy.Symbol(space.name))
+_OPERATIONS = (
+    *(sympy.Integral, sympy.Derivative, sympy.Limit),
+    *(sympy.Sum, sympy.Product, IntegralTransform),
+)
+
+
+class State(sympy.Symbol):
+    """A state variable. `x` and `x(t)` are its current value, `x(t - tau)` a delayed one."""
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        return 2, 1, "State"  # after parameters in a printed product, as in r*x
+
+    def __call__(self, *time: Any) -> sympy.Expr:
+        if len(time) == 1 and _is_named(time[0], t):
+            return self
+        return sympy.Function(self.name, real=True)(*time)
+
+    @property
+    def free_symbols(self) -> set[sympy.Symbol]:
+        return {self, t}
+
+    def xreplace(self, rule: Any, hack2: bool = False) -> Any:
+        return self._xreplace(rule)[0]  # an atom would only look itself up
+
+
+def _is_named(symbol: Any, like: sympy.Symbol) -> bool:
+    return isinstance(symbol, sympy.Symbol) and symbol.name == like.name
+
+
+def _is_delayed_state(node: Any) -> bool:
+    """A plain Function of the time counts, since it may be a model's state."""
+    if not isinstance(node, AppliedUndef) or len(node.args) != 1:
+        return False
+    return any(_is_named(symbol, t) for symbol in node.args[0].atoms(sympy.Symbol))
+
+
+def _at(state: Any, position: Any) -> sympy.Expr:
+    time = state.args[0] if state.args else t
+    return sympy.Function(state.name, real=True)(time, position)
+
+
+def _variables(arguments: Any) -> Iterator[sympy.Symbol]:
+    for argument in arguments:
+        if isinstance(argument, tuple | list | sympy.Tuple):
+            yield from _variables(argument[:1])
+        elif _is_named(argument, t) or _is_named(argument, space):
+            yield argument
+
+
+def _explicit(operand: Any, variable: sympy.Symbol) -> Any:
+    if not isinstance(operand, sympy.Basic | sympy.MatrixBase):
+        return operand
+    states = operand.atoms(State)
+    if _is_named(variable, space):
+        states |= set(filter(_is_delayed_state, operand.atoms(AppliedUndef)))
+        return operand.xreplace({state: _at(state, variable) for state in states})
+    rule = {x: sympy.Function(x.name, real=True)(variable) for x in states}
+    if variable != t and operand.has(t):  # the user's own Symbol("t") is the same time
+        rule[t] = variable
+    return operand.xreplace(rule)
+
+
+def _wrap_constructor(operation: Any) -> None:
+    construct: Callable[..., Any] = operation.__new__
+
+    @wraps(construct)
+    def new(cls: type, *arguments: Any, **options: Any) -> Any:
+        # Derivative(x, t) as it stands names the state of an equation.
+        if arguments and (operation is not sympy.Derivative or options.get("evaluate")):
+            for variable in _variables(arguments[1:]):
+                arguments = (_explicit(arguments[0], variable), *arguments[1:])
+        return construct(cls, *arguments, **options)
+
+    operation.__new__ = staticmethod(new)
+
+
+def _wrap_substitution(kind: Any) -> None:
+    substitute, exchange = kind._eval_subs, kind._xreplace
+
+    def moved(self: Any, old: Any, new: Any) -> Any:
+        if _is_named(old, space) and (isinstance(self, State) or _is_delayed_state(self)):
+            return _at(self, new)
+        if _is_named(old, t) and isinstance(self, State):
+            return self(new)
+        if _is_named(old, t) and old != t and self.has(t):
+            return self.xreplace({t: new})
+        return None
+
+    def _eval_subs(self: Any, old: Any, new: Any) -> Any:
+        result = moved(self, old, new)
+        return substitute(self, old, new) if result is None else result
+
+    def _xreplace(self: Any, rule: Any) -> tuple[Any, bool]:
+        if self not in rule:
+            for old in _SPELLINGS:
+                if old in rule and (result := moved(self, old, rule[old])) is not None:
+                    return result, True
+        return exchange(self, rule)
+
+    kind._eval_subs, kind._xreplace = _eval_subs, _xreplace
+
+
+def _wrap_replace() -> None:
+    replace = sympy.Basic.replace
+
+    @wraps(replace)
+    def explicit_replace(self: Any, query: Any, *arguments: Any, **options: Any) -> Any:
+        if _is_named(query, t) or _is_named(query, space):
+            self = _explicit(self, query)
+        return replace(self, query, *arguments, **options)
+
+    sympy.Basic.replace = explicit_replace
+
+
+for _operation in _OPERATIONS:
+    _wrap_constructor(_operation)
+_wrap_substitution(State)
+_wrap_substitution(AppliedUndef)
+_wrap_replace()

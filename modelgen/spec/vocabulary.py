@@ -1,0 +1,149 @@
+"""The functions that a spec may use, and why any other term is refused."""
+
+import math
+from typing import Any
+
+import sympy
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+from sympy.functions.elementary.piecewise import ExprCondPair
+from sympy.logic.boolalg import BooleanAtom
+
+from modelgen.spec.rewriting import Rewriter
+from modelgen.spec.symbols import PulseTrain, State, space, t
+
+SMOOTH_FUNCTIONS = (
+    "exp log sin cos tan cot sec csc asin acos atan sinh cosh tanh coth sech csch "
+    "asinh acosh atanh erf erfc gamma"
+)
+SWITCHING_FUNCTIONS = "Abs Min Max Heaviside Piecewise sign floor ceiling Mod"
+POWER_HINT = "`^` is not a power in Python. Write `**`."
+_LOGIC = (sympy.And, sympy.Or, sympy.Not, sympy.ITE)
+_CONDITIONS = (*_LOGIC, BooleanAtom, Relational)
+_KNOWN_NODES = (
+    *(getattr(sympy, name) for name in f"{SMOOTH_FUNCTIONS} {SWITCHING_FUNCTIONS}".split()),
+    *(sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Number, sympy.NumberSymbol),
+    *(*_CONDITIONS, ExprCondPair, AppliedUndef, PulseTrain),
+)
+_OF_THE_RECIPROCAL = {
+    sympy.acot: sympy.atan,
+    sympy.asec: sympy.acos,
+    sympy.acsc: sympy.asin,
+    sympy.acoth: sympy.atanh,
+    sympy.asech: sympy.acosh,
+    sympy.acsch: sympy.asinh,
+}
+_LOCAL = "An equation sees each state at its own position only; give diffusion as diffusion={...}."
+
+
+def in_supported_functions(expression: sympy.Basic) -> sympy.Basic:
+    return Rewriter({}, _translated)(expression)
+
+
+def _translated(node: Any) -> Any:
+    kind = type(node)
+    if kind is sympy.factorial:
+        return sympy.gamma(node.args[0] + 1)
+    if kind is sympy.atan2:
+        return _angle(*node.args)
+    if kind in _OF_THE_RECIPROCAL:
+        return _OF_THE_RECIPROCAL[kind](1 / node.args[0])
+    # Sympy writes Abs(exp(k)) with these, not knowing that every value in a model is real.
+    if kind in (sympy.re, sympy.im, sympy.conjugate, sympy.arg):
+        (value,) = node.args
+        if isinstance(value, sympy.Symbol | AppliedUndef):
+            angle = sympy.pi * sympy.Heaviside(-value, 0)
+            return {sympy.im: sympy.S.Zero, sympy.arg: angle}.get(kind, value)
+    return node
+
+
+def _angle(y: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
+    """atan2 by half angles, each of which is free of cancellation on its side."""
+    radius = sympy.sqrt(x**2 + y**2)
+    left = 2 * sympy.pi * sympy.Heaviside(y, 1) - sympy.pi - 2 * sympy.atan(y / (radius - x))
+    return sympy.Piecewise((2 * sympy.atan(y / (radius + x)), x > 0), (left, True))
+
+
+def refusal(expression: sympy.Basic) -> tuple[str, str] | None:
+    """What is wrong with the outermost term that cannot be built, and a word to find its line."""
+    seen, pending = set(), [expression]
+    while pending:
+        if (node := pending.pop()) not in seen:
+            seen.add(node)
+            if cause := _fault(node):
+                return cause, type(node).__name__
+            # A branch without a value stops a run that reaches it.
+            gap = isinstance(node, ExprCondPair) and node.expr is sympy.nan
+            pending += reversed(node.args[gap:])
+    return None
+
+
+def _fault(node: Any) -> str | None:
+    if isinstance(node, sympy.Derivative | sympy.Subs | sympy.Integral):
+        return _of_calculus(node)
+    if isinstance(node, AppliedUndef) and len(node.args) == 2 and _reads_a_state(node):
+        return f"uses {node}, a state at a position. A state takes the time alone. {_LOCAL}"
+    if isinstance(node, sympy.Xor):
+        return f"holds {node}: {POWER_HINT}"
+    if isinstance(node, sympy.DiracDelta):
+        return "uses DiracDelta, which is not supported. Use pulse_train with a small width."
+    if node is sympy.I:
+        return (
+            "holds sympy's imaginary unit. If I is a state or a parameter, declare it. Otherwise "
+            "look for a root or a logarithm of a negative number, or split a complex equation into "
+            "its real and imaginary parts."
+        )
+    if node in (sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
+        return f"holds {node} (NaN or infinity). Look for a division by zero."
+    if not isinstance(node, _KNOWN_NODES):
+        return (
+            f"uses {type(node).__name__}, which is not supported. Write it with: "
+            f"{SMOOTH_FUNCTIONS} {SWITCHING_FUNCTIONS}."
+        )
+    if node.is_Number and not math.isfinite(node):
+        return f"holds {sympy.Float(node, 3)}, which is too large for floating point. Rescale it."
+    if isinstance(node, sympy.Piecewise) and node.args[-1].cond != sympy.true:
+        return "has a Piecewise that may have no value. End it with (value, True)."
+    conditions = node.args if isinstance(node, _LOGIC) else ()
+    for condition in [node.cond] if isinstance(node, ExprCondPair) else conditions:
+        if condition.is_Symbol:
+            return f"uses {condition} as a condition. Write a comparison, such as {condition} > 0."
+    if isinstance(node, Relational) and any(isinstance(side, _CONDITIONS) for side in node.args):
+        return f"compares conditions, in {node}. Join them with &, | and ~."
+    return None
+
+
+def _reads_a_state(node: sympy.Basic) -> bool:
+    times = (call.args[0] for call in node.atoms(AppliedUndef) if call.args)
+    return node.has(State) or any(s.name == t.name for time in times for s in time.free_symbols)
+
+
+def _of_calculus(node: Any) -> str:
+    names = {str(variable) for variable in node.variables}
+    if isinstance(node, sympy.Integral):
+        if space.name in names:
+            return f"has an integral over space, which is not supported. {_LOCAL}"
+        if node.has(State, AppliedUndef):
+            return (
+                "has an integral of a state. That makes a distributed delay, which is not "
+                "supported. Replace a gamma kernel by a chain of extra states, or the integral by "
+                "a sum of discrete delays."
+            )
+    elif space.name in names:
+        return (
+            "has a derivative in space. Give diffusion as diffusion={state: coefficient}; other "
+            "derivatives in space are not supported."
+        )
+    elif (
+        node.has(AppliedUndef)
+        and (t.name in names or isinstance(node, sympy.Subs))
+        or (node.has(State) and t.name in names)
+    ):
+        return (
+            "has a derivative on the right-hand side. That makes a neutral delay equation, which "
+            "is not supported. Write first-order equations with one state for each derivative."
+        )
+    return (
+        f"holds {node}, which is not supported. Evaluate it with .doit(), or write its value with "
+        "other functions."
+    )

@@ -1,0 +1,58 @@
+"""No operation in `space` or in `t` takes a state for a constant."""
+
+import pytest
+import sympy as sp
+
+from modelgen import Model, space, states, t
+from modelgen.runtime.errors import SpecError
+
+u, (s, length) = states("u"), sp.symbols("s length")
+OPERATIONS = {
+    "integrate": lambda f, v: sp.integrate(f, (v, 0, sp.pi)) / sp.pi,
+    "to a parameter": lambda f, v: sp.integrate(f, (v, 0, length)),
+    "weighted": lambda f, v: sp.integrate(v * f, (v, 0, length)),
+    "method": lambda f, v: f.integrate((v, 0, 1)),
+    "Integral": lambda f, v: sp.Integral(f, (v, 0, length)).doit(),
+    "diff": lambda f, v: sp.diff(f, v, 2),
+    "Derivative": lambda f, v: sp.Derivative(f, v).doit(),
+    "matrix": lambda f, v: sp.Matrix([f]).diff(v)[0],
+    "subs": lambda f, v: f.subs(v, 0),
+    "Subs": lambda f, v: sp.Subs(f, v, 0).doit(),
+    "xreplace": lambda f, v: f.xreplace({v: sp.S.Zero}),
+    "replace": lambda f, v: f.replace(v, sp.S.Zero),
+    "limit": lambda f, v: sp.limit(f, v, 0),
+    "Sum": lambda f, v: sp.Sum(f, (v, 0, 3)),
+    "Product": lambda f, v: sp.Product(f, (v, 0, 3)),
+    "Laplace": lambda f, v: sp.laplace_transform(f, v, length, noconds=True),
+}
+
+
+def diffusive(term):
+    rate = length * (term - u)
+    return Model("m", {u: rate}, {length: 2}, {u: 1}, diffusion={u: 1}, domain=(0, length))
+
+
+@pytest.mark.parametrize("variable", [space, t, sp.Symbol("space"), sp.Symbol("t")], ids=sp.srepr)
+@pytest.mark.parametrize("operation", OPERATIONS)
+def test_refused(operation, variable):
+    for term in (u, u(t - 1), 2 * u + u(t - 1), sp.Function("u")(t - 1)):
+        with pytest.raises(
+            SpecError, match=r"space|position|fixed|distributed|neutral|Limit|Laplace"
+        ):
+            diffusive(OPERATIONS[operation](term, variable))
+
+
+@pytest.mark.parametrize(
+    ("given", "meant"),
+    [
+        (lambda: sp.integrate(u * sp.exp(-s), (s, 0, sp.oo)), u),
+        (lambda: sp.integrate(sp.sin(space), (space, 0, sp.pi)) * u, 2 * u),
+        (lambda: sp.diff(sp.sin(t), t) * u, sp.cos(t) * u),
+        (lambda: sp.diff(u**3, u), 3 * u**2),
+        (lambda: (u * u(t - 1)).replace(t, t - 2), u(t - 2) * u(t - 3)),
+        (lambda: sp.Sum(u(t - s), (s, 0, 2)), u + u(t - 1) + u(t - 2)),
+        (lambda: sp.limit(u * sp.sin(s) / s, s, 0), u),
+    ],
+)
+def test_what_is_right_stays(given, meant):
+    assert diffusive(given()).equations == diffusive(meant).equations
