@@ -15,9 +15,9 @@ import sympy
 import modelgen
 from modelgen.runtime.errors import SpecError, suggest
 from modelgen.spec import sources
-from modelgen.spec.expressions import POWER_HINT, SMOOTH_FUNCTIONS, SWITCHING_FUNCTIONS
 from modelgen.spec.origin import short_path
 from modelgen.spec.slips import called_name, names_in
+from modelgen.spec.vocabulary import POWER_HINT, SMOOTH_FUNCTIONS, SWITCHING_FUNCTIONS
 
 _PASTED = {
     **dict.fromkeys("\u2212\u2013\u2014\u2010\u2011", "a plain minus sign, -"),
