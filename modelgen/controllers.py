@@ -4,14 +4,17 @@
 """
 
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 from modelgen.spec.model import Model
+from modelgen.spec.stored import model_of
 from modelgen.spec.symbols import pulse_train, steady, t
 
 __all__ = ["delayed_feedback", "hybrid", "periodic_pulse", "state_feedback"]
 
 _Terms = Mapping[Any, Any]
+_Base = Model | ModuleType  # a generated package stands for its model
 
 
 def _differences(model: Model, gains: _Terms, delay: Any) -> dict[Any, Any]:
@@ -19,14 +22,15 @@ def _differences(model: Model, gains: _Terms, delay: Any) -> dict[Any, Any]:
 
 
 def delayed_feedback(
-    model: Model, name: str, gains: _Terms, *, delay: Any, parameters: _Terms | None = None
+    model: _Base, name: str, gains: _Terms, *, delay: Any, parameters: _Terms | None = None
 ) -> Model:
     """Pyragas feedback: `x' = f + gain*(x(t - delay) - x)`. It keeps every equilibrium."""
+    model = model_of(model)
     return model.with_control(name, add=_differences(model, gains, delay), parameters=parameters)
 
 
 def hybrid(
-    model: Model,
+    model: _Base,
     name: str,
     gains: _Terms,
     *,
@@ -35,20 +39,22 @@ def hybrid(
     parameters: _Terms | None = None,
 ) -> Model:
     """Parameter perturbation with delayed feedback: `x' = weight*f + gain*(x(t - delay) - x)`."""
+    model = model_of(model)
     feedback = _differences(model, gains, delay)
     return model.with_control(name, add=feedback, scale=weights, parameters=parameters)
 
 
 def state_feedback(
-    model: Model, name: str, gains: _Terms, *, delay: Any = 0, parameters: _Terms | None = None
+    model: _Base, name: str, gains: _Terms, *, delay: Any = 0, parameters: _Terms | None = None
 ) -> Model:
     """Feedback towards the base's equilibrium: `x' = f - gain*(x(t - delay) - steady(x))`."""
+    model = model_of(model)
     feedback = {x: -k * (model._state(x)(t - delay) - steady(x)) for x, k in gains.items()}
     return model.with_control(name, add=feedback, parameters=parameters)
 
 
 def periodic_pulse(
-    model: Model,
+    model: _Base,
     name: str,
     gains: _Terms,
     *,
@@ -58,6 +64,7 @@ def periodic_pulse(
     parameters: _Terms | None = None,
 ) -> Model:
     """Liu and Fang's control: `x' = f + gain*(x - x(t - delay))*pulse_train(period, width)`."""
+    model = model_of(model)
     pulse = pulse_train(period, width)
     feedback = {x: -term * pulse for x, term in _differences(model, gains, delay).items()}
     return model.with_control(name, add=feedback, parameters=parameters)
