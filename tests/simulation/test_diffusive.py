@@ -95,8 +95,9 @@ def test_a_fine_history_is_not_aliased():
 def test_an_under_resolved_run_warns():
     with pytest.warns(errors.ModelgenWarning, match="under-resolved"):
         package("li_turing").simulate([500], params={"l": 10}, resolution=16)
-    with pytest.raises(errors.IntegrationError, match="under-resolved"):
-        package("li_turing").simulate([3000], params={"l": 10}, resolution=16)
+    with pytest.warns(errors.ModelgenWarning, match="under-resolved"):  # and does not blow up
+        run = package("li_turing").simulate([3000], params={"l": 10}, resolution=16)
+    assert run.y.min() >= 0
 
 
 def test_a_state_that_does_not_diffuse():

@@ -39,6 +39,11 @@ cdef bint open_transform(Transform* transform, Py_ssize_t cells, bint odd) noexc
     return True
 
 
+cdef void close_transform(Transform* transform) noexcept nogil:
+    free(transform.table)
+    free(transform.block)
+
+
 cdef inline void butterflies(
     Input re, Input im, Output new_re, Output new_im, Input turns, Py_ssize_t groups,
     Py_ssize_t span,
@@ -121,7 +126,7 @@ cdef void unpack(
         )
 
 
-cdef void by_fft(
+cdef void apply_transform(
     const Transform* transform, const double* source, double* target, double factor
 ) noexcept nogil:
     cdef Py_ssize_t cells = transform.cells, span = 1, groups = cells//4, part
@@ -136,11 +141,3 @@ cdef void by_fft(
     for part in range(2 if span < cells else 0):
         last_pass(data + part*(cells + PADDING), data + part*(cells + PADDING) + span, span)
     unpack(data, data + cells + PADDING, transform.table, target, cells, transform.odd, factor)
-
-
-cdef void apply_transform(
-    const Transform* transform, const double* source, double* target, double factor
-) noexcept nogil:
-    cdef Py_ssize_t state, points = transform.cells + 1
-    for state in range(STATES):
-        by_fft(transform, source + state*points, target + state*points, factor)

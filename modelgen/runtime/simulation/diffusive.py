@@ -1,67 +1,70 @@
-"""Chooses the grid of a run with diffusion, and moves its outputs to the positions asked for."""
+"""Chooses the scheme and the grid of each run with diffusion, and moves its outputs into place."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelgen.runtime.analysis.linear import spectral_radius
 from modelgen.runtime.analysis.point import newton
 from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.results import Array, show
-from modelgen.runtime.simulation.batch import STATUS, TAIL, TIME, Batch, Outcome, Status, integrate
+from modelgen.runtime.simulation.batch import (
+    OUTPUTS,
+    REJECTED,
+    STATUS,
+    STEPS,
+    TAIL,
+    TIME,
+    Batch,
+    Outcome,
+    Status,
+    integrate,
+)
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.options import check_size
-from modelgen.runtime.simulation.sharing import alike
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.simulation.start import positions
+from modelgen.runtime.simulation.survey import survey
 
-_FINEST = 4096
-_PROBE = 2048  # the grid on which the history's spectrum is read
+_COARSE = 256  # on fewer cells a smooth run is abandoned as soon as it is unresolved
+_FINE = 4096  # on more only the local scheme goes on, and only while that promises to help
+_FINEST = 32768
+_MOST_WORK = 5e7  # steps times cells. The next grid would take about a minute
+_CHECKS = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4])  # shares of the run
+# Noise of the spectral scheme can blow up by itself, so the local one has the last word on that.
+_FOR_LOCAL = (Status.NEEDS_LOCAL, Status.BLOWN_UP, Status.NOT_FINITE, Status.STEP_UNDERFLOW)
 DEFAULT_SHARES = np.linspace(0, 1, 129)
 
 
-def _grid(batch: Batch, cells: int, rough: bool = False) -> Grid:
-    oversampling = max(8, min(64, (1 << 17) // cells)) if rough else 1
-    return Grid(cells, batch.model.code.BOUNDARY == "dirichlet", oversampling)
+@dataclass(frozen=True)
+class _Before:
+    """How some runs fared on the last grid."""
+
+    outcome: Outcome | None
+    change: Array  # its error in space, in tolerances
+    failed_at: Array
 
 
-def _probe(batch: Batch) -> Grid:
-    return _grid(batch, max(_PROBE, 2 * (batch.options.cells or 0)))
+def run_on_grids(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
+    """Each run on the user's grid, or on one that is fine enough for the tolerance."""
+    found, given = survey(batch), batch.options.cells
+    dirichlet = batch.model.code.BOUNDARY == "dirichlet"
+    groups: dict[Grid, list[int]] = {}
+    for run, rough in enumerate(found.rough.tolist()):
+        grid = Grid(int(found.cells[run]), dirichlet, rough=rough, jumps=found.jumps[run])
+        groups.setdefault(replace(grid, cells=given) if given else grid, []).append(run)
+    for grid, runs in groups.items():
+        for own, outcome in _begin(batch, np.array(runs), grid):
+            aliased = found.for_history[own] > 2 * (given or np.inf)
+            yield own, _doubted(outcome, aliased & (outcome.reports[:, TAIL] <= 1), 0 * own)
 
 
-def _read_histories(batch: Batch) -> tuple[Array, Array]:
-    """For each run, the highest mode of its history that matters, and the history's mean."""
-    options, size, grid = batch.options, batch.model.size, _probe(batch)
-    highest, means = np.zeros(len(batch)), np.zeros((len(batch), size))
-    for group in batch.alike_at_start():
-        values = batch.start_of(group[0], grid, span=0.0).state.reshape(size, -1)
-        sizes = np.abs(values).max(axis=1, keepdims=True)
-        tails = np.abs(grid.spectrum(values))[:, ::-1].cumsum(axis=1)[:, ::-1]
-        tolerance = max(options.rtol, 1e-11) * sizes + (
-            0 if options.atol is None else options.atol[:, None]
-        )
-        highest[group] = np.flatnonzero(np.append(True, (tails > tolerance).any(axis=0)[1:]))[-1]
-        means[group] = grid.mean(values)
-    return highest, means
-
-
-def _shortest_patterns(batch: Batch, means: Array) -> Array:
-    """For each run, the highest mode that the reaction could make grow against diffusion."""
-    model, p, shape = batch.model, batch.p.T, (len(batch),)
-    entries = stack(model.code.jacobian_entries(np.float64(0), means.T, p), shape)
-    matrices = np.zeros((model.size, model.size, *shape))
-    np.add.at(matrices, model.pattern[1:], np.nan_to_num(np.abs(entries), posinf=0))
-    radius = spectral_radius(matrices.transpose(2, 0, 1))
-    left, right = model.code.domain(p)
-    diffusion = stack(model.code.diffusion(p), shape)
-    slowest = np.where(diffusion > 0, diffusion, np.inf).min(axis=0)
-    return np.asarray((right - left) / np.pi * np.sqrt(radius / slowest))
-
-
-def _cells_for(modes: Array) -> Array:
-    return np.maximum(8, 2 ** np.ceil(np.log2(1.2 * modes + 1)))
+def _begin(batch: Batch, runs: Array, grid: Grid) -> Iterator[tuple[Array, Outcome]]:
+    if batch.options.cells and grid.rough:  # the user's grid is judged against a coarser one
+        grid = replace(grid, cells=max(8, batch.options.cells // 2))
+    unknown = np.full(len(runs), np.inf)
+    return _refine(batch, runs, grid, _Before(None, unknown, -unknown))
 
 
 def _attempts(
@@ -79,72 +82,148 @@ def _attempts(
         yield places, integrate(part, part.start(grid), grid=grid, tail_limit=tail_limit)
 
 
-def _under_resolved(grid: Grid, excess: float) -> str:
-    cause = f"its error in space is about {excess:.2g} times the tolerance"
-    return (
-        f"the run is under-resolved on {grid.cells} grid cells: "
-        f"{cause if excess > 1 else 'the history has finer detail than the grid'}. "
-        "Raise resolution=, smooth the history, or loosen rtol."
-    )
-
-
 def _doubted(outcome: Outcome, doubtful: Array, excess: Array) -> Outcome:
     assert outcome.grid is not None
-    places = np.flatnonzero(doubtful).tolist()
-    return replace(outcome, doubts={at: _under_resolved(outcome.grid, excess[at]) for at in places})
-
-
-def run_on_grids(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
-    """Each run on the user's grid, or on one that is fine enough for the tolerance."""
-    highest, means = _read_histories(batch)
-    for_history, given = _cells_for(highest), batch.options.cells
-    rough = for_history > _probe(batch).cells // 2
-    if given is not None:
-        for runs in alike(rough):
-            for places, outcome in _attempts(batch, runs, _grid(batch, given, rough[runs[0]])):
-                own, tail = runs[places], outcome.reports[:, TAIL]
-                yield own, _doubted(outcome, (tail > 1) | (for_history[own] > 2 * given), tail)
-        return
-    for_pattern = np.fmin(_cells_for(_shortest_patterns(batch, means) * (highest > 0)), 512)
-    cells = np.maximum(np.where(rough, 64, for_history), for_pattern)
-    for runs in alike(np.column_stack([cells, rough])):
-        grid = _grid(batch, int(cells[runs[0]]), rough[runs[0]])
-        yield from _refine(batch, runs, grid, None, np.full(len(runs), -np.inf))
+    doubts = dict(outcome.doubts)
+    for at in np.flatnonzero(doubtful).tolist():
+        cause = f"its error in space is about {excess[at]:.2g} times the tolerance"
+        doubt = (
+            f"the run is under-resolved on {outcome.grid.cells} grid cells: "
+            f"{cause if excess[at] > 1 else 'the history has finer detail than the grid'}. "
+            "Raise resolution=, smooth the history, or loosen rtol. If the solution is chaotic, "
+            "no two grids agree for long."
+        )
+        doubts[at] = f"{doubt} Also, {doubts[at]}" if at in doubts else doubt
+    return replace(outcome, doubts=doubts)
 
 
 def _refine(
-    batch: Batch, runs: Array, grid: Grid, coarse: Outcome | None, failed_at: Array
+    batch: Batch, runs: Array, grid: Grid, before: _Before
 ) -> Iterator[tuple[Array, Outcome]]:
-    """Try `grid`, then finer ones. `coarse` is the same runs' outcome on the grid before it."""
+    """Try `grid`, then finer ones, or the local scheme."""
+    given = batch.options.cells
     # The spectrum of a rough history never falls off, although diffusion soon smooths it. Such a
-    # run is judged by the change from one grid to the next instead.
-    rough, last = grid.oversampling > 1, grid.cells >= _FINEST
-    for places, fine in _attempts(batch, runs, grid, np.inf if rough or grid.cells >= 256 else 1):
-        tail, time = fine.reports[:, TAIL], fine.reports[:, TIME]
-        excess = np.full(len(places), np.inf) if rough else tail
-        if coarse is not None and coarse.finished[places].any():
-            before = coarse.only(np.isin(np.arange(len(runs)), places))
-            excess = np.fmin(excess, _change(batch, before, fine))
+    # run is judged by the change from one grid to the next alone.
+    compared = grid.rough or (grid.cells >= _COARSE and not given)
+    trial = _with_checks(batch) if compared else batch
+    for places, fine in _attempts(trial, runs, grid, np.inf if compared or given else 1):
+        own, (status, time, tail) = runs[places], fine.reports[:, [STATUS, TIME, TAIL]].T
+        excess = np.full(len(places), np.inf) if grid.rough else tail
+        if before.outcome is not None:
+            coarse = before.outcome.only(np.isin(np.arange(len(runs)), places))
+            excess = np.fmin(excess, _change(trial.only(own), coarse, fine))
+        change = excess
+        if grid.rough:  # where a jump lies in its cell matters, so two grids may agree by chance
+            excess = np.clip(before.change[places] / 4, change, 8 * change)
+        doubtful = fine.finished & (excess > _allowance(batch, grid))
+        again = (status[:, None] == _FOR_LOCAL).any(axis=1) & (not grid.local)
+        failed = ~fine.finished & (status != Status.UNRESOLVED) & ~again
         # Too coarse a grid can fail by itself; a true blow-up keeps its time.
-        failed = ~fine.finished & (fine.reports[:, STATUS] != Status.UNRESOLVED)
-        lasting = (tail <= 1) | (np.abs(time - failed_at[places]) <= 0.01 * time)
-        ended = (fine.finished & (excess <= 1)) | (failed & lasting) | (last or batch.stop[0] != 0)
+        repeated = np.abs(time - before.failed_at[places]) <= 0.01 * time
+        repeated |= (status == Status.STIFF) & (before.failed_at[places] >= 0)
+        confirmed = failed & ((tail <= 1) | repeated)
+        if grid.cells >= (given or (_FINEST if grid.local else _FINE)):
+            ended = ~again
+        elif given:
+            ended = np.zeros(len(own), dtype=bool)
+        else:
+            stalled = change > 0.7 * before.change[places]
+            ended = confirmed | _is_enough(batch.only(own), fine, doubtful, stalled)
+        ended |= batch.stop[0] != 0
         if ended.any():
-            fine = _doubted(fine, fine.finished & (excess > 1), excess)
-            yield runs[places][ended], fine.only(ended)
-        if not ended.all():
-            finer, fine = _grid(batch, 2 * grid.cells, rough), fine.only(~ended)
-            times = np.where(failed, time, failed_at[places])[~ended]
-            yield from _refine(batch, runs[places][~ended], finer, fine, times)
+            result = _doubted(
+                fine, doubtful | (failed & ~confirmed), np.where(failed, tail, excess)
+            )
+            yield own[ended], _without_checks(batch, trial, result.only(ended))
+        if (again := again & ~ended).any():
+            yield from _begin(batch, own[again], replace(grid, local=True))
+        if (left := ~ended & ~again).any():
+            failed_at = np.where(failed, time, before.failed_at[places])
+            now = _Before(fine.only(left) if compared else None, change[left], failed_at[left])
+            yield from _refine(batch, own[left], replace(grid, cells=2 * grid.cells), now)
+
+
+def _allowance(batch: Batch, grid: Grid) -> float:
+    """A jump converges slowly, so on fine grids it need only reach the square root of rtol."""
+    is_fine = grid.cells >= (batch.options.cells or _FINE)
+    return max(1, 0.1 * batch.options.rtol**-0.5) if grid.rough and is_fine else 1
+
+
+def _is_enough(batch: Batch, outcome: Outcome, doubtful: Array, stalled: Array) -> Array:
+    """Which runs have finished, and would gain nothing that matters from a finer grid."""
+    assert outcome.grid is not None
+    accurate = outcome.finished & ~doubtful
+    if not outcome.grid.local:
+        return accurate
+    work = outcome.reports[:, [STEPS, REJECTED]].sum(axis=1) * outcome.grid.cells
+    costly = outcome.finished & (work > _MOST_WORK)
+    if outcome.grid.cells < _FINE:
+        return (accurate & ~_has_steep_tail(batch, outcome)) | (costly & stalled)
+    return accurate | costly | (doubtful & stalled & _ends_smooth(batch, outcome))
+
+
+def _with_checks(batch: Batch) -> Batch:
+    """The batch with outputs all along the run. At the end alone, all fronts may have passed."""
+    times = batch.options.times
+    checks = _CHECKS * times[-1]
+    missing = np.searchsorted(times, 0.75 * checks) == np.searchsorted(times, checks, "right")
+    options = replace(batch.options, times=np.sort(np.append(times, checks[missing])))
+    return replace(batch, options=options, trajectories=True)
+
+
+def _without_checks(batch: Batch, trial: Batch, outcome: Outcome) -> Outcome:
+    y, reports = outcome.y if batch.trajectories else None, outcome.reports.copy()
+    if trial.options.times.size > batch.options.times.size:
+        wanted = np.flatnonzero(np.isin(trial.options.times, batch.options.times))
+        reports[:, OUTPUTS] = np.searchsorted(wanted, reports[:, OUTPUTS])
+        y = None if y is None else y[..., wanted]
+    return replace(outcome, y=y, reports=reports)
+
+
+def _diffusing(batch: Batch) -> Array:
+    """(run, state)."""
+    return np.asarray(stack(batch.model.code.diffusion(batch.p.T), (len(batch),)).T > 0)
 
 
 def _change(batch: Batch, coarse: Outcome, fine: Outcome) -> Array:
     """The error of each finer run in tolerances, at order 2, allowing for the error in time."""
-    pair = [(o.final[:, :, None] if o.y is None else o.y) for o in (coarse, fine)]
-    rough, smooth = (values.reshape(*fine.scale.shape, -1, values.shape[-1]) for values in pair)
-    tolerance = fine.atol + batch.options.rtol * np.abs(smooth).max(axis=(2, 3))
-    change = (np.abs(smooth[:, :, ::2] - rough).max(axis=(2, 3)) / tolerance).max(axis=1) / 30
-    return np.where(coarse.finished & fine.finished, change, np.inf)
+    assert coarse.y is not None and fine.y is not None and fine.grid is not None
+    both, times = coarse.finished & fine.finished, batch.options.times
+    if not both.any():
+        return np.full(len(batch), np.inf)
+    rough, smooth = (y.reshape(*fine.scale.shape, -1, times.size) for y in (coarse.y, fine.y))
+    # A state that changes sign passes through zero, so it is measured by its largest size.
+    sizes = np.abs(smooth).max(axis=2, keepdims=True)
+    followed = (smooth.min(axis=(2, 3), keepdims=True) >= 0) & (batch.options.atol is None)
+    tolerance = np.where(
+        followed & fine.grid.local,
+        batch.options.rtol * sizes + 1e-200 * fine.scale[..., None, None],
+        batch.options.rtol * sizes.max(axis=3, keepdims=True) + fine.atol[..., None, None],
+    )
+    gaps = (np.abs(smooth[:, :, ::2] - rough) / tolerance)[..., times > 0].max(axis=3, initial=0)
+    change = gaps.max(axis=2)
+    if fine.grid.rough:  # a state that does not diffuse keeps its jumps, which no two grids share
+        away = np.minimum(np.minimum(gaps[..., 3:], gaps[..., 2:-1]), gaps[..., :-3]).max(axis=2)
+        change = np.where(_diffusing(batch), change, away)
+    return np.where(both, change.max(axis=1) / 30, np.inf)
+
+
+def _has_steep_tail(batch: Batch, outcome: Outcome) -> Array:
+    """Whether a tail above 1e-100 ends up falling too fast for its relative accuracy."""
+    # Beside an end that is held at zero, a state doubles in one cell on any grid.
+    values = outcome.final.reshape(*outcome.scale.shape, -1)[..., 3:-3]
+    low = np.minimum(values[..., 1:], values[..., :-1])
+    high = np.maximum(values[..., 1:], values[..., :-1])
+    steep = (high > 1.7 * low) & (high > 1e-100 * values.max(axis=2, keepdims=True))
+    watched = _diffusing(batch) & (values.min(axis=2) >= 0)
+    return np.asarray((steep.any(axis=2) & watched).any(axis=1))
+
+
+def _ends_smooth(batch: Batch, outcome: Outcome) -> Array:
+    """Whether the grid resolves the last values. If grids disagree even so, that may be chaos."""
+    values = outcome.final.reshape(*outcome.scale.shape, -1)
+    smooth = np.abs(np.diff(values, 4)).max(axis=2) <= 1e-2 * np.abs(values).max(axis=2)
+    return np.asarray((smooth | ~_diffusing(batch)).all(axis=1))
 
 
 def boundary_doubt(batch: Batch, outcome: Outcome) -> str | None:

@@ -1,0 +1,168 @@
+"""Reads from the history and the reaction which grid a run with diffusion should start on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelgen.runtime.analysis.linear import spectral_radius
+from modelgen.runtime.compiled import stack
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation import segments
+from modelgen.runtime.simulation.batch import Batch
+from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.solution import Solution
+from modelgen.runtime.simulation.start import positions
+
+_PROBE = 2048  # the grid on which the history's spectrum is read
+_ZOOM = 8  # narrow features are looked for on a grid that is so much finer
+_TIMES = 192
+_CLOSE_TIMES = 16  # on the finer grid
+_MOST_JUMPS = 64
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Each array has one entry for each run."""
+
+    for_history: Array  # the cells that a smooth history needs
+    rough: Array  # whether it has jumps or kinks, which no grid resolves
+    cells: Array  # to start with
+    jumps: list[tuple[float, ...]]  # as shares of the length
+
+
+def survey(batch: Batch) -> Survey:
+    runs = len(batch)
+    highest, rough = np.zeros(runs), np.zeros(runs, dtype=bool)
+    means, fewest = np.zeros((runs, batch.model.size)), np.zeros(runs)
+    jumps: list[tuple[float, ...]] = [()] * runs
+    for group in batch.alike_at_start():
+        history = batch.history(group[0]).whole
+        earlier = history._grid if isinstance(history, Solution) else None
+        grid, values = (_continued if earlier else _probed)(batch, group[0])
+        highest[group] = mode = _highest_mode(batch, grid, values)
+        rough[group] = is_rough = _is_rough(batch, grid, values, mode)
+        means[group] = grid.mean(values[:, 0])
+        if earlier and batch.options.initial is None:
+            highest[group] = min(mode, earlier.cells // 2)
+            rough[group] = is_rough and earlier.rough
+            fewest[group] = earlier.cells // 2 * earlier.local
+        elif is_rough:
+            found = _jumps(batch, group[0], grid, values[:, 0])
+            for run in group:
+                jumps[run] = found
+    for_history = np.where(rough, 0, _cells_for(highest))
+    for_pattern = np.fmin(_cells_for(_shortest_patterns(batch, means) * (highest > 0)), 512)
+    cells = np.max([for_history, 64 * rough, for_pattern, fewest], axis=0)
+    return Survey(for_history, rough, cells, jumps)
+
+
+def _cells_for(modes: Array | int) -> Array:
+    return np.asarray(np.maximum(8, 2 ** np.ceil(np.log2(1.2 * modes + 1))))
+
+
+def _probe(batch: Batch, zoom: int = 1) -> Grid:
+    cells = max(_PROBE * zoom, 2 * (batch.options.cells or 0))
+    return Grid(cells, batch.model.code.BOUNDARY == "dirichlet")
+
+
+def _continued(batch: Batch, run: int) -> tuple[Grid, Array]:
+    """A grid, and an earlier solution on it as (state, time, position), with time 0 first."""
+    grid = batch.history(run).whole._grid if batch.options.initial is None else _probe(batch, _ZOOM)
+    start = batch.start_of(run, grid, span=None if batch.options.initial is None else 0.0)
+    records = start.segments[:: 1 + len(start.segments) // _TIMES]
+    values = np.vstack([start.state, records[:, segments.HEADER :][:, : start.state.size]])
+    return grid, values.reshape(len(values), batch.model.size, -1).swapaxes(0, 1)
+
+
+def _snapshots(batch: Batch, run: int, grid: Grid, count: int) -> Array:
+    """The start, and the history at `count` times if it moves, as (state, time, position)."""
+    model, p, history = batch.model, batch.p[run], batch.history(run)
+    now = batch.start_of(run, grid, span=0.0).state.reshape(model.size, 1, -1)
+    span = max(model.code.delays(p), default=0.0)
+    count = count if history.names_time(model) else int(batch.options.initial is not None)
+    if not (span > 0 and count):
+        return now
+    # The times are irregular, so that a periodic history does not vanish at all of them.
+    times = -span * (np.arange(count) + np.arange(1, count + 1) * 0.618034 % 1) / count
+    before = history.sample(model, p, times, positions(model, p, grid.shares))
+    if grid.dirichlet:
+        before[..., [0, -1]] = now[..., [0, -1]]
+    return np.concatenate([now, before], axis=1)
+
+
+def _probed(batch: Batch, run: int) -> tuple[Grid, Array]:
+    """A grid that shows all of the history that any does, and the snapshots on it."""
+    probe, close = _probe(batch), _probe(batch, _ZOOM)
+    zoom = close.cells // probe.cells
+    fine = _snapshots(batch, run, close, _CLOSE_TIMES)
+    values = fine[..., ::zoom]
+    # On a smooth curve the bends shrink with the square of the spacing.
+    bends = [np.abs(np.diff(part, 2)).max(axis=(1, 2)) for part in (fine, values)]
+    if (bends[0] > 2 * bends[1] / zoom**2 + _tolerance(batch, values)).any():
+        return close, fine
+    if fine.shape[1] > 2:
+        values = _snapshots(batch, run, probe, _TIMES)
+    if _cells_for(_highest_mode(batch, probe, values)) > probe.cells // 2:
+        return close, fine
+    return probe, values
+
+
+def _tolerance(batch: Batch, values: Array) -> Array:
+    options, sizes = batch.options, np.abs(values).max(axis=(1, 2))
+    return np.asarray(
+        max(options.rtol, 1e-11) * sizes + (options.atol if options.atol is not None else 0)
+    )
+
+
+def _is_rough(batch: Batch, grid: Grid, values: Array, mode: int) -> bool:
+    """Whether the spectrum is long, and either fills the grid or falls only like a power."""
+    cells = _cells_for(mode)
+    return bool(cells > _PROBE // 2) and bool(
+        cells > grid.cells // 2 or _highest_mode(batch, grid, values, 0.03) > 1.7 * mode
+    )
+
+
+def _highest_mode(batch: Batch, grid: Grid, values: Array, share: float = 1) -> int:
+    tails = np.abs(grid.spectrum(values))[..., ::-1].cumsum(axis=2)[..., ::-1]
+    matters = (tails.max(axis=1) > share * _tolerance(batch, values)[:, None]).any(axis=0)
+    return int(np.flatnonzero(np.append(True, matters[1:]))[-1])
+
+
+def _jumps(batch: Batch, run: int, grid: Grid, values: Array) -> tuple[float, ...]:
+    """Where the start, (state, position), jumps. The mass of a patch depends on that."""
+    model, p = batch.model, batch.p[run]
+    source = batch.options.initial or batch.history(run)
+    if isinstance(source.whole, Solution):
+        return ()
+    sizes = np.abs(values).max(axis=1, keepdims=True) + 1e-300
+    rises = np.abs(np.diff(values) / sizes).max(axis=0)
+    beside = np.minimum(np.append(0, rises[:-1]), np.append(rises[1:], 0))
+    cells = np.flatnonzero(rises > 4 * beside + 1e-9)
+    if not 0 < len(cells) <= _MOST_JUMPS:
+        return ()
+    low, width, each = cells / grid.cells, 1 / grid.cells, np.arange(len(cells))
+    for _ in range(5):
+        width /= 32
+        shares = low[:, None] + width * np.arange(33)
+        # Values given at equally spaced positions are spread between the first and the last.
+        x = positions(model, p, np.concatenate([[0], shares.ravel(), [1]]))
+        seen = source.sample(model, p, np.zeros(1), x)[:, 0, 1:-1] / sizes
+        steps = np.abs(np.diff(seen.reshape(model.size, *shares.shape))).max(axis=0)
+        low = shares[each, steps.argmax(axis=1)]
+    return tuple((low + width / 2).tolist())
+
+
+def _shortest_patterns(batch: Batch, means: Array) -> Array:
+    """For each run, the highest mode that the reaction could make grow against diffusion."""
+    model, p, shape = batch.model, batch.p.T, (len(batch),)
+    entries = stack(model.code.jacobian_entries(np.float64(0), means.T, p), shape)
+    delays, rows, columns = map(np.asarray, model.pattern)
+    own = (delays == 0) & (rows == columns)
+    entries[own] = entries[own].clip(0)  # decay makes no pattern, however fast
+    matrices = np.zeros((model.size, model.size, *shape))
+    np.add.at(matrices, model.pattern[1:], np.nan_to_num(np.abs(entries), posinf=0))
+    radius = spectral_radius(matrices.transpose(2, 0, 1))
+    left, right = model.code.domain(p)
+    diffusion = stack(model.code.diffusion(p), shape)
+    slowest = np.where(diffusion > 0, diffusion, np.inf).min(axis=0)
+    return np.asarray((right - left) / np.pi * np.sqrt(radius / slowest))
