@@ -17,7 +17,7 @@ import sympy as sp
 from modelgen import Model, errors, space, states, t
 from modelgen.build.cache import equations_digest
 from modelgen.runtime.identity import digest
-from modelgen.runtime.sweeps import checkpoint, format_1
+from modelgen.runtime.sweeps import checkpoint, format_1, size
 from modelgen.runtime.sweeps.checkpoint import Checkpoint
 
 from support import ROOT, package, trials
@@ -240,3 +240,10 @@ def test_a_huge_sweep_is_refused_at_once(tmp_path, values, times, options):
     with pytest.raises(errors.LimitError):
         package("wang").sweep(values, times, checkpoint=tmp_path / "saved", **options)
     assert not (tmp_path / "saved").exists()
+
+
+def test_a_sweep_beyond_the_machines_memory_is_refused(monkeypatch):
+    assert size._memory() > 1e8
+    monkeypatch.setattr(size, "_memory", lambda: 1e9)
+    with pytest.raises(errors.LimitError, match="needs 1.6 GB"):
+        package("wang").sweep({"tau": range(10**5)}, range(1000))

@@ -26,8 +26,9 @@ from modelgen.runtime.sweeps.dealer import Dealer
 from modelgen.runtime.sweeps.progress import Progress
 from modelgen.runtime.sweeps.result import Sweep
 from modelgen.runtime.sweeps.scheduling import run_all
+from modelgen.runtime.sweeps.size import check_memory, count_runs
 from modelgen.runtime.sweeps.summary import KEPT_EXTREMA, QUANTITIES, Summary
-from modelgen.runtime.sweeps.values import HISTORY, count_runs, read_lists, read_values
+from modelgen.runtime.sweeps.values import HISTORY, read_lists, read_values
 
 _SIMULATE_OPTIONS = list(inspect.signature(read_options).parameters)[2:]
 
@@ -137,6 +138,8 @@ def sweep(
     for name in options.keys() - set(_SIMULATE_OPTIONS):
         known = [*_SIMULATE_OPTIONS, *inspect.signature(sweep).parameters]
         raise InputError(f"sweep() has no option '{name}'. {suggest(name, known)}")
+    if checkpoint is not None and not (isinstance(checkpoint, str | PathLike) and checkpoint):
+        raise InputError(f"checkpoint is {arguments.brief(checkpoint)}. Give a folder's path.")
     checked, p = read_options(model, t, **options), model.values(params, check=False)
     lists = read_lists(model, values)
     total = count_runs(model, lists, grid)
@@ -150,6 +153,7 @@ def sweep(
                 f"transient is {transient:g}. Give a time from 0 to below the end, {end:g}."
             )
     shapes = _output_shapes(model, checked, total, trajectories, transient is not None, _extrema)
+    check_memory(model, lists, total, sum(map(math.prod, shapes.values())))
     columns, histories, shape = read_values(model, lists, grid)
     batch = _batch(model, checked, p, columns, histories)
     batch = replace(

@@ -1,37 +1,18 @@
 """Reads the values that a sweep varies."""
 
-import math
 from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from modelgen.runtime import arguments, limits
+from modelgen.runtime import arguments
 from modelgen.runtime.compiled import CompiledModel
 from modelgen.runtime.errors import InputError, LimitError, suggest
 from modelgen.runtime.results import Array
 
 HISTORY = "history"
-_BOOKKEEPING = 4  # numbers for each run
 _MOST_HISTORIES = 1_000_000  # Python reads each
-
-
-def check_runs(model: CompiledModel, runs: int, swept: int) -> None:
-    """Refuse a sweep whose table of runs alone is too large, before any memory is taken."""
-    most = limits.OUTPUT_VALUES // (len(model.parameters) + model.size + swept + _BOOKKEEPING)
-    if runs > most:
-        raise LimitError(
-            f"The sweep has {runs:,} runs; the limit for {model.name} is {most:,}. Use fewer "
-            "values or a coarser grid, or split it into several sweeps."
-        )
-
-
-def count_runs(model: CompiledModel, lists: dict[str, Any], grid: bool) -> int:
-    lengths = [arguments.length(values) for values in lists.values()]
-    runs = math.prod(max(length, 1) for length in lengths) if grid else max(lengths)
-    check_runs(model, runs, len(lists))
-    return runs
 
 
 def read_lists(model: CompiledModel, given: Any) -> dict[str, Any]:
@@ -70,6 +51,8 @@ def read_values(
     for name, values in lists.items():
         if name not in (*model.parameters, *model.states):
             histories, values = values, range(len(values))
+        if isinstance(values, range):  # numpy would unroll it number by number
+            values = float(values.start) + float(values.step) * np.arange(len(values))
         try:
             column = np.array(values, complex if np.iscomplexobj(values) else float, ndmin=1)
         except (TypeError, ValueError, OverflowError):
