@@ -7,21 +7,19 @@ from types import ModuleType
 from typing import Any
 
 from modelgen.build.pipeline import build_models
-from modelgen.runtime.errors import InputError
 from modelgen.runtime.package import OLDER_THAN_SPEC, import_package
 from modelgen.spec.model import Model
 from modelgen.spec.stored import model_of
 
 
 def load(
-    model: Model, output: str | PathLike[str] = "generated", *, portable: bool = False
+    model: Model | ModuleType, output: str | PathLike[str] = "generated", *, portable: bool = False
 ) -> ModuleType:
     """Build `model` into the folder `output` unless it is up to date, and return its package.
 
     This is `modelgen build` and the import in one call, for notebooks and scripts.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"load() takes a Model, not {model!r}. Import a built package by name.")
+    model = model_of(model)
     for error in build_models([model], Path(output), portable=portable).values():
         raise error
     with warnings.catch_warnings():  # it is what was asked for, whatever its spec says by now

@@ -12,7 +12,7 @@ from modelgen.cli import analysing, building, simulating
 from modelgen.cli.parser import Parser
 from modelgen.cli.status import exit_status
 from modelgen.runtime.errors import ModelgenError
-from modelgen.runtime.files import named_failure
+from modelgen.runtime.files import NO_ROOM, named_failure, write_failure
 from modelgen.runtime.stamp import VERSION
 
 
@@ -53,6 +53,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
         except (ModelgenError, OSError) as error:
+            if isinstance(error, OSError) and error.errno in NO_ROOM and error.strerror:
+                error = write_failure(error, error.filename or "the output")
             about_file = isinstance(error, OSError) and error.filename
             print(f"modelgen: {error}" + ". Check the path." * bool(about_file), file=sys.stderr)
             return exit_status(error)

@@ -61,7 +61,7 @@ def find_spec(name: str, output: Path) -> tuple["Model | None", list["Model"]]:
     """The model of that name and those beside it: from the file it was built from, or models/."""
     from modelgen.spec.loader import spec_files
 
-    if name.endswith(".py"):
+    if name.lower().endswith(".py"):
         if not Path(name).is_file():
             raise InputError(f"{name}: no such spec file. Check the path, or give a model's name.")
         model, models = _declared_in(Path(name).resolve(), None)

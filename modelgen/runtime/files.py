@@ -17,7 +17,7 @@ FilePath = str | os.PathLike[str]
 
 # Some spreadsheets also start a cell after a semicolon or a tab.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@\uff0b\uff0d\uff1d\uff20])")
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def _write_error(kind: type[OSError]) -> type[WriteError]:
@@ -28,6 +28,19 @@ def _write_error(kind: type[OSError]) -> type[WriteError]:
     return type("WriteError", (WriteError, kind), members)
 
 
+def write_failure(error: OSError, target: Any, outcome: str = "") -> WriteError:
+    remedy = (
+        "Free some space, or write elsewhere."
+        if error.errno in NO_ROOM
+        else "Check the path, and that it may be written."
+    )
+    named = _write_error(type(error))(
+        f"Cannot write {target}: {error.strerror or error}. {outcome}{remedy}"
+    )
+    named.errno = error.errno
+    return named
+
+
 @contextmanager
 def named_failure(target: Any, outcome: str = "") -> Iterator[None]:
     """Turn the system's refusal to write `target` into a `WriteError`."""
@@ -36,16 +49,7 @@ def named_failure(target: Any, outcome: str = "") -> Iterator[None]:
     except (WriteError, BrokenPipeError):
         raise
     except OSError as error:
-        remedy = (
-            "Free some space, or write elsewhere."
-            if error.errno in _NO_ROOM
-            else "Check the path, and that it may be written."
-        )
-        named = _write_error(type(error))(
-            f"Cannot write {target}: {error.strerror or error}. {outcome}{remedy}"
-        )
-        named.errno = error.errno
-        raise named from error
+        raise write_failure(error, target, outcome) from error
 
 
 def _is_replaceable(path: Path) -> bool:

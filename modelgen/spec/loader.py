@@ -35,7 +35,7 @@ def spec_files(paths: Sequence[Path]) -> list[Path]:
     files = []
     for path in paths:
         if path.is_dir():
-            files += sorted(file for file in path.glob("*.py") if file.name[0] not in "._")
+            files += sorted(file for file in path.glob("*.[pP][yY]") if file.name[0] not in "._")
         elif path.is_file():
             files.append(path)
         else:

@@ -101,5 +101,6 @@ def test_a_package_stands_for_its_model(tmp_path, monkeypatch):
     for function, *arguments in ((modelgen.reproduction_number, "E I"), (modelgen.well_posedness,)):
         assert repr(function(built, *arguments)) == repr(function(model, *arguments, output=BUILT))
     assert modelgen.derivation(built).entries == modelgen.derivation(model).entries
+    assert modelgen.load(built, BUILT).parameters == built.parameters
     assert "wright" in modelgen.write_report(package("wright"), "report").read_text()
     assert os.listdir() == ["report"]

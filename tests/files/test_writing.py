@@ -6,6 +6,7 @@ import io
 import os
 import pickle
 import stat
+import sys
 from dataclasses import replace
 
 import pytest
@@ -13,7 +14,7 @@ import pytest
 from modelgen import errors
 from modelgen.runtime.files import as_text, replacing, write_files
 
-from support import package
+from support import BUILT, package
 
 
 def fill_the_disk(monkeypatch, after=0):
@@ -34,6 +35,23 @@ def test_a_full_disk_leaves_the_old_table(tmp_path, monkeypatch):
         runs.to_csv(path)
     assert caught.value.errno == errno.ENOSPC
     assert path.read_text() == "old" and os.listdir(tmp_path) == ["runs.csv"]
+
+
+def test_a_full_disk_leaves_the_old_figure(tmp_path, monkeypatch, command):
+    name, path = package("wang").name, tmp_path / "run.svg"
+    path.write_text("old")
+    fill_the_disk(monkeypatch)
+    status, _, message = command("simulate", name, "-o", BUILT, "--plot", path)
+    assert status == 1 and "run.svg: No space" in message and path.read_text() == "old"
+
+
+def test_a_full_disk_under_the_standard_output(monkeypatch, command):
+    def write(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    name = package("wang").name
+    monkeypatch.setattr(sys.stdout, "write", write)
+    assert "the output: No space" in command("analyze", name, "-o", BUILT)[2]
 
 
 def test_files_that_belong_together_are_replaced_together(tmp_path, monkeypatch):
