@@ -122,3 +122,11 @@ def test_scans_and_designs_do_not_trust_the_average_at_a_resonance():
     assert not found and found.undecided
     with pytest.raises(errors.GoalError, match="under the forcing it is unstable"):
         m.design({"a": (1, 2)})
+
+
+@pytest.mark.filterwarnings("ignore:.*resonance")
+def test_a_narrow_tongue_is_found_in_a_wide_range():
+    m, params = package("swing"), {"a": 0.25}
+    assert m.stability(params=params | {"stiffness": 0.2}).verdict == "unstable"
+    with pytest.warns(errors.ModelgenWarning, match="Undecided.*Floquet"):
+        assert not m.stable_intervals("stiffness", (0.1, 5), params=params)

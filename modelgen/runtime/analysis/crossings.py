@@ -20,8 +20,6 @@ from modelgen.runtime.compiled import CompiledModel, Params, with_value
 from modelgen.runtime.errors import AnalysisError, InputError, KinkError, NoEquilibriumError, warn
 from modelgen.runtime.results import Array
 
-FLOQUET_PROBES = 5  # in each interval
-
 
 def checked_range(
     model: CompiledModel, p: Array, index: int, bounds: Any, *, infinite: bool = False
@@ -65,10 +63,8 @@ def anchor_in(
     raise failure
 
 
-def scan_from(
-    anchor: Point, index: int, low: float, high: float, modes: Modes, probes: int = 1
-) -> Scan:
-    """Each verdict is confirmed by a root count, and under forcing by `probes` Floquet spectra."""
+def scan_from(anchor: Point, index: int, low: float, high: float, modes: Modes) -> Scan:
+    """Each verdict is confirmed by a root count, and under forcing by Floquet multipliers."""
     problem = DelayProblem.of(anchor, index)
     if problem and (high == np.inf or not problem.unwieldy):
         found = scan_delay(problem, low, high, modes)
@@ -84,7 +80,7 @@ def scan_from(
         if found.doubts[0].reason == ON_AXIS:
             raise undecidable(anchor)
         raise AnalysisError(f"{anchor.model.name}: {found.undecided()[0].sentence(found.name)}")
-    return confirmed_under_forcing(found, probes)
+    return confirmed_under_forcing(found)
 
 
 def scan(
@@ -100,7 +96,7 @@ def scan(
     index, p = model.index(parameter), model.values(params, check=False)
     low, high = checked_range(model, p, index, bounds, infinite=infinite)
     anchor = anchor_in(model, p, index, low, high, near)
-    found = scan_from(anchor, index, low, high, Modes.of(model, max_mode), FLOQUET_PROBES)
+    found = scan_from(anchor, index, low, high, Modes.of(model, max_mode))
     if found.doubts:  # a plain list of what was found would not show it
         warn(
             f"{model.name}: "

@@ -11,13 +11,14 @@ from modelgen.runtime.analysis.floquet import multipliers_of
 from modelgen.runtime.analysis.growth import is_at_rest, measure_growth
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.point import Point
-from modelgen.runtime.analysis.resonance import matrices_in_time
+from modelgen.runtime.analysis.resonance import matrices_in_time, resonant_values, roots_along
 from modelgen.runtime.analysis.scans import Doubt, Scan
 from modelgen.runtime.errors import AnalysisError, LimitError
 
 _ON_CIRCLE = 1e-7  # multipliers are converged to about 1e-8
 _MOST_MULTIPLIERS = 160
-_MOST_VERDICTS = 12
+_MOST_VERDICTS = 40
+_PROBES = (np.array([2, 0, 4, 1, 3]) + 0.4871) / 5  # shares of an interval
 
 
 @dataclass(frozen=True)
@@ -83,15 +84,22 @@ def _by_multipliers(point: Point, modes: Modes, period: float) -> Forced:
     return Forced(verdict, note, outside, complex(multipliers[0]), int(own_modes[0]))
 
 
-def confirmed_under_forcing(scan: Scan, probes: int) -> Scan:
+def confirmed_under_forcing(scan: Scan) -> Scan:
     """A verdict on the averaged system becomes undecided where the multipliers contradict it."""
-    if not (probes and scan.anchor.model.averaged) or scan.anchor.linear.fractional:
+    if not scan.anchor.model.averaged or scan.anchor.linear.fractional:
         return scan
     doubts, point = list(scan.doubts), scan.anchor
-    for run in list(verdicts(scan.pieces))[:_MOST_VERDICTS]:
+    for number, run in enumerate(verdicts(scan.pieces)):
         low, claim = run[0].low, "unstable" if run[0].unstable else "stable"
+        if number == _MOST_VERDICTS:
+            reason = "there are too many windows to check each under the forcing"
+            doubts.append(Doubt(low, scan.exists[1], reason))
+            break
         high = run[-1].high if run[-1].high < np.inf else low + 30 / scan.anchor.linear.unit
-        for value in low + (high - low) * (np.arange(probes) + 0.4871) / probes:
+        values = list(low + (high - low) * _PROBES)
+        if claim == "stable":
+            values += resonant_values(roots_along(scan, low, high), scan.index)
+        for value in values:
             point = point_along(point, scan.index, value)
             truth = forced_verdict(point, scan.modes, claim) if has_multipliers(point) else None
             if truth and truth.multiplier is not None and truth.verdict not in (claim, "undecided"):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.analysis.crossings import FLOQUET_PROBES, scan_from
+from modelgen.runtime.analysis.crossings import scan_from
 from modelgen.runtime.analysis.delay_scan import DelayProblem
 from modelgen.runtime.analysis.forced import forced_verdict, has_multipliers
 from modelgen.runtime.analysis.modes import Modes
@@ -62,7 +62,7 @@ class Goal:
             if not confirmed:
                 return estimate
             high = low + 1.5 * (estimate - low) if estimate < np.inf else np.inf
-        found = scan_from(point, self.delay, low, high, self.modes, FLOQUET_PROBES * confirmed)
+        found = scan_from(point, self.delay, low, high, self.modes)
         first = next((piece for piece in found.pieces if piece.low == low), None)
         margin = first.high if first and not first.unstable else low
         for part in found.undecided():

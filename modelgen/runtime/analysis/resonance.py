@@ -1,5 +1,8 @@
 """Warns where averaging a periodic model misleads."""
 
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
 import numpy as np
 
 from modelgen.runtime.analysis.averaging import common_period, quadrature
@@ -62,17 +65,41 @@ def warn_of_resonance(point: Point, root: complex | None, mode: int = 0) -> bool
     return True
 
 
+def roots_along(
+    found: Scan, low: float, high: float
+) -> Iterator[tuple[Point, complex | None, int]]:
+    """The equilibrium, its rightmost root and that root's mode, at even steps inside a range."""
+    point = found.anchor
+    for value in np.linspace(low, high, 33).clip(*(low + (high - low) * np.array([1e-3, 0.999]))):
+        point = point_along(point, found.index, value)
+        yield point, *found.modes.rightmost(point.linear)
+
+
+def resonant_values(
+    samples: Iterable[tuple[Point, complex | None, int]], index: int
+) -> list[float]:
+    """Where twice the root's frequency is a harmonic of the forcing: the middle of each tongue."""
+    ratios = [
+        (point.p[index], abs(root.imag) * (common_period(point.model, point.p) or 0) / np.pi)
+        for point, root, _ in samples
+        if root is not None
+    ]
+    return [
+        float(start + (end - start) * (harmonic - first) / (last - first))
+        for (start, first), (end, last) in pairwise(ratios)
+        for harmonic in range(1, _MOST_HARMONICS + 1)
+        if (first < harmonic) != (last < harmonic)
+    ]
+
+
 def warn_along(found: Scan) -> None:
     """Look for a resonance at the thresholds, and throughout the stable intervals."""
-    point = found.anchor
     for crossing in found.crossings():
         if not crossing.unstable and warn_of_resonance(
-            point_of(point.model, crossing), 1j * crossing.omega, crossing.mode
+            point_of(found.anchor.model, crossing), 1j * crossing.omega, crossing.mode
         ):
             return
     for low, high in found.intervals()[:4]:
         high = low + 30 / found.anchor.linear.unit if high == np.inf else high
-        for value in np.linspace(low, high, 34)[1:-1]:
-            point = point_along(point, found.index, value)
-            if warn_of_resonance(point, *found.modes.rightmost(point.linear)):
-                return
+        if any(warn_of_resonance(*sample) for sample in roots_along(found, low, high)):
+            return
