@@ -1,5 +1,6 @@
 """Crossings in any parameter: follows the equilibrium, and tracks the roots of each mode on it."""
 
+from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
@@ -18,14 +19,28 @@ from modelgen.runtime.analysis.tracking import Tracker, too_much_work
 _FEW_ROOTS = 100
 
 
+def work_up_to(nodes: list[Node]) -> Iterator[tuple[Node, float]]:
+    """An estimate of how many roots a scan locates on its way from the first node to each.
+
+    A step locates all watched roots. It takes one for each root that joins them, and one for each
+    radian by which a varying delay turns the fastest.
+    """
+    work, before, delay = 0.0, 0.0, nodes[0].linears(0)[0].longest
+    for node in nodes:
+        linear, pairs = node.linears(0)[0], 0.0
+        if linear.frequency_bound() * linear.longest > _FEW_ROOTS:
+            pairs = count_near(linear, band(linear))[0] / 2
+            turn = np.pi * (pairs + before) * abs(1 - delay / linear.longest)
+            work += abs(pairs**2 - before**2) * (node is not nodes[0]) + (4 + turn) * pairs
+        before, delay = pairs, linear.longest
+        yield node, work
+
+
 def _check_work(nodes: list[Node]) -> None:
-    """Each root that joins the watched ones takes a step, and each step locates them all."""
-    probes = [nodes[at].linears(0)[0] for at in np.linspace(len(nodes) - 1, 0, 6).astype(int)]
-    if max(linear.frequency_bound() * linear.longest for linear in probes) > _FEW_ROOTS:
-        pairs = np.array([count_near(linear, band(linear))[0] for linear in probes]) / 2
-        work = len(nodes) * pairs.mean() + np.abs(np.diff(pairs**2)).sum()
+    probes = [nodes[at] for at in np.unique(np.linspace(0, len(nodes) - 1, 8).astype(int))]
+    for _, work in work_up_to(probes):
         if work > limits.TRACKED_ROOTS:
-            raise too_much_work(f"about {work:.2g}")
+            raise too_much_work(f"over {work:.2g}")
 
 
 def scan_branch(anchor: Point, index: int, low: float, high: float, modes: Modes) -> Scan:

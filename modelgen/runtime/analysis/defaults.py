@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.analysis.branch import follow
+from modelgen.runtime.analysis.branch_scan import work_up_to
 from modelgen.runtime.analysis.delay_scan import DelayProblem, scan_delay
 from modelgen.runtime.analysis.events import Crossing, Crossings
 from modelgen.runtime.analysis.frequencies import Family
@@ -15,8 +16,10 @@ from modelgen.runtime.analysis.nodes import Node
 from modelgen.runtime.analysis.point import Point
 from modelgen.runtime.compiled import CompiledModel, stack, with_value
 from modelgen.runtime.errors import AnalysisError, InputError, LimitError
+from modelgen.runtime.results import show
 
 _MOST_DOUBLINGS = 24
+_MOST_WORK = 20_000  # roots to locate, which take about ten seconds
 _SETTLED = 1e-4  # the change of the Jacobians over a doubling of the delay, in their own size
 
 
@@ -39,8 +42,13 @@ def chosen_parameter(model: CompiledModel, parameter: Any) -> str:
     raise InputError(f"No parameter of {model.name} is a delay. Name the parameter to vary.")
 
 
-def default_range(point: Point, name: str, modes: Modes) -> tuple[float, float]:
-    """For a delay, a range that shows the first crossing of each family and every switch."""
+def default_range(
+    point: Point, name: str, modes: Modes, notes: list[str] | None = None
+) -> tuple[float, float]:
+    """For a delay, a range that shows the first crossing of each family and every switch.
+
+    If that holds too many roots, it is cut short with a remark in `notes`.
+    """
     model, index = point.model, point.model.index(name)
     value, problem = float(point.p[index]), DelayProblem.frozen(point, index)
     plain = 4 * value or 10 / point.linear.unit
@@ -53,8 +61,26 @@ def default_range(point: Point, name: str, modes: Modes) -> tuple[float, float]:
     if index in model.code.PURE_DELAYS:
         high = _past_the_windows(problem, modes)
         return 0.0, _rounded_up(max(high, 2 * value)) if high else plain
-    far = _past_the_changes(Node(point, index), modes, plain)
-    return 0.0, _rounded_up(far) if far > plain else plain
+    nodes, far = _past_the_changes(Node(point, index), modes, plain)
+    reach = _affordable(nodes, far)
+    high = _rounded_up(reach) if reach > plain else plain
+    if high < far and notes is not None:
+        notes.append(
+            f"Stability may switch again for {name} in {show((high, _rounded_up(far)))}, where "
+            "there are very many roots to follow. Give a range to search a part of that."
+        )
+    return 0.0, high
+
+
+def _affordable(nodes: list[Node], far: float) -> float:
+    reach = nodes[0].value
+    with suppress(AnalysisError, LimitError):
+        for node, work in work_up_to([node for node in nodes if node.value <= max(far, reach)]):
+            if work > _MOST_WORK:
+                return reach
+            reach = node.value
+        return far
+    return reach
 
 
 def _rounded_up(value: float) -> float:
@@ -96,31 +122,35 @@ def _character(node: Node, modes: Modes) -> tuple[int, bool]:
     return len(_families(problem, modes)), bool(sign > 0)
 
 
-def _past_the_changes(start: Node, modes: Modes, reach: float) -> float:
-    """Follows coefficients that depend on the delay until they settle or the equilibrium ends."""
-    node, far, change = start, 0.0, 0.0
+def _past_the_changes(start: Node, modes: Modes, reach: float) -> tuple[list[Node], float]:
+    """Follows coefficients that depend on the delay until they settle or the equilibrium ends.
+
+    Returns the way there, and the value past which stability stays as it is.
+    """
+    nodes, far, change = [start], 0.0, 0.0
     with suppress(AnalysisError, LimitError):
         character = _character(start, modes)
         for _ in range(_MOST_DOUBLINGS):
-            if node.point.model.problems(with_value(node.point.p, node.index, reach)):
+            if start.point.model.problems(with_value(start.point.p, start.index, reach)):
                 break
-            nodes, end = follow(node, reach, 3 * reach)
+            before = nodes[-1].point
+            fresh, end = follow(nodes[-1], reach, 3 * reach)
+            nodes, reach = nodes + fresh, 2 * reach
             if end is not None:
-                return 1.05 * end.value
-            for fresh in nodes:
-                if character != (character := _character(fresh, modes)):
-                    far = 1.05 * fresh.value
-            before, node, reach = node.point.linear, [node, *nodes][-1], 2 * reach
-            moved = np.abs(node.point.linear.matrices - before.matrices).sum(axis=0)
+                return nodes, 1.05 * end.value
+            for node in fresh:
+                if character != (character := _character(node, modes)):
+                    far = 1.05 * node.value
+            moved = np.abs(nodes[-1].point.linear.matrices - before.linear.matrices).sum(axis=0)
             earlier, change = change, float(spectral_radius(moved))
-            exhausted = (np.abs(node.point.x) < 1e-30 * np.abs(start.point.x)).any()
+            exhausted = (np.abs(nodes[-1].point.x) < 1e-30 * np.abs(start.point.x)).any()
             if exhausted or change <= min(0.6 * earlier, _SETTLED * start.point.linear.unit):
                 break
         if character[0]:  # crossings go on for ever, as with a plain delay
-            problem = DelayProblem.frozen(node.point, node.index)
+            problem = DelayProblem.frozen(nodes[-1].point, start.index)
             assert problem is not None
             far = max(far, _past_the_windows(problem, modes))
-    return far
+    return nodes, far
 
 
 def first_threshold(crossings: Crossings) -> Crossing | None:

@@ -1,9 +1,7 @@
 """`analyze`: the usual analyses in one result."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from modelgen.runtime.analysis.comparison import (
@@ -23,14 +21,11 @@ from modelgen.runtime.analysis.events import Crossings, StableIntervals, Undecid
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.normal_form import NormalForm
 from modelgen.runtime.analysis.notes import chosen_among, notes_on
-from modelgen.runtime.analysis.scans import Scan
 from modelgen.runtime.analysis.search import operating_point
 from modelgen.runtime.analysis.stability import Dispersion, Stability, dispersion, stability_of
 from modelgen.runtime.compiled import CompiledModel, Params
 from modelgen.runtime.errors import AnalysisError, LimitError
-from modelgen.runtime.results import Result, Table, result, show
-
-_MOST_SHORTENINGS = 12
+from modelgen.runtime.results import Result, Table, result
 
 
 @result
@@ -73,24 +68,6 @@ class Analysis(Result):
         return tables + [Table("Notes", notes=last)] * bool(last)
 
 
-def _as_far_as_possible(
-    run: Callable[[tuple[float, float]], Scan], bounds: tuple[float, float], notes: list[str]
-) -> Scan:
-    """A default range that holds too many roots is shortened."""
-    low, high = bounds
-    for shortenings in range(_MOST_SHORTENINGS):
-        with suppress(LimitError):
-            found = run((low, high))
-            if shortenings:
-                notes.append(
-                    f"Stability may switch again for {found.name} in {show((high, bounds[1]))}, "
-                    "where there are too many roots to follow."
-                )
-            return found
-        high = low + (high - low) / 2
-    return run(bounds)
-
-
 def analyze(
     model: CompiledModel,
     parameter: Any = None,
@@ -105,7 +82,8 @@ def analyze(
     `parameter` is the delay by default, and `bounds` a range that shows each family of crossings
     and every switch of stability.
     """
-    point, modes, notes = operating_point(model, params, near), Modes.of(model, max_mode), []
+    point, modes = operating_point(model, params, near), Modes.of(model, max_mode)
+    notes: list[str] = []
     stability = stability_of(point, modes)
     name = delay_parameter(model) if parameter is None else chosen_parameter(model, parameter)
     crossings = intervals = form = comparison = None
@@ -117,12 +95,8 @@ def analyze(
         notes.append("No parameter is a delay. Name a parameter and its range to get crossings.")
     else:
         try:
-            run = partial(scan, model, name, params=params, near=near, max_mode=max_mode)
-            if bounds is None:
-                found = _as_far_as_possible(run, default_range(point, name, modes), notes)
-            else:
-                found = run(bounds)
-            bounds = found.bounds
+            bounds = default_range(point, name, modes, notes) if bounds is None else bounds
+            found = scan(model, name, bounds, params, near, max_mode)
             crossings, intervals = found.crossings(), found.intervals()
             form = normal_form_or_reason(
                 model, first_threshold(crossings) or next(iter(crossings), None)
