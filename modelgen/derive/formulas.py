@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import count
+from types import ModuleType
 
 import sympy
 
@@ -12,9 +13,9 @@ from modelgen.derive.multilinear import DIRECTIONS, Form, direction
 from modelgen.derive.quasipolynomial import WAVE_NUMBER
 from modelgen.derive.switches import rejoined
 from modelgen.derive.system import System, systems_of
-from modelgen.runtime.errors import InputError
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.spec.model import Model
+from modelgen.spec.stored import model_of
 from modelgen.spec.symbols import Steady
 
 Definitions = Mapping[sympy.Symbol, sympy.Expr]
@@ -184,8 +185,6 @@ def _renamed(form: Form) -> Form:
     return Form(form.order, steps, tuple(value.xreplace(names) for value in form.values))
 
 
-def derivation(model: Model) -> Formulas:
+def derivation(model: Model | ModuleType) -> Formulas:
     """The linearisation, quasi-polynomial, crossing equations and multilinear forms, in sympy."""
-    if not isinstance(model, Model):
-        raise InputError(f"derivation() takes the Model of a spec, not {model!r}.")
-    return formulas_of(derive(systems_of(model)[-1]))
+    return formulas_of(derive(systems_of(model_of(model))[-1]))

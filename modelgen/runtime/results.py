@@ -4,9 +4,7 @@ import dataclasses
 import html
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from os import PathLike
-from typing import IO, Any, TypeVar, dataclass_transform
+from typing import Any, TypeVar, dataclass_transform
 
 import numpy as np
 from numpy.typing import NDArray
@@ -146,10 +144,3 @@ def plain(value: Any) -> Any:
     if isinstance(value, complex):
         return [plain(value.real), plain(value.imag)]
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def csv_target(target: str | PathLike[str] | IO[str]) -> AbstractContextManager[IO[str]]:
-    """A path opened for writing CSV, or an open file as it is."""
-    if isinstance(target, str | PathLike):
-        return open(target, "w", newline="", encoding="utf-8")
-    return nullcontext(target)
