@@ -8,9 +8,11 @@ from typing import Any
 import sympy
 from sympy.core.function import AppliedUndef
 
+from modelgen.derive.inputs import Measured, series_in
 from modelgen.derive.names import safe_stems
 from modelgen.derive.periods import forcing_periods
 from modelgen.derive.switches import Splitter, Switch, real_or_nan
+from modelgen.runtime.series import Samples
 from modelgen.spec import symbols as spec
 from modelgen.spec.expressions import delay_of, symbols_outside_calls
 from modelgen.spec.model import Model
@@ -51,6 +53,8 @@ class System:
     equations: tuple[sympy.Expr, ...]
     switches: tuple[Switch, ...]
     pulses: tuple[Pulse, ...]
+    series: tuple[Samples, ...]  # of the whole lineage
+    readings: tuple[Measured, ...]  # of these, in the equations
     periods: tuple[sympy.Expr, ...] | None  # empty if autonomous, None if not periodic
     history: tuple[sympy.Expr, ...]
     orders: tuple[sympy.Expr, ...]  # empty for an ordinary model
@@ -179,8 +183,10 @@ def systems_of(model: Model) -> list[System]:
         for state, stem in zip(model.states, stems, strict=True):
             value = spec.Steady(f"{state.name}*{level}", real=True)
             constants[value] = sympy.Symbol(f"steady{level}_{stem}")
+    calls = series_in([*equations, *model.history.values()])
+    series = tuple(dict.fromkeys(call.samples for call in calls))
     return [
-        _system(member, stems, constants, tuple(level for level in levels if level < depth))
+        _system(member, stems, constants, series, tuple(level for level in levels if level < depth))
         for depth, member in enumerate(lineage)
     ]
 
@@ -189,6 +195,7 @@ def _system(
     model: Model,
     stems: list[str],
     constants: dict[sympy.Symbol, sympy.Symbol],
+    series: tuple[Samples, ...],
     steady_levels: tuple[int, ...],
 ) -> System:
     states = tuple(sympy.Symbol(f"x_{stem}") for stem in stems)
@@ -203,6 +210,8 @@ def _system(
         safe[call] = sympy.Symbol(f"lag{delay}_{stems[state]}")
         lags.append(Variable(safe[call], state, delay))
 
+    for call in series_in([*written, *model.history.values()]):
+        safe[call] = Measured(series.index(call.samples), call.args[0].xreplace(safe))
     rename = Rewriter(safe, build=_unsimplified)
 
     def plain(expressions: Iterable[sympy.Expr]) -> tuple[sympy.Expr, ...]:
@@ -227,6 +236,8 @@ def _system(
         equations=equations,
         switches=split.switches,
         pulses=tuple(pulses),
+        series=series,
+        readings=plain(series_in(written)),
         periods=None if periods is None else plain(periods),
         history=plain(model.history.values()),
         orders=plain(model.order.values()),

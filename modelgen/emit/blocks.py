@@ -6,6 +6,7 @@ from functools import cached_property
 
 import sympy
 
+from modelgen.derive.linear import derivative
 from modelgen.derive.multilinear import DIRECTIONS, Assignment, Form, defined_at_zero, direction
 from modelgen.derive.switches import Switch
 from modelgen.derive.system import TIME, System
@@ -101,6 +102,18 @@ class CythonBlocks:
         return self._body(
             sources, targets, straight_line(CythonPrinter(), system.equations, defined)
         )
+
+    def knots(self) -> str:
+        """Lowers `knot` to the first point of a series beyond the time `after`."""
+        call, after = sympy.Function("knot_after"), sympy.Symbol("after")
+        knots = [
+            call(sympy.Symbol(str(index)), derivative(time, TIME), time.xreplace({TIME: 0}), after)
+            for index, time in (reading.args for reading in self.system.readings)
+        ]
+        lowered = [sympy.Function("smaller")(sympy.Symbol("knot"), knot) for knot in knots]
+        sources = {p: f"p[{n}]" for n, p in enumerate(self.system.constants)}
+        code = straight_line(CythonPrinter(), lowered, {})
+        return self._body(sources, ["knot ="] * len(knots), code)
 
     def at_rest(self, targets: Sequence[str], outputs: Iterable[sympy.Expr]) -> str:
         system = self.system

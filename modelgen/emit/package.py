@@ -16,6 +16,7 @@ import sympy
 from modelgen.derive.crossing import OMEGA
 from modelgen.derive.derivation import Derivation
 from modelgen.derive.inner_terms import inner_terms
+from modelgen.derive.inputs import Measured
 from modelgen.derive.linear import magnitude
 from modelgen.derive.rounding import rounding_sizes
 from modelgen.derive.system import SPACE, TIME, System
@@ -23,6 +24,7 @@ from modelgen.emit.blocks import CythonBlocks, PythonBlocks, unpack
 from modelgen.emit.printer import LAPLACE, wrapped
 from modelgen.emit.tableau import dop853
 from modelgen.runtime import api, functions
+from modelgen.runtime.series import series_file
 from modelgen.runtime.stamp import KERNELS, TEMPLATES
 from modelgen.spec.symbols import PositiveState
 
@@ -70,6 +72,8 @@ def package_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
     }
     for level, base in enumerate(bases):
         sources[f"analysis_base{level}.py"] = _analysis(base, own.system, level)
+    for index, samples in enumerate(own.system.series):
+        sources[series_file(index)] = samples.as_text()
     sources[KERNEL_SOURCE] = text = _kernel(derivations)
     for name in re.findall(r'^include "(.+)"', text, re.MULTILINE):
         sources[name] = (KERNELS / name).read_text(encoding="utf-8")
@@ -90,6 +94,11 @@ def _analysis(derivation: Derivation, top: System, level: int) -> str:
         history_in_time=any(value.has(TIME) for value in system.history),
         history_in_space=any(value.has(SPACE) for value in system.history),
         pulse_timing=[value for pulse in system.pulses for value in (pulse.period, pulse.width)],
+        series_uses=[(reading, False) for reading in system.readings]
+        + [
+            (reading, True)
+            for reading in sympy.ordered(sympy.Tuple(*system.history).atoms(Measured))
+        ],
         kinks=system.kinks,
         inner_terms=inner_terms(system),
         magnitude=magnitude,
@@ -146,6 +155,7 @@ def _kernel(derivations: Sequence[Derivation]) -> str:
         timed_switches=[s.kind == "sign" and s not in kinks for s in system.switches],
         lanes=_LANES if small and not system.switches else 1,
         right_hand_side=CythonBlocks(system).right_hand_side(),
+        knots=CythonBlocks(system).knots(),
         rounding_sizes=lambda: CythonBlocks(
             replace(system, equations=rounding_sizes(system))
         ).right_hand_side(),

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import sympy
 from sympy.core.function import AppliedUndef
 
+from modelgen.derive.inputs import Measured
 from modelgen.runtime import functions
 from modelgen.runtime.errors import BuildError
 
@@ -46,6 +47,7 @@ class PythonPrinter:
 
     renamed = {"Choose": "choose", "Size": "size", "Abs": "size", "PulseTrain": "pulse_train"}
     not_finite = {"inf": "inf", "-inf": "-inf", "nan": "nan"}
+    reading = "SERIES[{}]({})"
 
     def operation(self, node: Any, code: Operands) -> Code:
         if node.is_Symbol:
@@ -58,6 +60,8 @@ class PythonPrinter:
             return self._product(node, code)
         if node.is_Pow:
             return self._power(node, code)
+        if isinstance(node, Measured):
+            return Code(self.reading.format(node.args[0], code(node.args[1]).text))
         name, arguments = type(node).__name__, ", ".join(code(x).text for x in node.args)
         if name in _RECIPROCALS:
             return Code(f"1.0/{_RECIPROCALS[name]}({arguments})", PRODUCT)
@@ -126,6 +130,7 @@ class CythonPrinter(PythonPrinter):
 
     renamed = PythonPrinter.renamed | {"Size": "fabs", "Abs": "fabs", "gamma": "tgamma"}
     not_finite = {"inf": "INFINITY", "-inf": "-INFINITY", "nan": "NAN"}
+    reading = "measured({}, {})"
 
     def _whole(self, number: int) -> str:
         return str(float(number))

@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from modelgen.runtime import limits
 from modelgen.runtime.errors import SpecError, suggest
+from modelgen.spec.measured import SERIES_HINT
 from modelgen.spec.origin import Origin
 from modelgen.spec.rewriting import Rewriter
 from modelgen.spec.symbols import PulseTrain, State, Steady, space, t
@@ -150,7 +151,7 @@ class Scope:
         if name not in self.states:
             raise self.origin.error(
                 f"{place} uses {call}, but '{name}' has no equation. Add one, or check the name. "
-                + suggest(name, self.states),
+                + f"{suggest(name, self.states)} {SERIES_HINT}",
                 name,
             )
         if len(call.args) != 1:

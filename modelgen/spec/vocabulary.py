@@ -9,8 +9,9 @@ from sympy.core.relational import Relational
 from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import BooleanAtom
 
+from modelgen.spec.measured import SERIES_HINT, Series
 from modelgen.spec.rewriting import Rewriter
-from modelgen.spec.symbols import PulseTrain, State, space, t
+from modelgen.spec.symbols import PulseTrain, State, Steady, space, t
 
 SMOOTH_FUNCTIONS = (
     "exp log sin cos tan cot sec csc asin acos atan sinh cosh tanh coth sech csch "
@@ -23,7 +24,7 @@ _CONDITIONS = (*_LOGIC, BooleanAtom, Relational)
 _KNOWN_NODES = (
     *(getattr(sympy, name) for name in f"{SMOOTH_FUNCTIONS} {SWITCHING_FUNCTIONS}".split()),
     *(sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Number, sympy.NumberSymbol),
-    *(*_CONDITIONS, ExprCondPair, AppliedUndef, PulseTrain),
+    *(*_CONDITIONS, ExprCondPair, AppliedUndef, PulseTrain, Series),
 )
 _OF_THE_RECIPROCAL = {
     sympy.acot: sympy.atan,
@@ -83,6 +84,13 @@ def _fault(node: Any) -> str | None:
         return _of_calculus(node)
     if isinstance(node, AppliedUndef) and len(node.args) == 2 and _reads_a_state(node):
         return f"uses {node}, a state at a position. A state takes the time alone. {_LOCAL}"
+    if isinstance(node, Series) and not _is_linear_in_time(node.args[0]):
+        return (
+            f"reads a series at {node.args[0]}. Its time must be linear in t, with numbers and "
+            "parameters as the coefficients, as in u(t - tau)."
+        )
+    if isinstance(node, AppliedUndef) and hasattr(node, "_imp_"):
+        return f"uses {node}, a Python function, which cannot be compiled. {SERIES_HINT}"
     if isinstance(node, sympy.Xor):
         return f"holds {node}: {POWER_HINT}"
     if isinstance(node, sympy.DiracDelta):
@@ -103,7 +111,7 @@ def _fault(node: Any) -> str | None:
     if node.is_Number and not math.isfinite(node):
         return f"holds {sympy.Float(node, 3)}, which is too large for floating point. Rescale it."
     if isinstance(node, sympy.Piecewise) and node.args[-1].cond != sympy.true:
-        return "has a Piecewise that may have no value. End it with (value, True)."
+        return f"has a Piecewise that may have no value. End it with (value, True). {SERIES_HINT}"
     conditions = node.args if isinstance(node, _LOGIC) else ()
     for condition in [node.cond] if isinstance(node, ExprCondPair) else conditions:
         if condition.is_Symbol:
@@ -111,6 +119,15 @@ def _fault(node: Any) -> str | None:
     if isinstance(node, Relational) and any(isinstance(side, _CONDITIONS) for side in node.args):
         return f"compares conditions, in {node}. Join them with &, | and ~."
     return None
+
+
+def _is_linear_in_time(time: sympy.Expr) -> bool:
+    switching = (getattr(sympy, name) for name in SWITCHING_FUNCTIONS.split())
+    clocks = [symbol for symbol in time.free_symbols if symbol.name == t.name]
+    if not clocks or time.has(State, AppliedUndef, PulseTrain, Series, Steady, *switching):
+        return False
+    in_space = any(symbol.name == space.name for symbol in time.free_symbols)
+    return not (in_space or any(time.diff(clock).has(*clocks) for clock in clocks))
 
 
 def _reads_a_state(node: sympy.Basic) -> bool:
