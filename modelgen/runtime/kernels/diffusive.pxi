@@ -318,7 +318,8 @@ cdef bint run_batch(Batch* batch) noexcept nogil:
     field.rows = <double*>calloc(ROWS*field.channels + (LAGS + 4)*points, sizeof(double))
     allocated = open_transform(&field.transform, points - 1, batch.dirichlet) and field.rows != NULL
     if field.local:
-        allocated &= open_transform(&field.stretch, min(points - 1, STRETCH), False)
+        allocated &= open_transform(&field.cosines[0], points - 1, False)
+        allocated &= open_transform(&field.cosines[1], min(points - 1, STRETCH), False)
     if allocated:
         field.lags = row_of(field, ROWS)
         field.squares = field.lags + LAGS*points
@@ -327,7 +328,8 @@ cdef bint run_batch(Batch* batch) noexcept nogil:
     while allocated and claim_run(batch, &index):
         march(field, batch, index)
     close_transform(&field.transform)
-    close_transform(&field.stretch)
+    close_transform(&field.cosines[0])
+    close_transform(&field.cosines[1])
     free(field.rows)
     free(field)
     return allocated

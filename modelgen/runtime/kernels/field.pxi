@@ -33,7 +33,7 @@ cdef struct Field:
     Run run
     Control control
     Transform transform
-    Transform stretch  # a shorter one, for the weights of the local scheme
+    Transform cosines[2]  # for the local scheme's weights: on the whole grid, and on a stretch
     Species species[STATES]
     bint local
     Py_ssize_t points

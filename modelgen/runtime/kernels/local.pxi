@@ -46,12 +46,11 @@ cdef bint needs_weights(const Field* field, Py_ssize_t state) noexcept nogil:
 cdef void fill_weights(Field* field, Py_ssize_t state) noexcept nogil:
     # Each row of the state's phi table gets the sum of its weights, and then those by distance.
     # They are the flow's response to a single point, for which a short stretch of grid is enough.
-    cdef bint short = usual_reach(field, state) < 0.5*field.stretch.cells
-    cdef Transform even = field.stretch if short else field.transform
+    cdef bint short = usual_reach(field, state) < 0.5*STRETCH
+    cdef const Transform* even = &field.cosines[short]
     cdef Py_ssize_t row, reach, mode, cells = even.cells
     cdef double* weights
     cdef double total
-    even.odd = False
     for mode in range(cells + 1):
         field.padded[mode] = field.squares[mode*((field.points - 1)//cells)]
     fill_phi_table(
@@ -61,7 +60,7 @@ cdef void fill_weights(Field* field, Py_ssize_t state) noexcept nogil:
     for row in range(QUARTERS*PHIS):
         weights = part_of(field, PHI_TABLE + row, state)
         total, reach = weights[0], cells if field.species[state].rate else 0
-        apply_transform(&even, weights, weights, 1.0/cells)
+        apply_transform(even, weights, weights, 1.0/cells)
         weights[0], weights[cells] = total, 0.5*weights[cells]
         while reach and not fabs(weights[reach]) > DBL_EPSILON*total:
             reach -= 1

@@ -3,6 +3,8 @@
 
 cdef enum:
     PADDING = 72  # arrays a power of two apart would evict each other from the cache
+    FEW_CELLS = 16  # up to here a matrix is quicker than the FFT
+    ROW = 24  # of that matrix: its points, rounded up to whole vectors
 
 cdef extern from *:
     # Pointers that overlap no other argument. Without the promise the FFT does not vectorise.
@@ -15,6 +17,18 @@ cdef struct Transform:
     double* table  # the cosines and sines of the unpacking, then of each pass
     double* scratch
     void* block  # holds the scratch
+    double matrix[(FEW_CELLS + 1)*ROW]
+
+
+cdef void fill_matrix(Transform* transform) noexcept nogil:
+    cdef Py_ssize_t cells = transform.cells, row, i
+    cdef double angle, entry
+    for row in range(cells + 1):
+        for i in range(cells + 1):
+            angle = M_PI*(row*i % (2*cells))/cells
+            entry = sin(angle) if transform.odd else cos(angle)
+            entry = 0.0 if fabs(entry) < 1e-9 else entry
+            transform.matrix[row*ROW + i] = 0.5*entry if row % cells == 0 else entry
 
 
 cdef bint open_transform(Transform* transform, Py_ssize_t cells, bint odd) noexcept nogil:
@@ -28,6 +42,8 @@ cdef bint open_transform(Transform* transform, Py_ssize_t cells, bint odd) noexc
     transform.scratch = <double*>aligned(transform.block)
     for i in range(cells):
         turns[i], turns[cells + i] = cos(M_PI*i/cells), -sin(M_PI*i/cells)
+    if cells <= FEW_CELLS:
+        fill_matrix(transform)
     turns += 2*cells
     while groups:
         for multiple in range(1, 4):
@@ -126,7 +142,7 @@ cdef void unpack(
         )
 
 
-cdef void apply_transform(
+cdef void by_fft(
     const Transform* transform, const double* source, double* target, double factor
 ) noexcept nogil:
     cdef Py_ssize_t cells = transform.cells, span = 1, groups = cells//4, part
@@ -141,3 +157,33 @@ cdef void apply_transform(
     for part in range(2 if span < cells else 0):
         last_pass(data + part*(cells + PADDING), data + part*(cells + PADDING) + span, span)
     unpack(data, data + cells + PADDING, transform.table, target, cells, transform.odd, factor)
+
+
+cdef inline void by_matrix(
+    const Transform* transform, const double* source, double* target, double factor,
+    Py_ssize_t cells,
+) noexcept nogil:
+    # With one value taken out, a level state and its spectrum are exact, as they are by the FFT.
+    cdef double level = 0.0 if transform.odd else source[1]
+    cdef double sums[ROW]
+    cdef Py_ssize_t row, i
+    for i in range(cells + 8):
+        sums[i] = 0
+    for row in range(cells + 1):
+        for i in range(cells + 8):
+            sums[i] += (source[row] - level)*transform.matrix[row*ROW + i]
+    for i in range(cells + 1):
+        target[i] = factor*sums[i]
+    target[0] += factor*cells*level
+
+
+cdef void apply_transform(
+    const Transform* transform, const double* source, double* target, double factor
+) noexcept nogil:
+    # Of one state. The target may be the source.
+    if transform.cells > FEW_CELLS:
+        by_fft(transform, source, target, factor)
+    elif transform.cells == FEW_CELLS:
+        by_matrix(transform, source, target, factor, FEW_CELLS)
+    else:
+        by_matrix(transform, source, target, factor, 8)
