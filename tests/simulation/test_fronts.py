@@ -191,6 +191,18 @@ def test_a_narrow_patch_is_found_and_weighed(radius):
     assert_allclose(np.trapezoid(run["u"], run.x), 2 * radius, rtol=1e-5)
 
 
+def test_a_tiny_seed_beside_a_large_population_is_resolved():
+    def bump(t, x, width):
+        return np.exp(-x * x / (width**2 + 4 * t)) * width / np.sqrt(width**2 + 4 * t)
+
+    def exact(t, x):
+        return np.exp(t) * (bump(t, x, 3) + 1e-12 * bump(t, x - 50.3, 0.1))
+
+    params = {"r": 0, "decay": -1, "length": 70}
+    run = invade([1], lambda x: exact(0, x), params=params, x=[0, 50], rtol=1e-5)
+    assert_allclose(run["u"][0], exact(1, run.x), rtol=1e-4)
+
+
 @pytest.mark.parametrize("fast", [{"decay": 1e8}, {"settling": 1e8, "waking": 1e8}])
 def test_a_stiff_reaction_is_refused_at_once(fast):
     with pytest.raises(errors.StiffnessError) as raised:

@@ -38,10 +38,9 @@ def survey(batch: Batch) -> Survey:
     for group in batch.alike_at_start():
         history = batch.history(group[0]).whole
         earlier = history._grid if isinstance(history, Solution) else None
-        grid, values = (_continued if earlier else _probed)(batch, group[0])
-        highest[group] = mode = _highest_mode(batch, grid, values)
-        rough[group] = is_rough = _is_rough(batch, grid, values, mode)
-        means[group] = grid.mean(values[:, 0])
+        grid, values = (_continued if earlier else _closely)(batch, group[0])
+        mode, is_rough = _read(batch, grid, values) if earlier else _scan(batch, group[0], values)
+        highest[group], rough[group], means[group] = mode, is_rough, grid.mean(values[:, 0])
         if earlier and batch.options.initial is None:
             highest[group] = min(mode, earlier.cells // 2)
             rough[group] = is_rough and earlier.rough
@@ -56,7 +55,7 @@ def survey(batch: Batch) -> Survey:
     return Survey(for_history, rough, cells, jumps)
 
 
-def _cells_for(modes: Array | int) -> Array:
+def _cells_for(modes: Array | float) -> Array:
     return np.asarray(np.maximum(8, 2 ** np.ceil(np.log2(1.2 * modes + 1))))
 
 
@@ -90,42 +89,60 @@ def _snapshots(batch: Batch, run: int, grid: Grid, count: int) -> Array:
     return np.concatenate([now, before], axis=1)
 
 
-def _probed(batch: Batch, run: int) -> tuple[Grid, Array]:
-    """A grid that shows all of the history that any does, and the snapshots on it."""
+def _closely(batch: Batch, run: int) -> tuple[Grid, Array]:
+    grid = _probe(batch, _ZOOM)
+    return grid, _snapshots(batch, run, grid, _CLOSE_TIMES)
+
+
+def _scan(batch: Batch, run: int, fine: Array) -> tuple[float, bool]:
+    """As `_read`, for a history whose close snapshots are `fine`. Few need their spectrum."""
     probe, close = _probe(batch), _probe(batch, _ZOOM)
     zoom = close.cells // probe.cells
-    fine = _snapshots(batch, run, close, _CLOSE_TIMES)
     values = fine[..., ::zoom]
     # On a smooth curve the bends shrink with the square of the spacing.
     bends = [np.abs(np.diff(part, 2)).max(axis=(1, 2)) for part in (fine, values)]
-    if (bends[0] > 2 * bends[1] / zoom**2 + _tolerance(batch, values)).any():
-        return close, fine
+    is_narrow = (bends[0] > 2 * bends[1] / zoom**2 + _tolerance(batch, values)).any()
     if fine.shape[1] > 2:
         values = _snapshots(batch, run, probe, _TIMES)
-    if _cells_for(_highest_mode(batch, probe, values)) > probe.cells // 2:
-        return close, fine
-    return probe, values
+    mode, is_rough = _read(batch, probe, values)
+    if is_narrow or is_rough:
+        close_mode, is_close_rough = _read(batch, close, fine)
+        # If the close look has missed what the other saw, the grid must find it by refining.
+        mode, is_rough = close_mode, is_close_rough or close_mode < mode / 2
+    mode = max(mode, _mode_of_seeds(fine[:, 0]))
+    return mode, is_rough or bool(_cells_for(mode) > close.cells // 2)
 
 
 def _tolerance(batch: Batch, values: Array) -> Array:
-    options, sizes = batch.options, np.abs(values).max(axis=(1, 2))
-    return np.asarray(
-        max(options.rtol, 1e-11) * sizes + (options.atol if options.atol is not None else 0)
-    )
+    rtol, atol = max(batch.options.rtol, 1e-11), batch.options.atol
+    return np.asarray(rtol * np.abs(values).max(axis=(1, 2)) + (0 if atol is None else atol))
 
 
-def _is_rough(batch: Batch, grid: Grid, values: Array, mode: int) -> bool:
-    """Whether the spectrum is long, and either fills the grid or falls only like a power."""
+def _read(batch: Batch, grid: Grid, values: Array) -> tuple[float, bool]:
+    """The highest mode that matters, and whether the values are rough.
+
+    They are if the spectrum is long, and either fills the grid or falls only like a power.
+    """
+    tails = np.abs(grid.spectrum(values)[..., :0:-1]).cumsum(axis=2).max(axis=1)
+    tolerance = _tolerance(batch, values)[:, None]
+    mode, deeper = ((tails > share * tolerance).sum(axis=1).max() for share in (1, 0.03))
     cells = _cells_for(mode)
-    return bool(cells > _PROBE // 2) and bool(
-        cells > grid.cells // 2 or _highest_mode(batch, grid, values, 0.03) > 1.7 * mode
-    )
+    return mode, bool(cells > _PROBE // 2 and (cells > grid.cells // 2 or deeper > 1.7 * mode))
 
 
-def _highest_mode(batch: Batch, grid: Grid, values: Array, share: float = 1) -> int:
-    tails = np.abs(grid.spectrum(values))[..., ::-1].cumsum(axis=2)[..., ::-1]
-    matters = (tails.max(axis=1) > share * _tolerance(batch, values)[:, None]).any(axis=0)
-    return int(np.flatnonzero(np.append(True, matters[1:]))[-1])
+def _mode_of_seeds(values: Array) -> float:
+    """The mode that resolves each small peak of a population. It may grow, however small it is."""
+    mode = 0.0
+    for row in values:
+        small = 1e-3 * row.max()
+        if 0 <= row.min() < small:
+            rises = np.diff(row)
+            moving = np.flatnonzero(rises)
+            tops = moving[:-1][(rises[moving[:-1]] > 0) & (rises[moving[1:]] < 0)] + 1
+            tops = tops[(row[tops] < small) & (row[tops] > 1e-200 * small)]
+            bend = ((rises[tops - 1] - rises[tops]) / row[tops]).max(initial=0)
+            mode = max(mode, 5 / np.pi * len(row) * np.sqrt(bend))  # as for a Gaussian
+    return mode
 
 
 def _jumps(batch: Batch, run: int, grid: Grid, values: Array) -> tuple[float, ...]:
