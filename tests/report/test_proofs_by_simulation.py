@@ -160,7 +160,9 @@ def contradictions(signs, bounds, pieces, blown):
         elif finished:
             sizes = [np.abs(piece[index]).max() for piece in pieces]
             late, before = max(sizes[-5:]), max(sizes[-15:-5])
-            if late > 1.02 * claim.bound + 1e-3 and late > 0.99 * before:
+            # With memory the limit is approached like a power of t, so judge the excess's trend.
+            excess = late - claim.bound
+            if excess > 0.02 * claim.bound + 1e-3 and excess > 0.9 * (before - claim.bound):
                 yield claim
 
 
