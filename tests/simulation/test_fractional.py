@@ -112,3 +112,30 @@ def test_continuing_warns_that_the_memory_restarts():
 def test_orders_outside_the_range():
     with pytest.raises(errors.InputError, match=r"\(0, 1\]"):
         package("liu").simulate([1], params={"q": 1.2})
+
+
+def delayed_relaxation(order, rate, t):
+    """D^q x = rate*x(t - 1) with the history 1, by steps."""
+    powers = order * np.arange(1, t + 1)
+    ages = t - np.arange(len(powers))
+    return 1 + (rate ** np.arange(1, t + 1) * ages**powers / gamma(powers + 1)).sum()
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-7])
+@pytest.mark.parametrize("order", [0.05, 0.1, 0.3, 0.6])
+@pytest.mark.parametrize(
+    "times", [np.arange(1, 9), np.arange(8) + 1e-3, [2.0005, 4], np.logspace(-12, 0.5, 9)]
+)
+def test_the_error_estimate_is_honest(order, rtol, times):
+    params = {"a00": 0, "a11": 0, "b00": -0.8, "q0": order}
+    run = package("mixed_orders").simulate(times, params=params, rtol=rtol)
+    error = np.abs(run["x"] - [delayed_relaxation(order, -0.8, t) for t in times]).max()
+    assert error < 2 * run.error and error < 2 * rtol
+
+
+@pytest.mark.parametrize("width", [1e-4, 1e-6])
+def test_a_narrow_pulse_is_refined_too(width):
+    params = {"gain": -0.5, "width": width, "q0": 1}
+    assert_allclose(
+        package("fractional_pulses").simulate([5.5], params=params)["x"], np.exp(-3), atol=1e-7
+    )

@@ -269,3 +269,21 @@ def test_a_population_recovers_from_very_low_numbers():
 def test_a_gate_that_opens_and_shuts_within_a_step(width):
     run = package("switching").simulate([24 * 365], params={"gate": 1, "width": width})
     assert_allclose(run["x"], 366, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["pulses", "fractional_pulses", "diffusing_pulses"])
+def test_a_billion_pulses_are_refused(name):
+    with pytest.raises(errors.LimitError, match=r"repeats 1e\+09 times"):
+        package(name).simulate([1e6], params={"period": 1e-3, "width": 5e-4})
+
+
+def test_a_billion_pulses_spoil_no_other_run():
+    with pytest.warns(errors.ModelgenWarning, match="repeats"):
+        runs = package("pulses").sweep({"period": [1e-3, 1e4], "width": [5e-4, 1]}, [1e6])
+    assert runs.ok.tolist() == [False, True]
+
+
+def test_a_budget_that_cannot_last_is_not_spent():
+    with pytest.raises(errors.StepBudgetError, match="cannot last") as caught:
+        package("mackey_glass").simulate([1e12])
+    assert caught.value.partial.steps < 2e6

@@ -66,8 +66,9 @@ cdef inline void evaluate(Adams* adams, double time, const double* y, double* f)
     right_hand_side(time, adams.clock, y, lags, adams.p, f, 1, 1, adams.side, False)
 
 
-cdef void evaluate_guarded(Adams* adams, double* f) noexcept nogil:
+cdef bint evaluate_guarded(Adams* adams, double* f) noexcept nogil:
     # Where the rates are NaN, a state that has never been negative counts as zero at the least.
+    # Returns whether that was needed.
     cdef double y[STATES]
     cdef double lags[LAGS + 1]
     cdef double total = 0
@@ -82,6 +83,7 @@ cdef void evaluate_guarded(Adams* adams, double* f) noexcept nogil:
             if adams.own[i] and adams.run.slack[LAG_STATE[i]]:
                 lags[i] = larger(0, lags[i])
         right_hand_side(adams.end, adams.clock, y, lags, adams.p, f, 1, 1, adams.side, False)
+    return not total < INFINITY
 
 
 cdef inline double size_of(const Adams* adams, Py_ssize_t i) noexcept nogil:
@@ -95,12 +97,15 @@ cdef bint solve_corrector(Adams* adams) noexcept nogil:
     cdef double residual[STATES]
     cdef double move[STATES]
     cdef double kept, nudge, slope, worst
+    cdef bint has_root = False  # as sqrt(x) is: undefined below zero, and steep just above it
     cdef Py_ssize_t i, j
     memcpy(adams.y, adams.run.state, sizeof(adams.y))
-    for _ in range(25):
-        evaluate_guarded(adams, adams.f)
+    for _ in range(40):
+        has_root |= evaluate_guarded(adams, adams.f)
         for j in range(STATES):
             kept, nudge = adams.y[j], 1e-7*(size_of(adams, j) + fabs(adams.y[j]))
+            if has_root and kept > 0:
+                nudge = 1e-7*kept
             adams.y[j] += nudge
             evaluate_guarded(adams, shifted)
             adams.y[j] = kept
@@ -112,6 +117,8 @@ cdef bint solve_corrector(Adams* adams) noexcept nogil:
         solve_in_place(adams.jacobian, residual, move)
         worst = 0
         for i in range(STATES):
+            if has_root and adams.run.slack[i] and adams.fixed[i] > 0:
+                move[i] = larger(-0.9*adams.y[i]/size_of(adams, i), move[i])
             adams.y[i] += move[i]*size_of(adams, i)
             worst += fabs(move[i])/(1 + fabs(adams.y[i])/size_of(adams, i))
         if not worst > 1e-8:
@@ -152,15 +159,19 @@ cdef inline void correct(Adams* adams) noexcept nogil:
 cdef void settle(Adams* adams, Py_ssize_t i) noexcept nogil:
     # For a state that ends its step below its floor, or has been there.
     cdef Run* run = &adams.run
-    cdef double before = run.state[i], lowest = resting_size(run, i)
+    cdef double before = run.state[i], lowest = resting_size(run, i), reach
     cdef double y[STATES]
     cdef double f[STATES]
     cdef Py_ssize_t j
     if adams.y[i] < 0 and run.slack[i]:  # only a rate that is negative at zero takes it through
         for j in range(STATES):
-            y[j] = larger(0, adams.y[j]) if run.slack[j] else adams.y[j]
+            y[j] = larger(0, adams.y[j]) if run.slack[j] and j != i else adams.y[j]
         evaluate(adams, adams.end, y, f)
-        if f[i] >= 0 and adams.y[i] > -larger(run.slack[i], 1e-3*before):
+        # Far below zero the step is too long, which must show unless the rate is undefined there.
+        reach = larger(run.slack[i], 1e-3*before) if isfinite(f[i]) else INFINITY
+        y[i] = 0
+        evaluate(adams, adams.end, y, f)
+        if f[i] >= 0 and adams.y[i] > -reach:
             adams.y[i] = smaller(before, lowest)
         else:
             run.slack[i] = 0
@@ -207,7 +218,8 @@ cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
     cdef Run* run = &adams.run
     cdef const double* orders = batch.coefficients + STATES*index
     cdef double full, length, finest, graded = 0, anchor = 0, since = 0, stop, step, share
-    cdef double narrowest
+    cdef double close = INFINITY, output
+    cdef bint narrow
     cdef double count = 0  # steps of one size since `anchor`; adding them up would drift
     open_run(run, batch, index)
     adams.p = batch.constants + CONSTANTS*index
@@ -220,28 +232,35 @@ cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
     finest = full/256
     while finest > full*larger(0.25*(full/length)*(full/length), 1e-9):
         finest *= 0.5
-    narrowest = shortest_on_history(run)
-    open_memory(
-        &adams.memory, orders, run.state, batch.end,
-        0.25*smaller(smaller(finest, narrowest), batch.end),
-    )
+    narrow = has_narrow_history(run)
+    open_memory(&adams.memory, orders, run.state, batch.end, smaller(finest, batch.end))
+    memset(adams.f_start, 0, sizeof(adams.f_start))
     while run.status == RUNNING:
         if run.level < SMOOTH:
             graded, since = finest, run.t
             while graded < 64*resolution(run.t) and graded < full:
                 graded *= 2
+            close = close_output(run, orders, length) if run.settings.fineness > 0 else INFINITY
         elif graded < full:
             share = 2*graded/full
             if (run.t - since)*(run.t - since) >= length*length*share*share*share:
                 graded *= 2
         stop, step = next_stop(run), graded
-        if narrowest < full:
+        if close < INFINITY and run.t < since + length:
+            step = fit_to_output(run, step, since, close)
+            # Between steps, two trials could agree by the luck of their interpolation.
+            output = batch.times[run.outputs]
+            if run.t + 0.45*step < output < smaller(since + length/2, stop - step):
+                stop = output
+        if narrow:
             while step > 4*adams.step and run.level >= SMOOTH:
                 step *= 0.5
             step = fit_to_history(run, step)
         if run.t + 2*step > stop:
             step = stop - run.t if run.t + 1.001*step >= stop else 0.5*(stop - run.t)
         if step != adams.memory.step or run.level < SMOOTH:
+            if step < 0.25*adams.memory.shortest:
+                add_rates(&adams.memory, orders, adams.f_start, step)
             set_memory_step(&adams.memory, orders, step)
             anchor, count = run.t, 0
         count += 1

@@ -28,12 +28,12 @@ cdef inline double step_on(const Run* run, const double* record) noexcept nogil:
     return INFINITY
 
 
-cdef double shortest_on_history(const Run* run) noexcept nogil:
-    cdef double step = INFINITY
+cdef bint has_narrow_history(const Run* run) noexcept nogil:
     cdef Py_ssize_t index
     for index in range(run.past.count):
-        step = smaller(step, step_on(run, segment(&run.past, index)))
-    return step
+        if step_on(run, segment(&run.past, index)) < run.settings.max_step:
+            return True
+    return False
 
 
 cdef double fit_to_history(const Run* run, double step) noexcept nogil:
@@ -52,4 +52,48 @@ cdef double fit_to_history(const Run* run, double step) noexcept nogil:
             while step > allowed > 0:
                 step *= 0.5
             index += 1
+    return step
+
+
+cdef double output_after(const Run* run, double time) noexcept nogil:
+    # How long after `time` the next output comes, rounding apart.
+    cdef Py_ssize_t low = run.outputs, high = run.batch.output_count, middle
+    while low < high:
+        middle = (low + high)//2
+        if run.batch.times[middle] <= time + 4*resolution(time):
+            low = middle + 1
+        else:
+            high = middle
+    return run.batch.times[low] - time if low < run.batch.output_count else INFINITY
+
+
+cdef double close_output(const Run* run, const double* orders, double length) noexcept nogil:
+    # The distance of an output that follows this discontinuity, or an echo of it, so closely that
+    # the usual grading does not serve it. Infinite if there is none.
+    cdef double nearest = output_after(run, run.t), roughness = 0, distance, count
+    cdef Py_ssize_t j
+    for j in range(STATES):
+        roughness = larger(1 - orders[j], roughness)
+    if not nearest < roughness*length:
+        nearest = INFINITY
+    for j in range(DELAYS):
+        count = 1
+        while count <= smaller(run.settings.depth - run.level, SMOOTH):
+            distance = output_after(run, run.t + count*run.delays[j])
+            if distance < roughness*roughness*length/(4*count):
+                nearest = smaller(distance, nearest)
+            count += 1
+    # So does the end of a narrow pulse: all trials would cross it in the same few steps.
+    distance = next_stop(run) - run.t
+    return smaller(distance, nearest) if distance < length/64 else nearest
+
+
+cdef double fit_to_output(const Run* run, double step, double since, double close) noexcept nogil:
+    # Up to a close output the steps are graded on its own scale, and beyond it they grow
+    # geometrically. Their share of the distance is halved with the full step.
+    cdef double share = run.settings.fineness, age = run.t - since
+    cdef double allowed = share*larger(age, pow(close*age*age, 1.0/3))
+    allowed = larger(larger(allowed, 0.25*share*share*share*close), 2*resolution(run.t))
+    while step > allowed > 0:
+        step *= 0.5
     return step

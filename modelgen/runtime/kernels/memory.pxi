@@ -19,35 +19,53 @@ cdef struct Memory:
     double gain[3][MOST_RATES]
     double local[3][STATES]
     double step
-    Py_ssize_t count
+    double shortest  # the step that the rates suffice for
+    double span
+    double u  # of the next rate
+    Py_ssize_t used
+    Py_ssize_t count  # with the padding
+
+
+cdef void add_rates(
+    Memory* memory, const double* orders, const double* f, double step
+) noexcept nogil:
+    # The rates that so short a step needs. They have forgotten all but the last value of `f`.
+    cdef double spacing = 0.35, u, log_rate, q, weight
+    cdef Py_ssize_t i, slot
+    memory.shortest = step
+    while memory.used < MOST_RATES and memory.u < 100:
+        u = memory.u
+        log_rate, slot = u - exp(-u), 0
+        if log_rate > log(160*memory.span/step):
+            break
+        if log_rate > -30:
+            slot = memory.used
+            memory.used += 1
+            memory.rate[slot] = exp(log_rate)/memory.span
+        for i in range(STATES):
+            q = orders[i]
+            weight = exp((1 - q)*(log_rate - log(memory.span)))*(1 + exp(-u))
+            memory.weight[i][slot] += spacing*sin(M_PI*(1 - q))/M_PI*weight
+            if slot:
+                memory.value[i][slot] = f[i]/memory.rate[slot]
+        memory.u += spacing
+    memory.count = (memory.used + BLOCK - 1)//BLOCK*BLOCK
 
 
 cdef void open_memory(
     Memory* memory, const double* orders, const double* origin, double span, double shortest
 ) noexcept nogil:
-    cdef double spacing = 0.35, u = -40, log_rate, q, weight
-    cdef Py_ssize_t i, slot
+    cdef double nothing[STATES]
+    cdef Py_ssize_t i
     memset(memory, 0, sizeof(Memory))
-    memory.count = 1  # rate 0 collects all that do not decay within the span
-    while memory.count < MOST_RATES and u < 100:
-        log_rate, slot = u - exp(-u), 0
-        if log_rate > log(40*span/shortest):
-            break
-        if log_rate > -30:
-            slot = memory.count
-            memory.count += 1
-            memory.rate[slot] = exp(log_rate)/span
-        for i in range(STATES):
-            q = orders[i]
-            weight = exp((1 - q)*(log_rate - log(span)))*(1 + exp(-u))
-            memory.weight[i][slot] += spacing*sin(M_PI*(1 - q))/M_PI*weight
-        u += spacing
+    memset(nothing, 0, sizeof(nothing))
+    memory.used, memory.u, memory.span = 1, -40, span  # rate 0 collects all that do not decay
+    add_rates(memory, orders, nothing, shortest)
     for i in range(STATES):
         if orders[i] == 1:
             memory.weight[i][0] = 1
         # Added at each step instead, y(0) would cancel in a trough and leave its rounding error.
         memory.value[i][0] = origin[i]/memory.weight[i][0]
-    memory.count = (memory.count + BLOCK - 1)//BLOCK*BLOCK
 
 
 cdef void set_memory_step(Memory* memory, const double* orders, double step) noexcept nogil:

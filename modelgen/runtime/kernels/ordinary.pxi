@@ -82,7 +82,7 @@ cdef void open_lane(
     open_signs(run)
     lane.busy = True
     lane.barrier = lane.resume = lane.window_start = 0
-    lane.attempts = lane.stiff_steps = lane.switchings = 0
+    lane.attempts = lane.stiff_steps = lane.switchings = lane.hopeless_windows = 0
     work.rtol[at] = run.settings.rtol
     for i in range(CONSTANTS):
         work.p[i*width + at] = p[i]
@@ -113,6 +113,11 @@ cdef void review_progress(Lane* lane) noexcept nogil:
     cdef Run* run = &lane.run
     cdef double needed = WINDOW*(run.batch.end - run.t)/(run.t - lane.window_start)
     cdef bint slow = needed > run.settings.max_steps - run.steps - run.rejected
+    lane.hopeless_windows += 1
+    if not needed > 1000*run.settings.max_steps:
+        lane.hopeless_windows = 0
+    elif lane.hopeless_windows == 256:
+        run.status = OVER_BUDGET
     if slow:
         if lane.switchings > WINDOW//20:
             run.status = SLIDING
@@ -134,7 +139,7 @@ cdef inline void conclude(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t widt
     cdef double change = 0, size = 0
     cdef double y[STATES]
     cdef bint crossed = False
-    cdef Py_ssize_t term, i
+    cdef Py_ssize_t term, i, outputs = run.outputs
     if not work.error[at] < INFINITY:
         lane.troughs.met_nan = lane.troughs.was_near_zero = True
     if work.any_guarded and outran_guard(lane, work, at, width):
@@ -165,6 +170,8 @@ cdef inline void conclude(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t widt
             run.slack[i] = 0
         size = larger(size, fabs(y[i]))
     advance(run, control.end, STATES)
+    if lane.troughs.watching and run.y != NULL:
+        keep_output_signs(run, outputs)
     if size > 1e290:
         run.status = BLOWN_UP
     if crossed:

@@ -39,6 +39,7 @@ cdef struct Settings:
     double segment_count
     double tail_limit
     double row  # of the trajectories, which may belong to a larger sweep
+    double fineness  # of a fractional trial: 1/4 at first, and 0 if the user chose the step
 
 cdef struct Report:
     double status
@@ -108,11 +109,6 @@ cdef struct Run:
 cdef inline double resolution(double time) noexcept nogil:
     # Times that differ by less are the same but for rounding.
     return 32*DBL_EPSILON*fabs(time)
-
-
-cdef inline double keep_sign(double value, double slack) noexcept nogil:
-    # A polynomial may dip below zero where the state does not, and a root of it would be NaN.
-    return 0.0 if (value < 0) & (value > -slack) else value
 
 
 cdef void schedule(Run* run, double time, double level, double slack) noexcept nogil:
@@ -259,15 +255,12 @@ cdef inline void advance(Run* run, double end, Py_ssize_t channels) noexcept nog
     cdef Batch* batch = run.batch
     cdef double* record = segment(&run.past, run.past.count)
     cdef Py_ssize_t i, output = run.outputs, outputs = batch.output_count
-    cdef double theta, value
+    cdef double theta
     while output < outputs and batch.times[output] <= end:
         if run.y != NULL:
             theta = smaller((batch.times[output] - record[START])*record[INVERSE_WIDTH], 1)
             for i in range(channels):
-                value = interpolate(record + HEADER + i, channels, theta)
-                if channels == STATES:
-                    value = keep_sign(value, run.slack[i])
-                run.y[i*outputs + output] = value
+                run.y[i*outputs + output] = interpolate(record + HEADER + i, channels, theta)
         output += 1
     if batch.summaries != NULL and end > run.settings.transient:
         summarise_step(run, record)

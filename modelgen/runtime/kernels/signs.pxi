@@ -25,3 +25,8 @@ cdef void open_signs(Run* run) noexcept nogil:
             c = segment(&run.past, index) + HEADER + i
             if smaller(c[0], c[0] + c[STATES]) < -1e-6*fabs(c[STATES]):
                 run.slack[i] = 0
+
+
+cdef inline double keep_sign(double value, double slack) noexcept nogil:
+    # A polynomial may dip below zero where the state does not, and a root of it would be NaN.
+    return 0.0 if (value < 0) & (value > -slack) else value

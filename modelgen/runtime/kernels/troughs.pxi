@@ -201,6 +201,15 @@ cdef void settle(
                 c[term*STATES + i] = 0
 
 
+cdef void keep_output_signs(Run* run, Py_ssize_t first) noexcept nogil:
+    cdef double* y
+    cdef Py_ssize_t i, output
+    for i in range(STATES):
+        y = run.y + i*run.batch.output_count
+        for output in range(first, run.outputs):
+            y[output] = keep_sign(y[output], run.slack[i])
+
+
 cdef void give_up_troughs(Lane* lane) noexcept nogil:
     # Noise that the rounding sizes do not foresee must not keep a run from finishing.
     lane.run.floor, lane.run.loss = lane.run.atol, GIVEN_UP

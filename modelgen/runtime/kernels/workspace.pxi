@@ -56,6 +56,7 @@ cdef struct Lane:
     Py_ssize_t stiff_steps
     Py_ssize_t switchings
     double window_start
+    int hopeless_windows
 
 
 cdef inline const double* lags_of(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:

@@ -3,19 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from functools import cache
+from functools import cache, cached_property
 from math import comb
 from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.compiled import CompiledModel
-from modelgen.runtime.errors import InputError
+from modelgen.runtime.compiled import CompiledModel, stack
+from modelgen.runtime.errors import InputError, LimitError
 from modelgen.runtime.results import Array
-from modelgen.runtime.simulation import segments
+from modelgen.runtime.simulation import fitting, segments
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.history import History
-from modelgen.runtime.simulation.options import Options
+from modelgen.runtime.simulation.options import DEFAULT_MAX_STEPS, Options
 from modelgen.runtime.simulation.sharing import alike_at_start
 from modelgen.runtime.simulation.start import Start, constant_starts, start_of
 
@@ -23,14 +23,16 @@ STATUS, TIME, STEPS, REJECTED, OUTPUTS, TAIL, LOSS = range(7)  # the columns of 
 SUMMARY_LENGTH = 105
 _MOST_VALUES = 4_000_000  # in one call, unless a single run has more
 _ORDER = {"ordinary": 8, "fractional": 3, "diffusive": 4}
-_LOSSES = {  # by a report's loss; see kernels/signs.pxi
-    1: "a state fell too low to be followed and then recovered, so it came back too early or too "
-    "late. Either it fell below 1e-250 of its history: write the model in its logarithm. Or it "
-    "fell to the rounding error of its rate: rewrite the terms that cancel, such as 1 - exp(-x).",
-    2: "following a small state to its relative accuracy took too many steps, so from then on it "
-    "has the absolute accuracy only. Raise max_steps, or accept that by giving atol.",
-    3: "a positive state fell to the rounding error of its rate, so its smallest values have no "
-    "relative accuracy. Rewrite the terms that cancel, such as 1 - exp(-x), or accept that by "
+RECOVERED, GIVEN_UP, DROWNED = 1, 2, 3  # a report's loss; see kernels/signs.pxi
+LOSSES = {
+    RECOVERED: "a state fell too low to be followed and then recovered, so it came back too early "
+    "or too late. Either it fell below 1e-250 of its history: write the model in its logarithm. "
+    "Or it fell to the rounding error of its rate: rewrite the terms that cancel, such as "
+    "1 - exp(-x).",
+    GIVEN_UP: "following a small state to its relative accuracy took too many steps, so it has "
+    "the absolute accuracy only. Raise max_steps, or accept that by giving atol.",
+    DROWNED: "a positive state fell to the rounding error of its rate, so its smallest values have "
+    "no relative accuracy. Rewrite the terms that cancel, such as 1 - exp(-x), or accept that by "
     "giving atol.",
 }
 
@@ -59,7 +61,7 @@ class Batch:
     p: Array  # (run, constant)
     own_history: Array  # (run, state): constant histories that override; NaN where there is none
     histories: tuple[History, ...] = ()  # one for each run, if they differ
-    shared_start: Start | None = None  # of one run, if every run starts so
+    prepared: Start | None = None  # of these runs, if their histories have been read already
     trajectories: bool = True
     # The whole sweep's trajectories and each run's row in them, to write there without a copy.
     target: Array | None = None
@@ -83,7 +85,12 @@ class Batch:
         histories = tuple(self.histories[run] for run in runs) if self.histories else ()
         rows = None if self.rows is None else self.rows[runs]
         return replace(
-            self, p=self.p[runs], own_history=self.own_history[runs], histories=histories, rows=rows
+            self,
+            p=self.p[runs],
+            own_history=self.own_history[runs],
+            histories=histories,
+            rows=rows,
+            prepared=self.prepared and self.prepared.only(runs),
         )
 
     def runs_that_fit(self, channels: int) -> int:
@@ -96,30 +103,41 @@ class Batch:
         entries = zip(history.entries, self.own_history[run].tolist(), strict=True)
         return replace(history, entries=tuple(e if np.isnan(own) else own for e, own in entries))
 
-    def alike_at_start(self) -> list[Array]:
-        histories = self.histories or (self.options.history,)
-        return alike_at_start(self.model, self.p, self.own_history, histories, self.options.initial)
+    @cached_property
+    def spans(self) -> Array:
+        """The longest delay of each run."""
+        return np.asarray(stack([0.0, *self.model.code.delays(self.p.T)], (len(self),)).max(axis=0))
 
-    def start_of(self, run: int, grid: Grid | None, span: float | None = None) -> Start:
-        options = self.options
-        return start_of(
-            *(self.model, self.p[run], self.history(run), options.initial, options.rtol, grid),
-            span=span,
-            near=options.near,
+    def alike_at_start(self, by_octave: bool = False) -> list[Array]:
+        """Groups of runs with the same start, or `by_octave` with starts that are made together."""
+        histories, options = self.histories or (self.options.history,), self.options
+        spans = fitting.octaves(self.spans) if by_octave else self.spans
+        # What such a run leaves out of its history depends on each of its delays.
+        alone = fitting.reads_little(self.spans, options.times[-1])
+        if len(self) > 1 and alone.any():
+            delays = _by_run(self.model.code.delays(self.p.T), len(self))
+            spans = np.vstack([spans, delays.T * alone])
+        return alike_at_start(
+            self.model, self.p, self.own_history, histories, options.initial, np.atleast_2d(spans)
         )
 
+    def start_of(self, run: int, grid: Grid | None, span: float | None = None) -> Start:
+        """The start of one run, with `span` of its past: by default the longest delay."""
+        return self._start_of(run, grid, np.array([self.spans[run] if span is None else span]))
+
+    def _start_of(self, run: int, grid: Grid | None, spans: Array) -> Start:
+        return start_of(self.model, self.p[run], self.history(run), self.options, grid, spans)
+
     def start(self, grid: Grid | None = None) -> Start:
-        source = np.zeros(len(self), dtype=int)
-        if self.shared_start:
-            return self.shared_start.only(source)
+        if self.prepared:
+            return self.prepared
         if not self.histories and self.options.initial is None:
             start = constant_starts(self.model, self.p, self.options.history, self.own_history)
             if start is not None:
                 return start
-        groups = self.alike_at_start()
-        for number, group in enumerate(groups):
-            source[group] = number
-        return Start.joined([self.start_of(group[0], grid) for group in groups]).only(source)
+        groups = self.alike_at_start(by_octave=True)
+        starts = [self._start_of(group[0], grid, self.spans[group]) for group in groups]
+        return Start.joined(starts).only(np.argsort(np.concatenate(groups)))
 
 
 @dataclass(frozen=True)
@@ -154,13 +172,17 @@ class Outcome:
 
 
 @cache
-def _depth(family: str, delays: int) -> int:
-    """Through how many delays to follow a discontinuity: the order, unless that makes too many."""
-    return max(
-        depth
-        for depth in range(1, _ORDER[family] + 1)
-        if depth == 1 or comb(delays + depth, depth) <= 500
-    )
+def _deepest(delays: int) -> int:
+    """Through how many delays a discontinuity can be followed before its echoes are too many."""
+    return max(d for d in range(1, segments.SMOOTH) if d == 1 or comb(delays + d, d) <= 500)
+
+
+def _depths(family: str, orders: Array, delays: int) -> Array | int:
+    """Each delay smooths a discontinuity by the order of the equation, up to that of the method."""
+    if family != "fractional":
+        return min(_ORDER[family], _deepest(delays))
+    depths = np.maximum(np.ceil(_ORDER[family] / orders.min(axis=1)) - 1, _ORDER[family])
+    return np.asarray(np.minimum(depths, _deepest(delays)))
 
 
 def _by_run(values: list[Array], runs: int) -> Array:
@@ -173,15 +195,30 @@ def _by_run(values: list[Array], runs: int) -> Array:
 def _longest_step(batch: Batch, pulses: Array) -> Array | float:
     """Forcing can start while nothing else moves, so a step must not be able to pass over it."""
     code, end = batch.model.code, batch.options.times[-1]
-    if pulses.size and (pulses[:, 1::2] < 1e-10 * end).any():
-        raise InputError(
-            f"A pulse of width {pulses[:, 1::2].min():g} is too narrow to be told apart from "
-            f"rounding at t = {end:g}. Widen it; its effect depends little on its width."
+    longest = min(batch.options.max_step, end / 200 if code.FORCING == "aperiodic" else np.inf)
+    if pulses.size:
+        _check_cycles(batch, pulses[:, ::2].min(), 2)
+        if (pulses[:, 1::2] < 1e-10 * end).any():
+            raise InputError(
+                f"A pulse of width {pulses[:, 1::2].min():g} is too narrow to be told apart from "
+                f"rounding at t = {end:g}. Widen it; its effect depends little on its width."
+            )
+    if code.FORCING != "periodic":
+        return longest
+    periods = np.abs(_by_run(code.periods(batch.p.T), len(batch))).min(axis=1)
+    if batch.options.step is None:
+        _check_cycles(batch, periods.min(), 4)
+    return np.minimum(longest, periods / 4)
+
+
+def _check_cycles(batch: Batch, period: float, steps_each: int) -> None:
+    end, budget = batch.options.times[-1], max(batch.options.max_steps, DEFAULT_MAX_STEPS)
+    if steps_each * end > budget * period > 0:
+        raise LimitError(
+            f"The forcing has the period {period:g}, so it repeats {end / period:.2g} times up to "
+            f"t = {end:g}. That needs more than the limit of {budget:,.0f} steps. Replace it by "
+            "its mean, stop earlier, or raise max_steps."
         )
-    if code.FORCING == "periodic":
-        periods = np.abs(_by_run(code.periods(batch.p.T), len(batch))).min(axis=1)
-        return np.minimum(batch.options.max_step, periods / 4)
-    return min(batch.options.max_step, end / 200 if code.FORCING == "aperiodic" else np.inf)
 
 
 def _absolute_tolerances(model: CompiledModel, options: Options, scale: Array) -> Array:
@@ -202,6 +239,7 @@ def integrate(
     *,
     grid: Grid | None = None,
     step: float | Array | None = None,
+    fineness: float | Array = 0,
     tail_limit: float = np.inf,
 ) -> Outcome:
     model, options, runs = batch.model, batch.options, len(batch)
@@ -218,17 +256,15 @@ def integrate(
         )
     atol = _absolute_tolerances(model, options, start.scale)
 
-    settings = np.empty((runs, 10))
-    settings[:] = (
-        *(options.rtol, 0, options.max_steps, 0, _depth(model.family, delays.shape[1])),
-        *(batch.transient or 0, 0, 0, 0, 0),
-    )
+    settings = np.empty((runs, 11))
+    settings[:] = options.rtol, 0, options.max_steps, 0, 0, batch.transient or 0, *[0] * 5
+    settings[:, 4] = _depths(model.family, coefficients, delays.shape[1])
     longest_step = _longest_step(batch, pulses)
     settings[:, 1] = longest_step if step is None else step
     reach = (2 if batch.keeps_past else 1 + 1e-9) * delays.max(axis=1, initial=0)
     settings[:, 3] = np.maximum(reach, options.keep)
     settings[:, 6:8] = start.places
-    settings[:, 8] = tail_limit
+    settings[:, 8], settings[:, 10] = tail_limit, fineness
 
     state, reports = start.state.copy(), np.zeros((runs, 7))
     y, settings[:, 9] = None, np.arange(runs) if batch.rows is None else batch.rows
@@ -254,7 +290,7 @@ def integrate(
     past = np.frombuffer(kept).reshape(-1, segments.HEADER + segments.TERMS * channels).copy()
     past[:, segments.START] -= reports[0, TIME]
     lossy = np.flatnonzero(reports[:, LOSS]).tolist()
-    doubts = {run: _LOSSES[int(reports[run, LOSS])] for run in lossy}
+    doubts = {run: LOSSES[int(reports[run, LOSS])] for run in lossy}
     fixed = None if step is None else np.full(runs, step)
     return Outcome(
         reports, y, state, summaries, start.scale, atol[:, 0], past, grid, fixed, None, doubts

@@ -3,7 +3,7 @@
 import numpy as np
 
 from modelgen.runtime import errors
-from modelgen.runtime.simulation.batch import STATUS, TIME, Outcome, Status
+from modelgen.runtime.simulation.batch import LOSS, LOSSES, RECOVERED, STATUS, TIME, Outcome, Status
 
 _CAUSES: dict[Status, tuple[type[errors.IntegrationError], str]] = {
     Status.BLOWN_UP: (
@@ -33,7 +33,8 @@ _CAUSES: dict[Status, tuple[type[errors.IntegrationError], str]] = {
     ),
     Status.OVER_BUDGET: (
         errors.StepBudgetError,
-        "the budget of steps is used up. Raise max_steps, loosen rtol, or stop earlier.",
+        "the budget of steps is used up, or cannot last at this pace. Raise max_steps, loosen "
+        "rtol, or stop earlier.",
     ),
     Status.OUT_OF_MEMORY: (
         errors.IntegrationError,
@@ -51,5 +52,9 @@ def failure(outcome: Outcome, run: int) -> tuple[type[errors.IntegrationError], 
     if huge and status in (Status.NOT_FINITE, Status.STEP_UNDERFLOW, Status.STIFF):
         status = Status.BLOWN_UP
     kind, cause = _CAUSES.get(status, (errors.IntegrationError, "it was interrupted."))
+    if kind is errors.BlowUpError and outcome.reports[run, LOSS] == RECOVERED:
+        kind, cause = errors.IntegrationError, "the computed solution grew out of range, but the "
+        cause += f"true one may not, since {LOSSES[RECOVERED]}"
+        return kind, f"stopped at t = {outcome.reports[run, TIME]:.8g}: {cause}"
     note = f" Note that {outcome.doubts[run]}" if run in outcome.doubts else ""
     return kind, f"stopped at t = {outcome.reports[run, TIME]:.8g}: {cause}{note}"

@@ -8,6 +8,9 @@ import numpy as np
 from modelgen.runtime.compiled import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import (
+    DROWNED,
+    GIVEN_UP,
+    LOSSES,
     OUTPUTS,
     STATUS,
     STEPS,
@@ -20,6 +23,8 @@ from modelgen.runtime.simulation.batch import (
 
 # Chaos defeats any tolerance on a long run, so refinement stops here unless max_steps is lower.
 _MOST_STEPS = 2e7
+# So many times below its peak, a state that is never negative keeps its relative error.
+_TROUGH = 30
 # Whether a smaller step could mend each status.
 _WORTH_ANOTHER_STEP = ~np.isin(
     list(Status), [Status.INTERRUPTED, Status.NOT_RUN, Status.OVER_BUDGET, Status.OUT_OF_MEMORY]
@@ -51,23 +56,36 @@ def _first_steps(batch: Batch) -> Array:
 
 def _refine(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
     """The runs as their estimated error meets the tolerance, or is found not to."""
-    start, steps, budget = batch.start(), _first_steps(batch), batch.options.max_steps
+    start, first_steps = batch.start(), _first_steps(batch)
+    steps, budget = first_steps, min(batch.options.max_steps, _MOST_STEPS)
     runs, failures, coarse = np.arange(len(batch)), np.zeros(len(batch)), None
+    earlier = np.full(len(batch), np.inf)  # the excess in troughs at the last comparison
     while True:
-        fine = integrate(batch.only(runs), start.only(runs), step=steps)
+        fineness = 0.25 * steps / first_steps[runs]
+        fine = integrate(batch.only(runs), start.only(runs), step=steps, fineness=fineness)
         failed, reached = ~fine.finished, fine.reports[:, TIME]
         failures[runs] += failed
         ended = ~_WORTH_ANOTHER_STEP[fine.reports[:, STATUS].astype(int)] | (failures[runs] > 5)
         ratios = np.where(failed, 4, 2)
         if coarse is not None:
             # A step that is too long can fail by itself; a true blow-up keeps its place.
-            ended |= failed & (np.abs(coarse.reports[:, TIME] - reached) < 0.02 * reached)
+            moved = np.abs(coarse.reports[:, TIME] - reached)
+            ended |= failed & (failures[runs] > 2) & (moved < 0.02 * reached)
             errors, excess = _errors(coarse, fine, batch.options.rtol)
+            missed, doubts = excess > 1, {}
+            for at, by_state in _errors_in_troughs(batch, coarse, fine, errors, excess <= 1):
+                # An error that no longer falls with the step is rounding.
+                if by_state.max() < earlier[runs[at]] / 2:
+                    excess[at] = earlier[runs[at]] = by_state.max()
+                elif (by_state[batch.model.positive] > 1).any():
+                    doubts[at] = LOSSES[DROWNED]
             ratios[excess > 30] = 4
-            too_dear = (excess > 1) & (ratios * fine.reports[:, STEPS] > min(budget, _MOST_STEPS))
+            too_dear = (excess > 1) & (ratios * fine.reports[:, STEPS] > budget)
             ended |= (excess <= 1) | too_dear
-            doubts = {at: _doubt(errors[at], steps[at]) for at in np.flatnonzero(too_dear).tolist()}
-            fine = replace(fine, error=errors, doubts=doubts)
+            errors = errors.max(axis=1)
+            for at in np.flatnonzero(too_dear).tolist():
+                doubts[at] = _doubt(errors[at], steps[at]) if missed[at] else LOSSES[GIVEN_UP]
+            fine = replace(fine, error=errors, doubts={**doubts, **fine.doubts})
         if ended.any():
             yield runs[ended], fine.only(ended)
         if ended.all():
@@ -75,15 +93,43 @@ def _refine(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
         runs, steps, coarse = runs[~ended], (steps / ratios)[~ended], fine.only(~ended)
 
 
-def _errors(coarse: Outcome, fine: Outcome, rtol: float) -> tuple[Array, Array]:
-    """The error of each finer run, as it is and in tolerances. NaN unless both runs finished."""
-    assert fine.y is not None and coarse.y is not None
+def _gain(coarse: Outcome, fine: Outcome) -> Array:
+    """How many times the change from one run to the other exceeds the finer one's error."""
     assert fine.step is not None and coarse.step is not None
     # The method has order 3. Assuming 2 leaves room for kinks and for low orders.
-    errors = np.abs(fine.y - coarse.y).max(axis=2) / ((coarse.step / fine.step)[:, None] ** 2 - 1)
+    return np.asarray((coarse.step / fine.step)[:, None] ** 2 - 1)
+
+
+def _errors(coarse: Outcome, fine: Outcome, rtol: float) -> tuple[Array, Array]:
+    """Each finer run's error by state, and at most in tolerances. NaN unless both runs finished."""
+    assert fine.y is not None and coarse.y is not None
+    errors = np.abs(fine.y - coarse.y).max(axis=2) / _gain(coarse, fine)
     errors[~(fine.finished & coarse.finished)] = np.nan
-    excess = errors / (fine.atol + rtol * np.abs(fine.y).max(axis=2))
-    return errors.max(axis=1), excess.max(axis=1)
+    return errors, (errors / (fine.atol + rtol * np.abs(fine.y).max(axis=2))).max(axis=1)
+
+
+def _errors_in_troughs(
+    batch: Batch, coarse: Outcome, fine: Outcome, errors: Array, chosen: Array
+) -> Iterator[tuple[int, Array]]:
+    """The chosen runs that miss the tolerance in a trough, and by how much in each state."""
+    assert fine.y is not None and coarse.y is not None
+    if not chosen.any():
+        return
+    lowest, rtol = fine.y.min(axis=2), _TROUGH * batch.options.rtol
+    deep = (lowest >= 0) & (errors > rtol * lowest) & chosen[:, None]
+    if not deep.any():
+        return
+    y, excess = fine.y[deep], np.zeros(deep.shape)
+    # The larger neighbour counts, since a state may just touch zero.
+    padded = np.pad(y, ((0, 0), (1, 1)))
+    near = np.maximum(y, np.maximum(padded[:, :-2], padded[:, 2:]))
+    floors = 1e-220 * fine.scale + 1e-280 if batch.options.atol is None else fine.atol
+    fallen = _TROUGH * y < np.maximum.accumulate(y, axis=1)
+    changes = np.abs(y - coarse.y[deep]) * fallen
+    excess[deep] = (changes / (floors[deep][:, None] + rtol * near)).max(axis=1)
+    excess /= _gain(coarse, fine)
+    for at in np.flatnonzero(excess.max(axis=1) > 1).tolist():
+        yield at, excess[at]
 
 
 def _doubt(error: float, step: float) -> str:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from modelgen.runtime import arguments
 from modelgen.runtime.compiled import CompiledModel, stack
 from modelgen.runtime.errors import InputError, suggest
 from modelgen.runtime.results import Array, Result
+from modelgen.runtime.simulation.probes import Part
 from modelgen.runtime.simulation.solution import Solution
 
 
@@ -102,15 +104,38 @@ class History:
         formulas = filter(_is_formula, self.entries)
         return {s.name for formula in formulas for s in formula.free_symbols} - {"t", "space"}
 
-    def sample(self, model: CompiledModel, p: Array, times: Array, x: Array | None) -> Array:
-        """(state, time, position), with one position if there is no space."""
+    def parts(self, model: CompiledModel, p: Array, x: Array | None) -> list[Part]:
+        """Its formulas and functions as functions of time alone, at a few of the positions."""
+
+        def read(part: Any, position: Any, time: Any) -> Any:
+            if part is None:
+                return model.code.history(time, position, p)
+            if _is_formula(part):
+                return _evaluate(part, {"t": time, "space": position, **model.named(p)})
+            return part(*({"t": time, "x": position}[name] for name in _takes(part)))
+
+        parts = [
+            part for part in [self.whole, *self.entries] if callable(part) or _is_formula(part)
+        ]
+        parts += [None] * (self.is_declared() and model.code.HISTORY_IN_TIME)
+        positions = np.zeros(1) if x is None else x[[0, len(x) // 3, -1]]
+        return [partial(read, part, position) for part in parts for position in positions]
+
+    def sample(
+        self, model: CompiledModel, p: Array, times: Array, x: Array | None, in_bulk: bool = False
+    ) -> Array:
+        """(state, time, position), with one position if there is no space.
+
+        With `in_bulk`, a function that can take all the times at once is called only once.
+        """
+        call = self._call_in_bulk if in_bulk and x is None else self._call
         shape = (len(times), 1 if x is None else len(x))
         if self.is_declared():
             values = stack(
                 model.code.history(times[:, None], np.float64(0) if x is None else x, p), shape
             )
         elif callable(self.whole):
-            values = self._call(self.whole, times, x, model.states)
+            values = call(self.whole, times, x, model.states)
         else:
             values = np.zeros((model.size, *shape))
         for index, entry in enumerate(self.entries):
@@ -119,7 +144,7 @@ class History:
                     entry, {"t": times[:, None], "space": x, **model.named(p)}
                 )
             elif callable(entry):
-                values[index] = self._call(entry, times, x, model.states[index : index + 1])[0]
+                values[index] = call(entry, times, x, model.states[index : index + 1])[0]
             elif isinstance(entry, np.ndarray) and x is not None:
                 from scipy.interpolate import PchipInterpolator
 
@@ -133,6 +158,21 @@ class History:
                 "It must be defined from minus the longest delay up to 0."
             )
         return values
+
+    def _call_in_bulk(
+        self, function: Callable[..., Any], times: Array, x: Array | None, states: Sequence[str]
+    ) -> Array:
+        some = slice(None, None, 1 + len(times) // 16)
+        expected = self._call(function, times[some], x, states)
+        with suppress(Exception), np.errstate(all="ignore"):  # it was promised single numbers
+            answer = function(times.copy())
+            rows = answer if isinstance(answer, list | tuple) or np.ndim(answer) > 1 else [answer]
+            values = stack(rows, times.shape)[:, :, None]
+            # One number for all the times may be a maximum over them, or the like.
+            plausible = values.shape[0] == len(states) and any(map(np.ndim, rows))
+            if plausible and (np.abs(values[:, some] - expected) <= 1e-14 * abs(expected)).all():
+                return values.astype(float, casting="safe")
+        return self._call(function, times, x, states)
 
     def _call(
         self, function: Callable[..., Any], times: Array, x: Array | None, states: Sequence[str]
@@ -196,8 +236,14 @@ def _checked(model: CompiledModel, entry: Any, name: str) -> Any:
     return arguments.number(entry, name)
 
 
-def _evaluate(formula: Any, values: Mapping[str, Any]) -> Any:
+@lru_cache(maxsize=256)
+def _compiled(formula: Any) -> tuple[list[str], Callable[..., Any]]:
     # Whoever passes a sympy expression has loaded sympy already.
     symbols = list(formula.free_symbols)
     function = sys.modules["sympy"].lambdify(symbols, formula, dummify=True)
-    return function(*(values[symbol.name] for symbol in symbols))
+    return [symbol.name for symbol in symbols], function
+
+
+def _evaluate(formula: Any, values: Mapping[str, Any]) -> Any:
+    names, function = _compiled(formula)
+    return function(*(values[name] for name in names))

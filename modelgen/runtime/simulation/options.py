@@ -15,7 +15,7 @@ from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.solution import Solution
 
 MOST_CELLS = 1 << 16
-_DEFAULT_MAX_STEPS = 1e8
+DEFAULT_MAX_STEPS = 1e8
 _DEFAULT_RTOL = {"ordinary": 1e-8, "fractional": 1e-7, "diffusive": 1e-6}
 _FAMILY_OF_OPTION = {"step": "fractional", "x": "diffusive", "resolution": "diffusive"}
 
@@ -109,10 +109,10 @@ def read_options(
         resolution = max(8, 1 << (wanted - 1).bit_length())
     for name, length in (("step", step), ("max_step", max_step)):
         steps = 0 if length is None else times[-1] / arguments.positive(length, name, infinite=True)
-        if max_steps is None and steps > _DEFAULT_MAX_STEPS:
+        if max_steps is None and steps > DEFAULT_MAX_STEPS:
             raise LimitError(
                 f"{name}={length:g} needs {steps:.2g} steps; the limit is "
-                f"{_DEFAULT_MAX_STEPS:,.0f}. "
+                f"{DEFAULT_MAX_STEPS:,.0f}. "
                 "Take a longer step, or raise max_steps."
             )
     return Options(
@@ -124,7 +124,7 @@ def read_options(
         max_step=math.inf
         if max_step is None
         else arguments.positive(max_step, "max_step", infinite=True),
-        max_steps=_DEFAULT_MAX_STEPS
+        max_steps=DEFAULT_MAX_STEPS
         if max_steps is None
         else float(min(arguments.whole(max_steps, "max_steps"), 10**18)),
         keep=0.0 if keep is None else arguments.positive(keep, "keep", infinite=True),

@@ -25,8 +25,12 @@ def alike_at_start(
     own_history: Array,
     histories: Sequence[History],
     initial: History | None,
+    spans: Array,
 ) -> list[Array]:
-    """Groups of runs with the same start. `histories` has one for each run, or one for all."""
+    """Groups of runs with the same start. `histories` has one for each run, or one for all.
+
+    Where the past varies, they also agree in each row of `spans`. The first is 0 without delays.
+    """
     if len(p) == 1:
         return [np.arange(1)]
     code, distinct = model.code, {id(history): history for history in histories}
@@ -40,12 +44,11 @@ def alike_at_start(
         [numbers[id(history)] for history in histories],
     ]
 
-    span = stack([0.0, *code.delays(p.T)], (len(p),)).max(axis=0)
     if any(history.varies(model) or history.whole is not None for history in distinct.values()):
-        columns.append(span)
+        columns.extend(spans)
     # A function may draw random numbers. Only the fit over a delay checks that it does not.
     if initial is not None and initial.calls_python():
         columns.append(np.arange(len(p)))
     elif any(history.calls_python() for history in distinct.values()):
-        columns.append(np.where(span > 0, -1, np.arange(len(p))))
+        columns.append(np.where(spans[0] > 0, -1, np.arange(len(p))))
     return alike(stack(list(map(np.asarray, columns)), (len(p),)).T)

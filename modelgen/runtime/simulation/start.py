@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from modelgen.runtime.analysis.search import locate
 from modelgen.runtime.compiled import CompiledModel, scales, stack
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.results import Array
-from modelgen.runtime.simulation import segments
+from modelgen.runtime.simulation import fitting, segments
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.history import History
+from modelgen.runtime.simulation.options import Options
 from modelgen.runtime.simulation.solution import Solution
 
 _NOW = np.zeros(1)
@@ -32,13 +34,14 @@ class Start:
 
     @classmethod
     def joined(cls, starts: Sequence["Start"]) -> "Start":
-        """Starts of one run each, as one."""
+        """The runs of all the starts, in turn."""
         if len(starts) == 1:
             return starts[0]
         counts = np.array([len(start.segments) for start in starts])
+        shifts = np.column_stack([np.cumsum(counts) - counts, 0 * counts])
         return cls(
             np.vstack([start.segments for start in starts]),
-            np.column_stack([np.cumsum(counts) - counts, counts]),
+            np.vstack([start.places + shift for start, shift in zip(starts, shifts, strict=True)]),
             np.vstack([start.state for start in starts]),
             np.vstack([start.scale for start in starts]),
         )
@@ -63,46 +66,58 @@ def start_of(
     model: CompiledModel,
     p: Array,
     history: History,
-    initial: History | None,
-    rtol: float,
+    options: Options,
     grid: Grid | None,
-    *,
-    span: float | None = None,
-    near: Array | None = None,
+    spans: Array,
 ) -> Start:
-    """The start of one run, with `span` of its past: by default the longest delay."""
+    """The starts of runs that differ only in how much past they need, `spans`, within an octave."""
     x = None if grid is None else positions(model, p, grid.sampling_shares)
-    span = max(model.code.delays(p), default=0.0) if span is None else span
-    ends = locate(model, p, near).x[:, None] if grid and grid.dirichlet else None
+    ends = locate(model, p, options.near).x[:, None] if grid and grid.dirichlet else None
 
-    def sample(source: History, times: Array) -> Array:
-        values = source.sample(model, p, times, x).swapaxes(0, 1)
+    def sample(source: History, times: Array, in_bulk: bool = False) -> Array:
+        values = source.sample(model, p, times, x, in_bulk).swapaxes(0, 1)
         values = grid.from_samples(values) if grid else values
         if ends is not None:
             values[:, :, [0, -1]] = ends
         return values.reshape(len(times), -1)
 
+    source, counts = np.zeros(len(spans), dtype=int), None
     if isinstance(history.whole, Solution):
-        records, state = _continued(history.whole, span, grid)
+        records, state = _continued(history.whole, spans.max(), grid)
         if ends is not None:
             state.reshape(model.size, -1)[:, [0, -1]] = ends
     else:
         state = sample(history, _NOW)[0]
         records = segments.constant(state[None])
-        if history.varies(model) and span > 0:
-            records = segments.fit(lambda times: sample(history, times), span, rtol, model.size)
-    if initial is not None:
+        moves = history.varies(model) and 0 < spans[0] < np.inf
+        if moves and grid and not history.names_time(model):
+            # A function of position may draw random numbers, which the fit refuses.
+            moves = not np.array_equal(sample(history, _NOW)[0], state)
+        if moves:
+            spans, source = np.unique(spans, return_inverse=True)
+            parts = history.parts(model, p, x)
+            read = fitting.windows(model.code.delays(p), options.times[-1])
+            fit = fitting.Fit(
+                partial(sample, history), parts, spans, options.rtol, model.size, read
+            )
+            records, counts = fit.segments()
+    if (initial := options.initial) is not None:
         given = [entry is not None or initial.whole is not None for entry in initial.entries]
         state = np.where(
             np.repeat(given, state.size // model.size), sample(initial, _NOW)[0], state
         )
-    earlier = records[:, segments.HEADER : segments.HEADER + state.size]
-    sizes = np.abs(np.vstack([earlier[-64:], state])).reshape(
-        -1, model.size, state.size // model.size
-    )
-    return Start(
-        records, np.array([[0, len(records)]]), state[None], scales(sizes.max(axis=(0, 2)))[None]
-    )
+    fitted, counts = counts is not None, np.array([len(records)]) if counts is None else counts
+    firsts = np.cumsum(counts) - counts
+    # The size of each state is that of its last segments.
+    latest = np.maximum((firsts + counts)[:, None] - np.arange(1, 65), firsts[:, None])
+    sizes = np.abs(records[latest, segments.HEADER : segments.HEADER + state.size])
+    if fitted:  # a tall spike counts by its area
+        narrowness = records[latest, segments.INVERSE_WIDTH] * spans[:, None] / 16
+        sizes /= np.maximum(narrowness, 1)[..., None]
+    sizes = np.maximum(sizes.max(axis=1), np.abs(state))
+    sizes = sizes.reshape(len(counts), model.size, -1).max(axis=2)
+    places, states = np.column_stack([firsts, counts]), np.tile(state, (len(counts), 1))
+    return Start(records, places, states, scales(sizes)).only(source)
 
 
 def positions(model: CompiledModel, p: Array, shares: Array) -> Array:
@@ -121,7 +136,14 @@ def _continued(earlier: Solution, span: float, grid: Grid | None) -> tuple[Array
             f"delay is {span:.4g}. Simulate it again with keep={span:.4g}, and for at least that "
             "long."
         )
-    records = records[max(0, np.searchsorted(records[:, segments.START], -span) - 2) :]
+    holes = np.flatnonzero(records[:-1, segments.LEVEL] == segments.UNREAD)
+    if holes.size and records[holes[-1] + 1, segments.START] > -span:
+        raise InputError(
+            "The earlier solution did not reach most of its rapidly varying history, and has not "
+            "kept it. Simulate in one run, or let the first last as long as the delay."
+        )
+    oldest = np.searchsorted(records[:, segments.START], -fitting.octaves(np.array(span)))
+    records = records[max(0, oldest - 2) :]
     if grid is None or earlier._grid is None or earlier._grid == grid:
         return records, state
     points = earlier._grid.cells + 1
