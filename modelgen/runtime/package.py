@@ -1,15 +1,22 @@
 """Loads a generated package, and refuses one that does not fit."""
 
+import atexit
 import importlib.util
 import shlex
+import shutil
+import tempfile
+import threading
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from modelgen.runtime.api import PublicModel
 from modelgen.runtime.errors import StaleBuildError, warn
+from modelgen.runtime.series import Samples
 from modelgen.runtime.stamp import Stamp, binary_name
 
 OLDER_THAN_SPEC = "is older than its spec"
+_series_lock = threading.Lock()
 
 
 def _load(name: str, path: Path) -> ModuleType:
@@ -24,6 +31,22 @@ def _load(name: str, path: Path) -> ModuleType:
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def _load_kernel(name: str, binary: Path, series: list[Samples]) -> ModuleType:
+    """The compiled module, holding the data of these series."""
+    kernel: Any = _load(name, binary)
+    digests = [samples.digest for samples in series]
+    with _series_lock:
+        if getattr(kernel, "series_digests", digests) != digests:
+            # A process loads a path once, and runs may still read the data of the earlier build.
+            folder = tempfile.mkdtemp(prefix="modelgen-")
+            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+            kernel = _load(name, Path(shutil.copy(binary, folder)))
+        if series and not hasattr(kernel, "series_digests"):
+            kernel.keep_series([(samples.times, samples.values) for samples in series])
+            kernel.series_digests = digests
+    return kernel
 
 
 def open_package(name: str, init_file: str) -> PublicModel:
@@ -43,7 +66,8 @@ def open_package(name: str, init_file: str) -> PublicModel:
                     _load(f"{name}.analysis_base{level}", folder / f"analysis_base{level}.py")
                     for level in range(own.LEVEL)
                 ]
-                kernel = _load(f"{name}.{stamp.kernel}", folder / binary_name(stamp.kernel))
+                binary = folder / binary_name(stamp.kernel)
+                kernel = _load_kernel(f"{name}.{stamp.kernel}", binary, own.SERIES)
             except (OSError, ImportError, SyntaxError, AttributeError) as error:
                 problem = f"it is damaged ({error})"
             else:

@@ -15,6 +15,7 @@ import sympy
 import modelgen
 from modelgen.runtime.errors import SpecError, suggest
 from modelgen.spec import sources
+from modelgen.spec.measured import SERIES_HINT
 from modelgen.spec.origin import short_path
 from modelgen.spec.slips import called_name, names_in
 from modelgen.spec.vocabulary import POWER_HINT, SMOOTH_FUNCTIONS, SWITCHING_FUNCTIONS
@@ -46,6 +47,7 @@ _SYMPTOMS = {
     "keyword argument 'params'": "A spec calls them parameters=.",
 }
 _FUNCTIONS = f"sqrt {SMOOTH_FUNCTIONS} {SWITCHING_FUNCTIONS}".split()
+_INTERPOLATOR = re.compile(r"(?i)interp(\b|1d|olat)|spline|splev")
 _NUMERIC_FUNCTION = re.compile(r"ufunc|Cannot convert expression to float|must be real number")
 _SYMPY_CALLS_IT = {
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
@@ -160,6 +162,8 @@ def _cause(error: BaseException, failure: _Failure) -> str | None:
         return f"sympy has no '{error.name}'. " + (
             _in_sympy(error.name) or suggest(error.name, _FUNCTIONS)
         )
+    if _interpolates(failure):
+        return f"an interpolating function cannot be part of an equation. {SERIES_HINT}"
     if name := _undeclared(failure):
         if name in _FUNCTIONS and name != "gamma":
             return f"{name} is a function. Write {name}(x), and {name}(x)**2 for its square."
@@ -184,6 +188,20 @@ def _cause(error: BaseException, failure: _Failure) -> str | None:
         if re.search(symptom, text):
             return f"{text}. {remedy}"
     return None
+
+
+def _interpolates(failure: _Failure) -> bool:
+    """Whether the failed call gave a symbol to an interpolator of numpy's, scipy's or sympy's."""
+    for call in (node for node in failure.nodes if isinstance(node, ast.Call)):
+        used = [failure.names.get(name) for name in names_in(call)]
+        callees = [failure.names.get(name) for name in names_in(call.func)]
+        homes = [str(getattr(callee, "__module__", "")) for callee in callees]
+        words = " ".join(
+            [*homes, *(called_name(c) for c in (call, call.func) if isinstance(c, ast.Call))]
+        )
+        if _INTERPOLATOR.search(words) and any(isinstance(value, sympy.Basic) for value in used):
+            return True
+    return False
 
 
 def _undeclared(failure: _Failure) -> str | None:
