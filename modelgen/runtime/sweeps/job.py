@@ -7,9 +7,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from modelgen.runtime.errors import InputError
+import numpy as np
+
+from modelgen.runtime.errors import InputError, ModelgenError
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
+from modelgen.runtime.simulation.history import History
 from modelgen.runtime.sweeps.chunks import Chunk, run_chunk
 
 _REMEDY = "Let it use only numbers, arrays and installed modules, or give a sympy expression."
@@ -17,7 +20,7 @@ _REMEDY = "Let it use only numbers, arrays and installed modules, or give a symp
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """On the way to another process its history functions are packed by value, lambdas too."""
+    """On the way to another process a history function is fitted, or else packed by value."""
 
     batch: Batch
     runs: Array
@@ -31,12 +34,26 @@ class Job:
         histories = filter(None, [options.history, options.initial, *batch.histories])
         if not any(history.calls_python() for history in histories):
             return Job, (batch, self.runs, self.extrema)
+        if fitted := _fitted(batch):
+            return Job, (fitted, self.runs, self.extrema)
         packed = _pack((options, batch.histories))
         bare = replace(
             options, history=replace(options.history, entries=(), whole=None), initial=None
         )
         rest = Job(replace(batch, options=bare, histories=()), self.runs, self.extrema)
         return partial, (_unpack_and_run, rest, packed)
+
+
+def _fitted(batch: Batch) -> Batch | None:
+    """The batch with segments in place of its one function, which need not be able to travel."""
+    model, options = batch.model, batch.options
+    if model.family == "diffusive" or batch.histories or options.initial is not None:
+        return None
+    with np.errstate(all="ignore"), suppress(ModelgenError):  # the worker finds whose fault it is
+        prepared = batch.start()
+        bare = replace(options, history=History.read(model, None))
+        return replace(batch, options=bare, prepared=prepared)
+    return None
 
 
 def _pack(content: Any) -> bytes:
