@@ -228,15 +228,15 @@ cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
     if not 1e-200 < run.settings.max_step < INFINITY:
         run.status, run.settings.max_step = STEP_UNDERFLOW, 1
     full, length = run.settings.max_step, grading_length(run)
-    # The step at a distance d from a discontinuity is about full*(d/length)**(2/3).
-    finest = full/256
-    while finest > full*larger(0.25*(full/length)*(full/length), 1e-9):
-        finest *= 0.5
+    finest = finest_step(full, length, 256)
     narrow = has_narrow_history(run)
     open_memory(&adams.memory, orders, run.state, batch.end, smaller(finest, batch.end))
     memset(adams.f_start, 0, sizeof(adams.f_start))
     while run.status == RUNNING:
         if run.level < SMOOTH:
+            if SERIES:
+                full, length = step_between_knots(run), length_between_knots(run)
+                finest = finest_step(full, length, 256 if run.level < 2 else 1)
             graded, since = finest, run.t
             while graded < 64*resolution(run.t) and graded < full:
                 graded *= 2

@@ -17,6 +17,25 @@ cdef double grading_length(const Run* run) noexcept nogil:
     return larger(length/16, 8*run.settings.max_step)
 
 
+cdef double finest_step(double full, double length, double least_ratio) noexcept nogil:
+    # The step at a distance d from a discontinuity is about full*(d/length)**(2/3).
+    cdef double finest = full/least_ratio
+    while finest > full*larger(0.25*(full/length)*(full/length), 1e-9):
+        finest *= 0.5
+    return finest
+
+
+cdef inline double length_between_knots(const Run* run) noexcept nogil:
+    return smaller(grading_length(run), larger(run.knot - run.last_knot, 1e3*resolution(run.t)))
+
+
+cdef inline double step_between_knots(const Run* run) noexcept nogil:
+    # However close the points of a series are, a finer trial must take more steps between them.
+    cdef double share = 4*run.settings.fineness or 1
+    cdef double step = larger(share*length_between_knots(run), 64*resolution(run.t))
+    return smaller(run.settings.max_step, step)
+
+
 cdef inline double step_on(const Run* run, const double* record) noexcept nogil:
     # A segment of the history that is narrow holds a feature, and gets its share of the steps.
     # Parabolas are steps of a fractional run, or lie beside a jump.

@@ -97,6 +97,8 @@ cdef struct Run:
     double t
     double level  # of the discontinuity at t
     double edge  # the next pulse edge
+    double knot  # the next point of a series
+    double last_knot
     double tail
     int loss
     Past past
@@ -151,9 +153,14 @@ cdef double next_edge(const Run* run) noexcept nogil:
     return edge
 
 
+cdef void pass_knot(Run* run) noexcept nogil:
+    run.last_knot = run.t
+    run.knot = next_knot(run.t + resolution(run.t), run.batch.constants + CONSTANTS*run.index)
+
+
 cdef inline double next_stop(const Run* run) noexcept nogil:
     # The time that the coming step must not pass.
-    cdef double stop = smaller(run.batch.end, run.edge)
+    cdef double stop = smaller(run.batch.end, smaller(run.edge, run.knot) if SERIES else run.edge)
     return smaller(stop, run.break_times[run.break_count - 1]) if run.break_count else stop
 
 
@@ -179,6 +186,7 @@ cdef void open_run(Run* run, Batch* batch, Py_ssize_t index) noexcept nogil:
     run.status = RUNNING
     run.steps = run.rejected = run.outputs = run.break_count = 0
     run.t = run.level = run.tail = run.loss = 0
+    pass_knot(run)
     run.edge = next_edge(run)
     memset(run.cursor, 0, sizeof(run.cursor))
     memset(run.slack, 0, sizeof(run.slack))
@@ -234,6 +242,10 @@ cdef void pass_breaks(Run* run) noexcept nogil:
     while run.break_count and run.break_times[run.break_count - 1] <= reached:
         run.break_count -= 1
         run.level = smaller(run.level, run.break_levels[run.break_count])
+    if SERIES and run.knot <= reached:
+        # A jump in the second derivative. There can be so many that two echoes must do.
+        run.level = smaller(run.level, larger(2, run.settings.depth - 2))
+        pass_knot(run)
     if run.edge <= reached:
         run.level = smaller(run.level, 1)
         run.edge = next_edge(run)

@@ -1,6 +1,7 @@
 """`simulate`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from modelgen.runtime.analysis.search import fill_steady
 from modelgen.runtime.compiled import CompiledModel, Params
 from modelgen.runtime.errors import warn
 from modelgen.runtime.results import Array
+from modelgen.runtime.series import beyond_data
 from modelgen.runtime.simulation import batch as layout
 from modelgen.runtime.simulation import diffusive, fractional
 from modelgen.runtime.simulation.batch import Batch, Outcome, Status, integrate
@@ -20,6 +22,19 @@ from modelgen.runtime.simulation.start import positions
 
 def outcomes(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
     """Run numbers with their outcome: all at once, or in groups if each picks its step or grid."""
+    for runs, outcome in _integrated(batch):
+        if batch.model.code.SERIES:
+            declared = any(h.is_declared() for h in batch.histories or [batch.options.history])
+            doubts = beyond_data(
+                batch.model.code, batch.p[runs].T, batch.options.times[-1], declared
+            )
+            for at, doubt in outcome.doubts.items():
+                doubts[at] = f"{doubts[at]} Also, {doubt}" if at in doubts else doubt
+            outcome = replace(outcome, doubts=doubts)
+        yield runs, outcome
+
+
+def _integrated(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
     if batch.needs_no_trials:
         yield np.arange(len(batch)), integrate(batch, batch.start(), step=batch.options.step)
     elif batch.model.family == "diffusive":
