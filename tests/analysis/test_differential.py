@@ -5,11 +5,13 @@
 
 import warnings
 from collections import Counter
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 
 from modelgen import errors
 
@@ -44,9 +46,8 @@ def judge(make_trial, count):
     assert outcomes["undecided"] <= 0.02 * count
 
 
-def hurwitz_edges(a, b, c):
-    """The Routh-Hurwitz conditions as polynomials in g, and where they may change sign."""
-    m = [[Polynomial([a[i, j], b[i, j], c[i, j]]) for j in range(3)] for i in range(3)]
+def hurwitz_conditions(m):
+    """All are positive exactly if the 3 by 3 matrix is stable."""
 
     def minor(i, j, k, l):
         return m[i][k] * m[j][l] - m[i][l] * m[j][k]
@@ -54,8 +55,7 @@ def hurwitz_edges(a, b, c):
     first = -(m[0][0] + m[1][1] + m[2][2])
     second = minor(0, 1, 0, 1) + minor(0, 2, 0, 2) + minor(1, 2, 1, 2)
     third = m[0][1] * minor(1, 2, 0, 2) - m[0][0] * minor(1, 2, 1, 2) - m[0][2] * minor(1, 2, 0, 1)
-    conditions = first, third, first * second - third
-    return conditions, np.sort(np.concatenate([p.trim(1e-14).roots().real for p in conditions]))
+    return first, third, first * second - third
 
 
 def plain(random):
@@ -118,9 +118,17 @@ def scan_of(random, a, b, c, **others):
 def test_scans_against_routh_hurwitz(system):
     def trial(random):
         a, b, c, probes = system(random)
-        conditions, edges = hurwitz_edges(a, b, c)
+        in_g = [[Polynomial([a[i, j], b[i, j], c[i, j]]) for j in range(3)] for i in range(3)]
+        edges = np.sort([r.real for p in hurwitz_conditions(in_g) for r in p.trim(1e-14).roots()])
         probes = [*probes, *(edges[1:] + edges[:-1]) / 2, *random.uniform(-4, 4, 20)]
-        return scan_of(random, a, b, c), probes, lambda g: -min(p(g) for p in conditions)
+        exact = np.frompyfunc(Fraction, 1, 1)([a, b, c])  # in floats the conditions cancel badly
+
+        def excess(g):
+            return -min(
+                hurwitz_conditions(exact[0] + (exact[1] + exact[2] * Fraction(g)) * Fraction(g))
+            )
+
+        return scan_of(random, a, b, c), probes, excess
 
     judge(trial, trials(8, 700))
 
@@ -142,7 +150,6 @@ def test_scans_against_matignon(system):
 
 def test_scans_with_a_delay_against_hayes():
     """x' = a x + b x(t - tau) is stable for a*tau < 1 and -w/sin(w tau) < b < -a."""
-    from scipy.optimize import brentq
 
     def trial(random):
         tau = 10 ** random.uniform(-2, 1.3)
