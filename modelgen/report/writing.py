@@ -75,8 +75,13 @@ def _compose(subject: Subject, parameter: Any, bounds: Any, infected: Any) -> No
     subject.point = operating_point(compiled, subject.params, subject.near)
     for section in _ANALYSIS:
         attempt(section)
+    said = {
+        *subject.analysis.stability.notes,
+        *getattr(subject.analysis.stable_intervals, "notes", ()),
+    }
     for note in subject.analysis.notes:
-        warnings.warn(note, ModelgenWarning, stacklevel=1)
+        if note not in said:
+            warnings.warn(note, ModelgenWarning, stacklevel=1)
 
 
 def _mathml(latex: str, display: str = "inline") -> str:

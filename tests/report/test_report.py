@@ -23,7 +23,8 @@ SECTIONS = {
         "2.649031",
     ],
     "liu_pulse": ["Matignon", "Basic reproduction number", "averaged", "5.201297"],
-    "li_turing": ["Dispersion relation", "Turing instability", "refuted"],
+    "li_turing": ["Dispersion relation", "Turing instability", "refuted", "unstable, in mode 1"],
+    "hiv": ["12.504084", "in the coefficients too", "the first Hopf crossing", "covered only"],
     "awkward_names": ["Crossing equations"],
     "switching": ["There is no linear analysis"],
 }
