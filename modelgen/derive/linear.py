@@ -61,7 +61,9 @@ def _outer(node: sympy.Expr, index: int) -> sympy.Expr:
         return sympy.Mul(*arguments[:index], *arguments[index + 1 :])
     if node.is_Pow:
         base, exponent = arguments
-        return node * real_or_nan(sympy.log(base)) if index else exponent * base ** (exponent - 1)
+        if not index:
+            return exponent * base ** (exponent - 1)
+        return sympy.S.Zero if base == 0 else node * real_or_nan(sympy.log(base))
     return node.fdiff(index + 1)
 
 

@@ -135,6 +135,11 @@ def _reads_a_state(node: sympy.Basic) -> bool:
     return node.has(State) or any(s.name == t.name for time in times for s in time.free_symbols)
 
 
+def _is_rate(derivative: sympy.Derivative) -> bool:
+    term, in_time = derivative.expr, t.name in map(str, derivative.variables)
+    return isinstance(term, AppliedUndef) or (in_time and term.has(State, AppliedUndef))
+
+
 def _of_calculus(node: Any) -> str:
     names = {str(variable) for variable in node.variables}
     if isinstance(node, sympy.Integral):
@@ -151,11 +156,7 @@ def _of_calculus(node: Any) -> str:
             "has a derivative in space. Give diffusion as diffusion={state: coefficient}; other "
             "derivatives in space are not supported."
         )
-    elif (
-        node.has(AppliedUndef)
-        and (t.name in names or isinstance(node, sympy.Subs))
-        or (node.has(State) and t.name in names)
-    ):
+    elif any(map(_is_rate, node.atoms(sympy.Derivative))):
         return (
             "has a derivative on the right-hand side. That makes a neutral delay equation, which "
             "is not supported. Write first-order equations with one state for each derivative."

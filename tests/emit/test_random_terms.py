@@ -205,6 +205,10 @@ def test_a_hill_function_at_zero(power, expected):
     assert_allclose(np.ravel(found), expected)
 
 
+def test_a_power_of_zero_is_flat():
+    assert analysis_of(0**x - x)["jacobian_entries"](0, np.ones(1), []) == [-1]
+
+
 def test_a_guarded_root_is_flat_where_it_is_guarded():
     code = analysis_of(sp.sqrt(sp.Max(x, 0)) - x)
     with np.errstate(all="ignore"):

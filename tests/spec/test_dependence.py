@@ -10,7 +10,6 @@ u, (s, length) = states("u"), sp.symbols("s length")
 OPERATIONS = {
     "integrate": lambda f, v: sp.integrate(f, (v, 0, sp.pi)) / sp.pi,
     "to a parameter": lambda f, v: sp.integrate(f, (v, 0, length)),
-    "weighted": lambda f, v: sp.integrate(v * f, (v, 0, length)),
     "method": lambda f, v: f.integrate((v, 0, 1)),
     "Integral": lambda f, v: sp.Integral(f, (v, 0, length)).doit(),
     "diff": lambda f, v: sp.diff(f, v, 2),

@@ -66,6 +66,7 @@ def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
         (lambda x, k: sp.gamma(k).diff(k), "polygamma"),
         (lambda x, k: sp.floor(k * x).diff(k), r"Derivative\(floor"),
         (lambda x, k: sp.Integral(sp.exp(-(t**2)), (t, 0, k)), r"\.doit\(\)"),
+        (lambda x, k: sp.Mod(x(t - 1), 3 * x).diff(x), r"Derivative\(Mod"),
         (lambda x, k: k * 10**400, "too large"),
     ],
 )
