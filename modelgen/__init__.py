@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from modelgen.runtime.errors import ModelgenError
     from modelgen.runtime.plots.stability import plot_roots
     from modelgen.runtime.sweeps.prcc import prcc
+    from modelgen.spec.measured import series
     from modelgen.spec.model import Model
     from modelgen.spec.symbols import pulse_train, space, states, steady, t
 
@@ -25,6 +26,7 @@ _HOMES = {
     "load": "build.loading",
     "plot_roots": "runtime.plots.stability",
     "prcc": "runtime.sweeps.prcc",
+    "series": "spec.measured",
     "write_report": "report.writing",
     **dict.fromkeys(("reproduction_number", "well_posedness"), "report.posedness"),
     **dict.fromkeys(("pulse_train", "space", "states", "steady", "t"), "spec.symbols"),
@@ -42,6 +44,7 @@ __all__ = [
     "prcc",
     "pulse_train",
     "reproduction_number",
+    "series",
     "space",
     "states",
     "steady",

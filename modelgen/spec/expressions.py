@@ -14,7 +14,6 @@ from modelgen.spec.measured import SERIES_HINT
 from modelgen.spec.origin import Origin
 from modelgen.spec.rewriting import Rewriter
 from modelgen.spec.symbols import PulseTrain, State, Steady, space, t
-from modelgen.spec.vocabulary import POWER_HINT as POWER_HINT
 from modelgen.spec.vocabulary import in_supported_functions, refusal
 
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import sympy
 
-from modelgen.spec.expressions import POWER_HINT
 from modelgen.spec.symbols import State
 from modelgen.spec.traces import Place
+from modelgen.spec.vocabulary import POWER_HINT
 
 Names = Mapping[str, Any]
 DECLARING = ("Symbol", "symbols", "states")
