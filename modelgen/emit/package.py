@@ -34,6 +34,7 @@ _LANES = 8
 _MOST_STATES_IN_LANES = 24
 _MOST_LAGS_IN_LANES = 200
 _MOST_ATOMS_SORTED = 100
+_MOST_DELAYS_IN_FORMAT_1 = 200
 _IMPORTS = "# <imports>"
 
 
@@ -118,7 +119,9 @@ def _analysis(derivation: Derivation, top: System, level: int) -> str:
 
 
 def _fingerprint(system: System) -> str:
-    """Identifies the equations in saved sweeps. It must not change from one release to the next."""
+    """Identifies the equations in checkpoints of format 1, so it must not change."""
+    if len(system.delays) > _MOST_DELAYS_IN_FORMAT_1:
+        return ""  # sympy's time to print a sum is quadratic
     parts = [
         (dict(m.equations), dict(m.history), dict(m.order), dict(m.diffusion), m.domain, m.boundary)
         for m in system.model._lineage()
