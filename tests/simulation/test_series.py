@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from modelgen import Model, series, states, t
+from modelgen import Model, series, states, t, well_posedness
 from modelgen.build.pipeline import build_models
 from modelgen.errors import (
     ModelgenError,
@@ -139,6 +139,11 @@ def test_new_values_need_no_compiler_and_are_another_model(tmp_path):
     (tmp_path / "m" / "series0.csv").write_text("time,value\n0,1\n1,2\n")
     with pytest.raises(StaleBuildError, match="series0.csv has changed"):
         import_package(tmp_path / "m")
+
+
+def test_proofs_know_its_range():
+    model = Model("m", {x: series([0, 1, 2], [1, 3, 0]) - x}, history=[1])
+    assert "proved: x stays non-negative" in str(well_posedness(model))
 
 
 def test_forms_of_data():

@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 from mpmath import iv
 
+from modelgen.spec.measured import Series
 from modelgen.spec.symbols import PulseTrain
 
 Range = tuple[float, float]
@@ -113,6 +114,8 @@ def _combine(expression: sympy.Expr, parts: list[Range], box: Box) -> Range:
         return max(0.0, low, -high), max(high, -low)
     if kind is sympy.cosh:
         return 1.0, math.cosh(max(high, -low)) * (1 + 1e-15)
+    if isinstance(expression, Series):
+        return float(expression.samples.values.min()), float(expression.samples.values.max())
     if kind is PulseTrain:
         return 0.0, _outward(iv.mpf(parts[0]) / iv.mpf(parts[1]))[1]
     if kind is sympy.Mod and parts[1][0] > 0:
