@@ -121,20 +121,23 @@ def _wrap_substitution(kind: Any) -> None:
     kind._eval_subs, kind._xreplace = _eval_subs, _xreplace
 
 
-def _wrap_replace() -> None:
-    replace = sympy.Basic.replace
+def _wrap_function(owner: Any, name: str) -> None:
+    """For one whose first arguments are the operand and the variable."""
+    function = getattr(owner, name)
 
-    @wraps(replace)
-    def explicit_replace(self: Any, query: Any, *arguments: Any, **options: Any) -> Any:
-        if _is_named(query, t) or _is_named(query, space):
-            self = _explicit(self, query)
-        return replace(self, query, *arguments, **options)
+    @wraps(function)
+    def explicit(operand: Any, *arguments: Any, **options: Any) -> Any:
+        if arguments and (_is_named(arguments[0], t) or _is_named(arguments[0], space)):
+            operand = _explicit(operand, arguments[0])
+        return function(operand, *arguments, **options)
 
-    sympy.Basic.replace = explicit_replace
+    setattr(owner, name, explicit)
 
 
 for _operation in _OPERATIONS:
     _wrap_constructor(_operation)
 _wrap_substitution(State)
 _wrap_substitution(AppliedUndef)
-_wrap_replace()
+_wrap_function(sympy.Basic, "replace")
+_wrap_function(sympy.Expr, "series")
+_wrap_function(sympy.calculus.util, "function_range")  # behind maximum and minimum

@@ -71,7 +71,12 @@ def accepted_terms(draw):
             declared({y: term})
         except SpecError as error:
             names = {type(node).__name__ for node in sp.preorder_traversal(term)}
-            words = ("imaginary unit", "NaN or infinity", *names - {"Add", "Mul", "Symbol"})
+            words = (
+                "imaginary unit",
+                "NaN or infinity",
+                "too large",
+                *names - {"Add", "Mul", "Symbol"},
+            )
             assert any(word in str(error) for word in words), (term, error)
         else:
             yield term

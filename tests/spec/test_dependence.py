@@ -20,6 +20,7 @@ OPERATIONS = {
     "xreplace": lambda f, v: f.xreplace({v: sp.S.Zero}),
     "replace": lambda f, v: f.replace(v, sp.S.Zero),
     "limit": lambda f, v: sp.limit(f, v, 0),
+    "series": lambda f, v: sp.series(f, v, 3, 1).removeO(),
     "Sum": lambda f, v: sp.Sum(f, (v, 0, 3)),
     "Product": lambda f, v: sp.Product(f, (v, 0, 3)),
     "Laplace": lambda f, v: sp.laplace_transform(f, v, length, noconds=True),
@@ -39,6 +40,12 @@ def test_refused(operation, variable):
             SpecError, match=r"space|position|fixed|distributed|neutral|Limit|Laplace"
         ):
             diffusive(OPERATIONS[operation](term, variable))
+
+
+@pytest.mark.parametrize("extreme", [sp.maximum, sp.minimum])
+def test_an_extreme_over_space_does_not_vanish(extreme):
+    with pytest.raises((SpecError, NotImplementedError)):
+        diffusive(extreme(u(t - 1), space, sp.Interval(0, 1)))
 
 
 @pytest.mark.parametrize(
