@@ -9,7 +9,7 @@ from modelgen import errors
 from modelgen.runtime.analysis import branch_scan
 from modelgen.runtime.analysis.tracking import Tracker
 
-from support import entries, package
+from support import entries, package, trials
 
 HOPF_GAIN = 3.6187986041  # of `shifted`: tan(2w) = -w, and a = sqrt(1 + w**2)*cosh(1)**2
 
@@ -97,3 +97,67 @@ def test_hopeless_ranges_are_refused():
         package("scalar").crossings("b", (-1e7, -1))
     with pytest.raises(errors.LimitError, match="smaller ranges"):
         package("scalar").chart({"tau": (0, 3000), "b": (-3, -1)})
+
+
+def test_a_switch_in_time_or_in_a_parameter_is_no_end():
+    m = package("shifts")
+    assert m.stable_intervals("phase", (0.5, 6)) == [(0.5, 6)]
+    assert_allclose([c.value for c in m.crossings("g", (0, 3))], [2], rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*too close together")
+@pytest.mark.parametrize("gap", [1e-4, 3e-6, 1e-6])
+def test_two_pairs_of_one_frequency_that_cross_close_together(gap):
+    params = entries(a=np.zeros((2, 2)), b=np.diag([-1, gap - np.pi / 2]))
+    found = package("one_delay").stable_intervals("b00", (-3, -1), params=params)
+    ((low, high),) = found
+    assert low >= -np.pi / 2 - 1e-9 and high == -1
+    assert_allclose(min([low, *(part.low for part in found.undecided)]), -np.pi / 2, atol=1e-5)
+
+
+def fading_crossings(g, m, high):
+    """From |1 - w**2 + 0.1 i w| = g exp(-m tau), and the phase, on a fine grid."""
+    found = []
+    for side in (-1, 1):
+
+        def turns(tau, side=side):
+            square = 0.995 + side * np.sqrt((g * np.exp(-m * tau)) ** 2 - 1 + 0.995**2)
+            omega = np.sqrt(square)
+            return (omega * tau + np.angle(square - 1 - 0.1j * omega)) / (2 * np.pi)
+
+        last = np.log(g / np.sqrt(1 - 0.995**2)) / m
+        grid = min(high, last) * (1 - np.linspace(1, 1e-7, 20_000) ** 2)
+        whole = np.floor(turns(grid))
+        for at in np.flatnonzero(np.diff(whole)):
+            level = whole[at : at + 2].max()
+            found.append(brentq(lambda tau, n=level: turns(tau) - n, *grid[at : at + 2]))
+    return sorted(found)
+
+
+@pytest.mark.parametrize("m", [0.02, 0.002])
+def test_analyze_finds_every_crossing_of_a_fading_feedback(m):
+    found = package("fading").analyze(params={"m": m})
+    assert not found.undecided and found.stable_intervals[-1][1] == found.bounds[1]
+    assert_allclose([c.value for c in found.crossings], fading_crossings(0.3, m, 1e9), rtol=1e-9)
+
+
+def test_analyze_finds_a_late_window():
+    found = package("fading").analyze(params={"g": 0, "bump": 0.3, "centre": 39.5})
+    (_, opens), *_, (closes, _) = found.stable_intervals
+    assert 38 < opens < closes < 41
+
+
+@pytest.mark.stress
+def test_drifting_families_against_their_closed_form():
+    count = trials(1, 60)
+    for seed in range(count):
+        random = np.random.default_rng(seed)
+        g, m = random.uniform(0.11, 0.9), 10 ** random.uniform(-2.7, -1.5)
+        found = package("fading").crossings("tau", (0, high := 3 / m), params={"g": g, "m": m})
+        assert_allclose([c.value for c in found], fading_crossings(g, m, high), rtol=1e-9)
+    print(f"{count} trials, none wrong")
+
+
+def test_an_infinite_range_needs_a_pure_delay():
+    with pytest.raises(errors.InputError, match="finite upper bound"):
+        package("fading").stable_intervals("tau", (0, np.inf))

@@ -48,3 +48,15 @@ def test_a_curve_ends_in_a_zero_hopf_point_on_a_fold():
     assert point.kind == "zero-Hopf"
     expected = [-18.849042475527, 0.940246941050, 5.604243934765]
     assert_allclose([point.x, point.y, point.omegas[0]], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("k", "high"), [(0.01, 1.5), (0.01, 1.47), (1e-3, 2)])
+def test_bautin_points_beside_a_pole(k, high):
+    m = package("zero_hopf")
+    (hopf,) = m.crossings("a", (-1, 1), params={"k": k})
+    curve = m.hopf_curve(hopf, {"a": (-1, 1), "g": (-0.5, high)})
+    first, second = sorted(np.roots([-1, 1.3, k - 0.3]))
+    points = sorted(curve.points, key=lambda point: point.y)
+    assert [point.kind for point in points] == ["Bautin", "zero-Hopf", "Bautin"]
+    assert_allclose([point.y for point in points], [first, 1, second], rtol=1e-8)
+    assert not curve.x.any()

@@ -136,3 +136,34 @@ held_ends = Model(
     domain=(0, sp.pi),
     boundary="dirichlet",
 )
+
+# Survival over the delay, and a window of delays with a stronger feedback.
+fading = Model(
+    "fading",
+    {
+        x: y,
+        y: -x
+        - 0.1 * y
+        - (g * sp.exp(-m * tau) + bump * sp.exp(-((tau - centre) ** 2))) * x(t - tau),
+    },
+    {g: 0.3, m: 0.02, bump: 0, centre: 40, tau: 1},
+    {x: 0.1, y: 0},
+)
+
+phase = sp.Symbol("phase")
+shifts = Model(
+    "shifts",
+    {x: -x - x * sp.Heaviside(sp.sin(t - phase)) + (0.5 + sp.Max(0, g - 1)) * x(t - 1)},
+    {phase: 1, g: 0},
+    {x: 0.1},
+)
+
+# In polar form r' = a r + (g - 0.3 + k/(1 - g)) r**3, once z has settled.
+radius = x**2 + y**2
+growth = a + (g - 0.3) * radius + k * z
+zero_hopf = Model(
+    "zero_hopf",
+    {x: growth * x - y, y: growth * y + x, z: (g - 1) * z(t - 1) + radius},
+    {a: -0.1, g: 0, k: 0.01},
+    {x: 0, y: 0, z: 0},
+)

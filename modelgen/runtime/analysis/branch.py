@@ -72,6 +72,11 @@ def follow(start: Node, target: float, span: float) -> tuple[list[Node], Event |
         step = min(step, _longest_step(node, floor or 1 / span))
         while True:
             if step < 1e-9 * scale or node.value + step == node.value:
+                if remaining > 1e-8 * scale and (
+                    fresh := _past_a_switch(node, 1e-8 * direction * scale)
+                ):
+                    step = 1e-3 * scale
+                    break
                 # The very end of a range is often degenerate: a gain or a rate of zero.
                 arrived = remaining < (1e-3 if abs(node.value) < 1e-3 * scale else 1e-6) * scale
                 return nodes[1:], None if arrived else _at_stall(node, direction, scale)
@@ -84,6 +89,16 @@ def follow(start: Node, target: float, span: float) -> tuple[list[Node], Event |
         nodes.append(fresh)
         step = min(2 * step, span / _FEWEST_STEPS)
     return nodes[1:], None
+
+
+def _past_a_switch(node: Node, step: float) -> Node | None:
+    """A switch in the parameters or in time need not end the equilibrium, as a kink does."""
+    point = node.point
+    fresh = node.moved(node.value + step)
+    if fresh is None or np.array_equal(point.branches(), fresh.point.branches(), equal_nan=True):
+        return None
+    close = (np.abs(fresh.point.x - point.x) < 1e-4 * point.sizes()).all()
+    return fresh if close and np.array_equal(point.sides(), fresh.point.sides()) else None
 
 
 def point_along(point: Point, index: int, value: float) -> Point:

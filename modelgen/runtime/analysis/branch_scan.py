@@ -1,6 +1,7 @@
 """Crossings in any parameter: follows the equilibrium, and tracks the roots of each mode on it."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -9,6 +10,7 @@ from modelgen.runtime import limits
 from modelgen.runtime.analysis.branch import LOST, follow
 from modelgen.runtime.analysis.confirmation import confirmed
 from modelgen.runtime.analysis.counting import count_near
+from modelgen.runtime.analysis.drifting import drifts, track_drifting
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.nodes import Node
 from modelgen.runtime.analysis.point import Point
@@ -19,20 +21,28 @@ from modelgen.runtime.analysis.tracking import Tracker, too_much_work
 _FEW_ROOTS = 100
 
 
+def _many_roots(node: Node) -> bool:
+    linear = node.linears(0)[0]
+    return linear.frequency_bound() * linear.longest > _FEW_ROOTS
+
+
 def work_up_to(nodes: list[Node]) -> Iterator[tuple[Node, float]]:
     """An estimate of how many roots a scan locates on its way from the first node to each.
 
     A step locates all watched roots. It takes one for each root that joins them, and one for each
-    radian by which a varying delay turns the fastest.
+    radian by which a varying delay turns the fastest. Drifting families need only a few steps.
     """
-    work, before, delay = 0.0, 0.0, nodes[0].linears(0)[0].longest
+    work, before, most, delay = 0.0, 0.0, 0.0, nodes[0].linears(0)[0].longest
     for node in nodes:
         linear, pairs = node.linears(0)[0], 0.0
-        if linear.frequency_bound() * linear.longest > _FEW_ROOTS:
+        if _many_roots(node):
             pairs = count_near(linear, band(linear))[0] / 2
-            turn = np.pi * (pairs + before) * abs(1 - delay / linear.longest)
-            work += abs(pairs**2 - before**2) * (node is not nodes[0]) + (4 + turn) * pairs
-        before, delay = pairs, linear.longest
+            if drifts(node):
+                work += 5 * abs(pairs - before) + 30 * max(pairs - most, 0)
+            else:
+                turn = np.pi * (pairs + before) * abs(1 - delay / linear.longest)
+                work += abs(pairs**2 - before**2) * (node is not nodes[0]) + (4 + turn) * pairs
+        before, most, delay = pairs, max(most, pairs), linear.longest
         yield node, work
 
 
@@ -54,6 +64,7 @@ def scan_branch(anchor: Point, index: int, low: float, high: float, modes: Modes
     limits_of_nodes = [reach[0], *values[1:-1], reach[1]] if len(nodes) > 1 else list(reach)
     bounds = [modes.active(node.point.linear) for node in nodes]
 
+    drifting = drifts(nodes[-1]) and any(map(_many_roots, nodes[:: -1 - len(nodes) // 8]))
     events, doubts, unstable = [], [], 0
     for mode in range(modes.first, max(bound[-1] for bound in bounds) + 1):
         tracker = Tracker(mode, span)
@@ -62,7 +73,8 @@ def scan_branch(anchor: Point, index: int, low: float, high: float, modes: Modes
             if wanted:
                 first, *_, last = 2 * list(group)
                 ends = limits_of_nodes[first], limits_of_nodes[max(last, 1)]
-                unstable += tracker.track(nodes[first : last + 1], *ends)
+                track = partial(track_drifting, tracker) if drifting else tracker.track
+                unstable += track(nodes[first : last + 1], *ends)
         events += tracker.events
         doubts += tracker.doubts
     exists = list(reach)

@@ -46,7 +46,7 @@ def anchor_in(
         p[index] if low < p[index] < high else np.clip(p[index], low + insets[0], high - insets[1])
     )
     others = low + span * (np.arange(16) + 0.4871) / 16
-    decades = np.geomspace(insets[0], span, 12)[:-1] + low
+    decades = np.geomspace(insets[0], span, 12)[:-1] + low if span else ()
     for p[index] in [current, *sorted(others, key=lambda value: abs(value - current)), *decades]:
         try:
             point = locate(model, p, near)

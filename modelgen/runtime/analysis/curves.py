@@ -31,6 +31,7 @@ class Curve(Result):
         The two parameters and the frequency along it. `curve["tau"]` is a parameter by name.
     l1 : ndarray or None
         The first Lyapunov coefficient; None for Turing curves, fractional models, multiple roots.
+        NaN at a pole.
     points : tuple of SpecialPoint
         Its Bautin, zero-Hopf and Bogdanov-Takens points, and poles of l1.
     ends : (str, str)
@@ -132,11 +133,11 @@ def trace_curve(start: Spot, step: float, notes: tuple[str, ...]) -> tuple[Curve
     l1, points = None, []
     if hopf and start.multiplicity == 1 and not any(s.point.linear.fractional for s in spots):
         l1 = np.array([spot.l1 for spot in spots])
-        l1 = l1 if np.isfinite(l1).all() else None
+        l1 = l1 if np.isfinite(l1).any() else None
     if hopf:
         stalled = [end in ("zero frequency", "equilibrium ends") for end in (first_end, last_end)]
         points = points_on(spots, stalled, with_l1=l1 is not None)
-    x, y = np.array([spot.point.p[start.plane.indices] for spot in spots]).T
+    x, y = start.plane.denoised([spot.point.p[start.plane.indices] for spot in spots]).T
     curve = Curve(
         kind="hopf" if hopf else "turing",
         names=start.plane.names(model),

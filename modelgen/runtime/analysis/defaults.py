@@ -10,17 +10,16 @@ from modelgen.runtime.analysis.branch_scan import work_up_to
 from modelgen.runtime.analysis.delay_scan import DelayProblem, scan_delay
 from modelgen.runtime.analysis.events import Crossing, Crossings
 from modelgen.runtime.analysis.frequencies import Family
-from modelgen.runtime.analysis.linear import spectral_radius
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.nodes import Node
 from modelgen.runtime.analysis.point import Point
+from modelgen.runtime.analysis.scans import Event
 from modelgen.runtime.compiled import CompiledModel, stack, with_value
 from modelgen.runtime.errors import AnalysisError, InputError, LimitError
 from modelgen.runtime.results import show
 
-_MOST_DOUBLINGS = 24
-_MOST_WORK = 20_000  # roots to locate, which take about ten seconds
-_SETTLED = 1e-4  # the change of the Jacobians over a doubling of the delay, in their own size
+_MOST_DOUBLINGS = 16
+_MOST_WORK = 30_000  # roots to locate, which take about ten seconds
 
 
 def delay_parameter(model: CompiledModel) -> str | None:
@@ -122,34 +121,42 @@ def _character(node: Node, modes: Modes) -> tuple[int, bool]:
     return len(_families(problem, modes)), bool(sign > 0)
 
 
-def _past_the_changes(start: Node, modes: Modes, reach: float) -> tuple[list[Node], float]:
-    """Follows coefficients that depend on the delay until they settle or the equilibrium ends.
+def _way_out(start: Node, reach: float) -> tuple[list[Node], Event | None]:
+    """Follows the equilibrium over doublings of the delay, until it ends or leaves all measure."""
+    nodes, sizes = [start], np.abs(start.point.x)
+    with suppress(AnalysisError, LimitError):
+        for target in reach * 2.0 ** np.arange(_MOST_DOUBLINGS):
+            point = nodes[-1].point
+            gone = (np.abs(point.x) < 1e-30 * sizes) | (np.abs(point.x) > 1e30 * start.point.scale)
+            if gone.any() or point.linear.unit > 1e4 * start.point.linear.unit:
+                break
+            if point.model.problems(with_value(point.p, start.index, target)):
+                break
+            fresh, end = follow(nodes[-1], target, 3 * target)
+            nodes += fresh
+            if end is not None:
+                return nodes, end
+    return nodes, None
 
-    Returns the way there, and the value past which stability stays as it is.
-    """
-    nodes, far, change = [start], 0.0, 0.0
+
+def _past_the_changes(start: Node, modes: Modes, reach: float) -> tuple[list[Node], float]:
+    """The way along a delay in the coefficients, and a value past which stability stays."""
+    nodes, end = _way_out(start, reach)
+    if end is not None:
+        return nodes, 1.05 * end.value
+    far, last = 0.0, start
     with suppress(AnalysisError, LimitError):
         character = _character(start, modes)
-        for _ in range(_MOST_DOUBLINGS):
-            if start.point.model.problems(with_value(start.point.p, start.index, reach)):
-                break
-            before = nodes[-1].point
-            fresh, end = follow(nodes[-1], reach, 3 * reach)
-            nodes, reach = nodes + fresh, 2 * reach
-            if end is not None:
-                return nodes, 1.05 * end.value
-            for node in fresh:
+        for node in nodes:
+            if not np.allclose(node.point.linear.matrices, last.point.linear.matrices, 1e-6, 0):
+                last = node
                 if character != (character := _character(node, modes)):
                     far = 1.05 * node.value
-            moved = np.abs(nodes[-1].point.linear.matrices - before.linear.matrices).sum(axis=0)
-            earlier, change = change, float(spectral_radius(moved))
-            exhausted = (np.abs(nodes[-1].point.x) < 1e-30 * np.abs(start.point.x)).any()
-            if exhausted or change <= min(0.6 * earlier, _SETTLED * start.point.linear.unit):
-                break
-        if character[0]:  # crossings go on for ever, as with a plain delay
-            problem = DelayProblem.frozen(nodes[-1].point, start.index)
+        for node in nodes * bool(character[0]):  # crossings go on for ever, as with a plain delay
+            problem = DelayProblem.frozen(node.point, node.index)
             assert problem is not None
-            far = max(far, _past_the_windows(problem, modes))
+            if node.value > far and node.value > _past_the_windows(problem, modes):
+                return nodes, node.value
     return nodes, far
 
 

@@ -72,9 +72,11 @@ class DelayProblem:
         """The linearisation at a value at which no delay vanishes by chance, for bounds."""
         return self.linear((np.abs(self.offsets).max() + 40 / self.point.linear.unit) / self.unit)
 
+    def pencil(self, mode: int) -> Pencil:
+        return Pencil(replace(self.point.linear.mode(mode), delays=self.offsets), self.harmonics)
+
     def families(self, mode: int, *, sweep: bool) -> list[Family]:
-        linear = self.point.linear.mode(mode)
-        pencil = Pencil(replace(linear, delays=self.offsets), self.harmonics)
+        linear, pencil = self.point.linear.mode(mode), self.pencil(mode)
         polynomial = None if sweep else self._polynomial(mode)
         if polynomial is not None:
             return pencil.families(*pencil.around(polynomial, 1.05 * linear.unit))

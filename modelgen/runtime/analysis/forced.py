@@ -11,7 +11,7 @@ from modelgen.runtime.analysis.floquet import multipliers_of
 from modelgen.runtime.analysis.growth import is_at_rest, measure_growth
 from modelgen.runtime.analysis.modes import Modes
 from modelgen.runtime.analysis.point import Point
-from modelgen.runtime.analysis.resonance import matrices_in_time, resonant_values, roots_along
+from modelgen.runtime.analysis.resonance import matrices_in_time, resonant_values
 from modelgen.runtime.analysis.scans import Doubt, Scan
 from modelgen.runtime.errors import AnalysisError, LimitError
 
@@ -98,7 +98,7 @@ def confirmed_under_forcing(scan: Scan) -> Scan:
         high = run[-1].high if run[-1].high < np.inf else low + 30 / scan.anchor.linear.unit
         values = list(low + (high - low) * _PROBES)
         if claim == "stable":
-            values += resonant_values(roots_along(scan, low, high), scan.index)
+            values += resonant_values(scan, low, high)
         for value in values:
             point = point_along(point, scan.index, value)
             truth = forced_verdict(point, scan.modes, claim) if has_multipliers(point) else None

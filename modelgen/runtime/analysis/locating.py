@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from modelgen.runtime.analysis.branch import located
+from modelgen.runtime.analysis.counting import RootOnLine, winding_count
 from modelgen.runtime.analysis.linear import Linear
 from modelgen.runtime.analysis.nodes import Node
 from modelgen.runtime.analysis.samples import Sample
 from modelgen.runtime.analysis.scans import Event
 from modelgen.runtime.analysis.spectrum import polish, rounding
+from modelgen.runtime.errors import AnalysisError
 
 Window = tuple[float, float]
 
@@ -55,6 +57,28 @@ def hopf_events(sample: Sample, window: Window, span: float) -> list[Event | Non
     ]
 
 
+def hopf_near(
+    node: Node, mode: int, omega: float, repeats: int, window: Window, span: float
+) -> Event | None:
+    """The crossing of the root that is near i*omega at this node."""
+    linear, derivative = node.linears(mode)
+    if (root := _root_near(linear, 1j * omega)) is None:
+        return None
+    speed = complex(linear.speeds(root, derivative))
+    sample = Sample(node, mode, np.full(repeats, root), np.full(repeats, speed))
+    return _hopf(sample, root, speed, window, span) if speed.real else None
+
+
+def _crosses_together(node: Node, mode: int, change: int, span: float) -> bool:
+    """Whether roots that look like one multiple root do cross at one value."""
+    sides = [node.moved(node.value + side * 1e-8 * node.scale(span)) for side in (-1, 1)]
+    try:
+        counts = [winding_count(side.linears(mode)[0]) for side in sides if side]
+    except (RootOnLine, AnalysisError):
+        return True  # a defective root is too blurred for that
+    return len(counts) < 2 or (counts[1] - counts[0]) / change >= 1
+
+
 def _hopf(
     sample: Sample, root: complex, speed: complex, window: Window, span: float
 ) -> Event | None:
@@ -72,6 +96,8 @@ def _hopf(
         if stalled or abs(step) < 1e-12 * node.scale(span) + 0.03 * noise:
             value = 0.0 if abs(value) < 0.1 * noise and window[0] <= 0 <= window[1] else value
             change = 2 * repeats * int(heading)
+            if repeats > 1 and not _crosses_together(node, mode, change, span):
+                return None
             return Event("hopf", value, node.point, root.imag, speed, mode, repeats, change)
         guess, last = root + speed * (value - node.value), abs(step)
         moved = node.moved(value)

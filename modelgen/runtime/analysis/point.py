@@ -92,22 +92,32 @@ class Point:
         radius = (100 * float(spectral_radius(error))) ** (1 / float(linear.orders.max()))
         return max(radius, 1e-7 * linear.spacing)
 
-    def _on_kink(self) -> bool:
-        code = self.model.code
-        if not code.KINKS:
-            return False
-        times = quadrature(self.model, self.p)[0]
+    def _kinks(self) -> tuple[Array, Array]:
+        """At each time, the side of each kink in the states, and whether it is touched."""
+        code, times = self.model.code, quadrature(self.model, self.p)[0]
         values, sizes = np.split(stack(code.kinks(times, self.x, self.p), times.shape), 2)
-        stairs = np.array([kind == "floor" for kind in code.KINKS])[:, None]
+        stairs = np.array([kind == "floor" for kind in code.KINKS], dtype=bool)[:, None]
         close = np.abs(values - stairs * np.round(values)) <= 1e-10 * sizes
+        return np.where(stairs, np.floor(values), np.sign(values)), close
+
+    def _on_kink(self) -> bool:
+        if not self.model.code.KINKS:
+            return False
+        sides, close = self._kinks()
         # A kink that time carries past the equilibrium is as bad as one that rests on it.
-        sides = np.where(stairs, np.floor(values), np.sign(values))
         return bool(close.any() or (np.ptp(sides, axis=1) > 0).any())
 
+    def sides(self) -> Array:
+        """The side of each kink in the states."""
+        return self._kinks()[0][:, 0]
+
     def branches(self) -> Array:
-        """The branch that each non-smooth term is on."""
-        time = np.float64(0) if not self.model.averaged else quadrature(self.model, self.p)[0][0]
-        return stack(self.model.code.switches(time, self.x, self.p))
+        """The branch that each non-smooth term is on; NaN if that changes in time."""
+        if not self.model.averaged:
+            return stack(self.model.code.switches(np.float64(0), self.x, self.p))
+        times = quadrature(self.model, self.p)[0]
+        values = stack(self.model.code.switches(times, self.x, self.p), times.shape)
+        return np.where((values == values[:, :1]).all(axis=1), values[:, 0], np.nan)
 
     def moved(self, p: Array, x: Array) -> "Point | None":
         """The equilibrium near the guess `x`. The steady values in `p` are guesses too."""

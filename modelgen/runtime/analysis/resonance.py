@@ -1,7 +1,7 @@
 """Warns where averaging a periodic model misleads."""
 
-from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -65,31 +65,37 @@ def warn_of_resonance(point: Point, root: complex | None, mode: int = 0) -> bool
     return True
 
 
-def roots_along(
-    found: Scan, low: float, high: float
-) -> Iterator[tuple[Point, complex | None, int]]:
-    """The equilibrium, its rightmost root and that root's mode, at even steps inside a range."""
+def _steps(low: float, high: float) -> Array:
+    return low + (high - low) * np.linspace(0, 1, 33).clip(1e-5, 1 - 1e-5)
+
+
+def _root_at(found: Scan) -> Callable[[float], tuple[Point, complex | None, int]]:
+    """Gives the equilibrium at a value, its rightmost root and that root's mode."""
     point = found.anchor
-    for value in np.linspace(low, high, 33).clip(*(low + (high - low) * np.array([1e-3, 0.999]))):
+
+    def at(value: float) -> tuple[Point, complex | None, int]:
+        nonlocal point
         point = point_along(point, found.index, value)
-        yield point, *found.modes.rightmost(point.linear)
+        return point, *found.modes.rightmost(point.linear)
+
+    return at
 
 
-def resonant_values(
-    samples: Iterable[tuple[Point, complex | None, int]], index: int
-) -> list[float]:
+def resonant_values(found: Scan, low: float, high: float) -> Iterator[float]:
     """Where twice the root's frequency is a harmonic of the forcing: the middle of each tongue."""
-    ratios = [
-        (point.p[index], abs(root.imag) * (common_period(point.model, point.p) or 0) / np.pi)
-        for point, root, _ in samples
-        if root is not None
-    ]
-    return [
-        float(start + (end - start) * (harmonic - first) / (last - first))
-        for (start, first), (end, last) in pairwise(ratios)
-        for harmonic in range(1, _MOST_HARMONICS + 1)
-        if (first < harmonic) != (last < harmonic)
-    ]
+    from scipy.optimize import brentq
+
+    root_at, values = _root_at(found), _steps(low, high)
+
+    def detuning(value: float, harmonic: int = 0) -> float:
+        point, root, _ = root_at(value)
+        return abs((root or 0).imag) * (common_period(point.model, point.p) or 0) / np.pi - harmonic
+
+    ratios = np.array([detuning(value) for value in values])
+    for harmonic in range(1, _MOST_HARMONICS + 1):
+        for at in np.flatnonzero(np.diff(ratios > harmonic)):
+            with suppress(ValueError):  # rounding may put an end on the other side this time
+                yield brentq(detuning, *values[at : at + 2], (harmonic,), 1e-300, 1e-7, disp=False)
 
 
 def warn_along(found: Scan) -> None:
@@ -101,5 +107,5 @@ def warn_along(found: Scan) -> None:
             return
     for low, high in found.intervals()[:4]:
         high = low + 30 / found.anchor.linear.unit if high == np.inf else high
-        if any(warn_of_resonance(*sample) for sample in roots_along(found, low, high)):
+        if any(warn_of_resonance(*at) for at in map(_root_at(found), _steps(low, high)[1:-1])):
             return

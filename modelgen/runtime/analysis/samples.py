@@ -1,10 +1,12 @@
 """The roots near the axis at one point of a branch, and how far a scan may step from there."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from modelgen.runtime.analysis.counting import RootOnLine, winding_count
 from modelgen.runtime.analysis.linear import Linear, solve, spectral_radius
 from modelgen.runtime.analysis.nodes import Node
 from modelgen.runtime.analysis.scans import ON_AXIS
@@ -48,7 +50,15 @@ class Sample:
         speeds = linear.speeds(roots, derivative)
         if (np.abs(roots.real) <= rounding(linear, roots)).any() or not np.isfinite(speeds).all():
             return cls(node, mode, _NO_ROOTS, _NO_ROOTS, ON_AXIS)
-        return cls(node, mode, roots, speeds)
+        sample = cls(node, mode, roots, speeds)
+        # Roots that are very close are located poorly, or as one, and may lie on both sides.
+        near = roots[np.abs(roots.real) < 1e-4 * linear.spacing]
+        crowded = (np.abs(near[:, None] - near) < 2e-3 * linear.spacing).sum() > len(near)
+        with suppress(RootOnLine, AnalysisError):
+            if crowded and winding_count(linear) != sample.unstable:
+                reason = "roots near the imaginary axis are too close together to be told apart"
+                return cls(node, mode, _NO_ROOTS, _NO_ROOTS, reason)
+        return sample
 
     @property
     def value(self) -> float:

@@ -101,7 +101,9 @@ class Scan:
         if not self.for_every_delay and self.bounds != (0, np.inf):
             notes.append(searched((self.name, self.bounds)))
         if self.exists != self.bounds:
-            notes.append(f"This equilibrium exists only for {self.name} in {show(self.exists)}.")
+            notes.append(
+                f"The equilibrium ends, so this covers {self.name} in {show(self.exists)}."
+            )
         return (*notes, *notes_on(self.anchor, self.modes))
 
     def crossings(self) -> Crossings:

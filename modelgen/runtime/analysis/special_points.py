@@ -1,6 +1,7 @@
 """Points of codimension two on a Hopf curve, each named by the roots that are on the axis there."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ from modelgen.runtime.analysis.spots import Spot
 from modelgen.runtime.results import Array, Result, result
 
 _BRACKET = 1e-7  # of the ranges; within it a test function is linear
+_BESIDE_A_POLE = 1e-5
 _NEAREST_TO_AN_END = 1e-3  # nearer to a fold, rounding spoils an extrapolation
 _DEGREE = 5
 
@@ -31,7 +33,7 @@ class SpecialPoint(Result):
 
 
 def special_point(kind: str, *spots: Spot) -> SpecialPoint:
-    x, y = spots[0].point.p[spots[0].plane.indices].tolist()
+    x, y = spots[0].plane.denoised(_values(spots[0])[:2]).tolist()
     omegas, modes = zip(*((spot.root.imag, spot.mode) for spot in spots), strict=True)
     return SpecialPoint(kind, x, y, omegas, modes)
 
@@ -89,6 +91,11 @@ def _zero_roots(spots: list[Spot]) -> tuple[list[SpecialPoint], list[list[Spot]]
                 one, other = _bracket(stretch[at - 1], stretch[at], differ)
                 tests = _determinants([one, other], mode)
                 points.append(_with_zero_root(one, _zero_between(one, other, tests), mode))
+                # l1 has a pole here, and a zero may lie close beside it.
+                chord = stretch[at].place - stretch[at - 1].place
+                aside = _BESIDE_A_POLE * chord / np.linalg.norm(chord)
+                one = stretch[at - 1].corrected(one.place - aside) or one
+                other = stretch[at].corrected(other.place + aside) or other
                 stretches.append([*head, *stretch[start:at], one])
                 head, start = [other], int(at)
             stretches.append([*head, *stretch[start:]])
@@ -98,12 +105,13 @@ def _zero_roots(spots: list[Spot]) -> tuple[list[SpecialPoint], list[list[Spot]]
 def _l1_changes(stretch: list[Spot]) -> list[SpecialPoint]:
     """Zeros of l1, and poles where twice the frequency is a root. A jump is neither."""
     points = []
-    signed = (spot for spot in stretch if spot.l1 and not spot.cubic.resonant)
+    signed = (spot for spot in stretch if spot.l1 and np.isfinite(spot.l1))
     for first, last in pairwise(signed):
         if first.l1 * last.l1 > 0:
             continue
-        one, other = _bracket(first, last, lambda one, other: one.l1 * other.l1 <= 0)
-        l1, omega = np.array([one.l1, other.l1]), one.root.imag
+        one, other = _bracket(first, last, lambda a, b: a.cubic.c1.real * b.cubic.c1.real <= 0)
+        omega = one.root.imag
+        l1 = np.array([one.cubic.c1.real, other.cubic.c1.real]) / omega
         if np.abs(l1).max() < 1e-2 * max(abs(first.l1), abs(last.l1)):
             x, y, omega = _zero_between(one, other, l1).tolist()
             points.append(SpecialPoint("Bautin", x, y, (omega,), (one.mode,)))
@@ -155,4 +163,6 @@ def points_on(spots: list[Spot], stalled: list[bool], *, with_l1: bool) -> list[
     if with_l1:
         points += [point for stretch in stretches for point in _l1_changes(stretch)]
     ends = (_at_end(side) for side, stop in zip((spots, spots[::-1]), stalled, strict=True) if stop)
-    return [*points, *filter(None, ends)]
+    points += filter(None, ends)
+    places = spots[0].plane.denoised(np.reshape([(point.x, point.y) for point in points], (-1, 2)))
+    return [replace(point, x=x, y=y) for point, (x, y) in zip(points, places.tolist(), strict=True)]

@@ -17,6 +17,7 @@ from modelgen.runtime.errors import AnalysisError, LimitError
 from modelgen.runtime.results import Array
 
 _LARGEST_DISCRETISATION = 2400
+_LONG_CHAIN = 300
 
 
 def chebyshev(degree: int) -> tuple[Array, Array]:
@@ -51,6 +52,9 @@ def _discretised(linear: Linear, degree: int) -> Array:
 
 def _guesses(linear: Linear, line: float, top: float) -> Iterator[Array]:
     """Ever more thorough sets of guesses."""
+    if (turns := top * linear.longest) > _LONG_CHAIN:  # it runs close to the line, evenly spaced
+        heights = np.linspace(0, top, min(int(turns) * min(linear.size, 2), 40 * limits.ROOTS))
+        yield line + 1 / linear.longest + 1j * heights
     degree = 6 + int(0.55 * np.hypot(top, min(line, 0)) * linear.longest)
     if not linear.fractional:
         # A long chain of roots is cheaper to find from the grid.

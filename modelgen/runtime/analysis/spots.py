@@ -14,6 +14,8 @@ from modelgen.runtime.compiled import CompiledModel
 from modelgen.runtime.errors import InputError, KinkError
 from modelgen.runtime.results import Array
 
+_TOLERANCE = 1e-10  # of the ranges
+
 
 @dataclass(frozen=True)
 class Plane:
@@ -37,6 +39,10 @@ class Plane:
 
     def place(self, p: Array) -> Array:
         return (p[self.indices] - self.lows) / self.spans
+
+    def denoised(self, values: Any) -> Array:
+        """Zero in place of a parameter's value that is within the corrector's tolerance of it."""
+        return np.where(np.abs(values) < _TOLERANCE * self.spans, 0.0, values)
 
     def names(self, model: CompiledModel) -> tuple[str, str]:
         return model.parameter_name(self.indices[0]), model.parameter_name(self.indices[1])
@@ -80,6 +86,8 @@ class Spot:
 
     @property
     def l1(self) -> float:
+        if self.cubic.resonant:
+            return np.nan
         return 0.0 if self.cubic.vanishes else self.cubic.c1.real / self.root.imag
 
     def moved(self, place: Array) -> "Spot | None":
@@ -121,7 +129,7 @@ class Spot:
                 return None
             if before:
                 slope = (spot.root.real - before[1]) / (offset - before[0]) or slope
-            if abs(step := spot.root.real / slope) < 1e-10:
+            if abs(step := spot.root.real / slope) < _TOLERANCE:
                 return spot
             before, offset = (offset, spot.root.real), offset - step
             if not abs(offset) < np.linalg.norm(place - self.place) + 1e-6:

@@ -89,6 +89,6 @@ def _confirmed_speed(node: Node, crossing: Crossing) -> float:
 
     for step in (1e-6 * size, 1e-9 * size):
         if {agrees(step), agrees(-step)} - {None} == {True}:
-            idle = abs(speed) * size < _NOISE * linear.spacing and bool(node.value)
+            idle = abs(speed) * size < (_NOISE if node.value else 1e-14) * linear.spacing
             return 0.0 if idle or abs(speed.real) < _NOISE * abs(speed) else speed.real
     return np.nan
