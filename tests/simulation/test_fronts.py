@@ -141,10 +141,12 @@ def test_a_dying_state_never_feeds_a_power_a_negative_number():
     assert_allclose(patch["x"][1], 2.5804061e-20 / 3, rtol=1e-3)  # it is all but linear
 
 
-def test_a_state_that_the_equations_take_through_zero_goes_there():
-    params = {"r": 0, "harvest": 1, "d": 0, "length": 60}
-    run = invade([2], lambda x: np.exp(-x * x / 9), params=params, x=np.arange(20.0))
-    assert_allclose(run["u"][0], -np.exp(-(run.x**2) / 9) / 2, atol=1e-6)
+@pytest.mark.parametrize("harvest", [0.5, 1, 1.5])
+def test_a_state_that_the_equations_take_through_zero_goes_there(harvest):
+    params, t = {"r": 0, "harvest": harvest, "d": 0, "length": 60}, np.linspace(0, 3, 31)
+    run = invade(t, lambda x: np.exp(-x * x / 9), params=params, x=np.arange(20.0))
+    by_steps = sum((-harvest * np.maximum(t - n, 0)) ** (n + 1) / (1, 2, 6)[n] for n in range(3))
+    assert_allclose(run["u"], np.outer(1 + by_steps, np.exp(-(run.x**2) / 9)), atol=2e-6)
 
 
 def test_lost_accuracy_is_reported():
@@ -189,6 +191,11 @@ def test_a_narrow_patch_is_found_and_weighed(radius):
 
     run = invade([50], patch, params={"r": 0, "length": 100}, rtol=1e-4)
     assert_allclose(np.trapezoid(run["u"], run.x), 2 * radius, rtol=1e-5)
+
+
+def test_a_jump_that_does_not_diffuse_stays_sharp():
+    run = invade([5], HISTORIES["step"], params={"d": 0, "length": 70}, x=[9.95, 10.05], rtol=1e-4)
+    assert_allclose(run["u"], [[1, 0]], atol=1e-12)
 
 
 def test_a_tiny_seed_beside_a_large_population_is_resolved():

@@ -206,13 +206,12 @@ cdef void accept(Field* field) noexcept nogil:
     cdef Run* run = &field.run
     cdef Py_ssize_t state, size = field.channels*sizeof(double)
     cdef double largest = 0
-    field.pace = 0
     for state in range(STATES):
         run.tail = larger(run.tail, error_in_space(field, state)*field.species[state].weight)
         largest = larger(largest, 1/field.species[state].weight)
-        if field.local:
-            settle(field, state)
-    if not field.local:
+    if field.local:
+        settle(field)
+    else:
         memcpy(row_of(field, PRESENT), row_of(field, TRIAL), size)
         memcpy(row_of(field, REACTION), row_of(field, REACTION + 4), size)
     memcpy(run.state, row_of(field, VALUES + 3), size)

@@ -122,9 +122,10 @@ cdef void look_back(Field* field, double node, const double* values) noexcept no
 
 
 cdef void clip(double* values, Py_ssize_t count) noexcept nogil:
+    # Not to zero, where a ratio of two states is undefined.
     cdef Py_ssize_t i
     for i in range(count):
-        values[i] = larger(0, values[i])
+        values[i] = 1e-295 if values[i] < 0 else values[i]
 
 
 cdef void react(Field* field, double node, const double* values, Py_ssize_t stage) noexcept nogil:

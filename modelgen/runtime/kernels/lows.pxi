@@ -163,23 +163,39 @@ cdef void fill_dips(double* values, double* uphill, Py_ssize_t cells) noexcept n
     clip(values, cells + 1)
 
 
-cdef void keep_nonnegative(Field* field, Py_ssize_t state) noexcept nogil:
-    cdef double* end = part_of(field, VALUES + 3, state)
-    cdef const double* rates = part_of(field, RATES, state)  # with what is negative read as zero
+cdef inline double sag_of(const double* c, Py_ssize_t gap) noexcept nogil:
+    # A segment is its chord less at most this times theta*(1 - theta). It stays above zero if that
+    # is no more than the sum of its ends.
+    return fabs(c[3*gap]) + 0.25*fabs(c[4*gap]) - c[2*gap]
+
+
+cdef inline bint may_dip(const double* c, Py_ssize_t gap, double weight) noexcept nogil:
+    # Below zero, by more than the tolerance.
+    cdef double end = c[0] + c[gap]
+    return (end*weight < -1) | ((sag_of(c, gap) - c[0] - end)*weight > 4)
+
+
+cdef bint passes_zero(Field* field, Py_ssize_t state) noexcept nogil:
+    # Whether the step dips where the rate at zero is negative, at some time in it.
+    cdef Py_ssize_t quarter, i, dips = 0, n = field.channels, points = field.points
+    cdef const double* c = segment(&field.run.past, field.run.past.count) + HEADER + state*points
+    cdef const double* rates = part_of(field, RATES, state)
     cdef const double* weight = part_of(field, WEIGHT, state)
-    cdef Py_ssize_t i, dips = 0, crossings = 0
-    for i in range(field.points):
-        dips += end[i] < 0
-        crossings += (end[i]*weight[i] < -1) & (rates[i] < 0)
-    if crossings:
-        field.species[state].nonnegative = False
-    elif dips:
-        fill_dips(end, part_of(field, SCRATCH, state), field.points - 1)
+    for i in range(points):
+        dips += may_dip(c + i, n, weight[i])
+    for quarter in range(1, QUARTERS + 1 if dips else 0):
+        memcpy(row_of(field, TRIAL), row_of(field, VALUES + quarter - 1), n*sizeof(double))
+        memset(part_of(field, TRIAL, state), 0, points*sizeof(double))
+        react(field, 0.25*quarter, row_of(field, TRIAL), 4)
+        for i in range(points):
+            if rates[i]*field.control.step*weight[i] < -0.01 and may_dip(c + i, n, weight[i]):
+                return True
+    return False
 
 
 cdef void hold_at_floor(Field* field, Py_ssize_t state) noexcept nogil:
-    # A state that dies out everywhere rests short of underflow. Ahead of a front it must be zero
-    # instead, since anything else would grow.
+    # A state that dies out everywhere rests short of underflow. A single point rests far below
+    # that, and one that no front has reached stays at zero, since anything else would grow.
     cdef Species* species = &field.species[state]
     cdef const double* start = field.run.state + state*field.points
     cdef double* end = part_of(field, VALUES + 3, state)
@@ -189,14 +205,16 @@ cdef void hold_at_floor(Field* field, Py_ssize_t state) noexcept nogil:
     if size < lowest or species.held:
         before = largest_size(start, field.points)
         if size < lowest <= before:
-            memcpy(end, start, field.points*sizeof(double))
+            for i in range(field.points):
+                end[i] = start[i]/before*lowest
             species.held = True
         elif size > 1e20*before:  # it is fed from elsewhere
             species.held = False
         elif size > 1e20*lowest:
             field.run.loss = RECOVERED
     for i in range(field.points):
-        end[i] = 0.0 if fabs(end[i]) < nothing else end[i]
+        if fabs(end[i]) < nothing:
+            end[i] = smaller(start[i], nothing) if species.nonnegative else 0.0
 
 
 cdef void trace_noise(Field* field, Py_ssize_t state) noexcept nogil:
@@ -220,27 +238,46 @@ cdef void trace_noise(Field* field, Py_ssize_t state) noexcept nogil:
         run.loss = RECOVERED
 
 
-cdef void settle(Field* field, Py_ssize_t state) noexcept nogil:
-    # Mends the end of an accepted step of the local scheme, and its segment.
-    cdef Py_ssize_t i, n = field.channels, points = field.points
-    cdef double* c = segment(&field.run.past, field.run.past.count) + HEADER + state*points
-    cdef const double* end = part_of(field, VALUES + 3, state)
+cdef double pace_of(Field* field, Py_ssize_t state) noexcept nogil:
     cdef const double* weight = part_of(field, WEIGHT, state)
     cdef const double* rates = part_of(field, RATES, state)
     cdef double* paces = part_of(field, SCRATCH, state)
-    cdef double sag, bulk = 1e6*field.species[state].weight
-    if field.species[state].nonnegative:
-        keep_nonnegative(field, state)
+    cdef double bulk = 1e6*field.species[state].weight
+    cdef Py_ssize_t i
+    for i in range(field.points):
+        paces[i] = rates[i]*weight[i] if weight[i] < bulk else 0.0
+    return field.run.settings.rtol*largest_size(paces, field.points)
+
+
+cdef void mend(Field* field, Py_ssize_t state) noexcept nogil:
+    cdef Py_ssize_t i, dips = 0, n = field.channels, points = field.points
+    cdef double* c = segment(&field.run.past, field.run.past.count) + HEADER + state*points
+    cdef double* end = part_of(field, VALUES + 3, state)
+    cdef bint nonnegative = field.species[state].nonnegative
+    for i in range(points):
+        dips += end[i] < 0
+    if nonnegative and dips:
+        fill_dips(end, part_of(field, SCRATCH, state), points - 1)
     hold_at_floor(field, state)
     for i in range(points):
         c[n + i] = end[i] - c[i]
-        paces[i] = rates[i]*weight[i] if weight[i] < bulk else 0.0
-    field.pace = larger(field.pace, field.run.settings.rtol*largest_size(paces, points))
-    if not field.species[state].nonnegative:
+    if not nonnegative:
         return
     if is_followed(&field.run, state):
         trace_noise(field, state)
     for i in range(points):
-        sag = -(c[i] + end[i])  # a parabola that sags no more stays above zero
-        if c[2*n + i] - fabs(c[3*n + i]) - 0.25*fabs(c[4*n + i]) < sag:
-            c[2*n + i], c[3*n + i], c[4*n + i] = larger(c[2*n + i], sag), 0, 0
+        if sag_of(c + i, n) > c[i] + end[i]:
+            c[2*n + i], c[3*n + i], c[4*n + i] = larger(c[2*n + i], -(c[i] + end[i])), 0, 0
+
+
+cdef void settle(Field* field) noexcept nogil:
+    # Mends the end of an accepted step of the local scheme, and its segment.
+    cdef Py_ssize_t state
+    field.pace = 0
+    for state in range(STATES):
+        field.pace = larger(field.pace, pace_of(field, state))
+    for state in range(STATES):
+        if field.species[state].nonnegative and passes_zero(field, state):
+            field.species[state].nonnegative = False
+    for state in range(STATES):
+        mend(field, state)

@@ -165,11 +165,12 @@ cdef inline void by_matrix(
 ) noexcept nogil:
     # With one value taken out, a level state and its spectrum are exact, as they are by the FFT.
     cdef double level = 0.0 if transform.odd else source[1]
+    cdef Py_ssize_t skipped = 1 if transform.odd else 0  # a rate may be NaN at a held end
     cdef double sums[ROW]
     cdef Py_ssize_t row, i
     for i in range(cells + 8):
         sums[i] = 0
-    for row in range(cells + 1):
+    for row in range(skipped, cells + 1 - skipped):
         for i in range(cells + 8):
             sums[i] += (source[row] - level)*transform.matrix[row*ROW + i]
     for i in range(cells + 1):

@@ -89,7 +89,7 @@ def _doubted(outcome: Outcome, doubtful: Array, excess: Array) -> Outcome:
         cause = f"its error in space is about {excess[at]:.2g} times the tolerance"
         doubt = (
             f"the run is under-resolved on {outcome.grid.cells} grid cells: "
-            f"{cause if excess[at] > 1 else 'the history has finer detail than the grid'}. "
+            f"{cause if 1 < excess[at] < np.inf else 'the history has finer detail than the grid'}. "
             "Raise resolution=, smooth the history, or loosen rtol. If the solution is chaotic, "
             "no two grids agree for long."
         )
@@ -143,10 +143,13 @@ def _refine(
             yield from _refine(batch, own[left], replace(grid, cells=2 * grid.cells), now)
 
 
+def _is_fine_for_jumps(batch: Batch, grid: Grid) -> bool:
+    return grid.rough and grid.cells >= (batch.options.cells or _FINE)
+
+
 def _allowance(batch: Batch, grid: Grid) -> float:
     """A jump converges slowly, so on fine grids it need only reach the square root of rtol."""
-    is_fine = grid.cells >= (batch.options.cells or _FINE)
-    return max(1, 0.1 * batch.options.rtol**-0.5) if grid.rough and is_fine else 1
+    return max(1, 0.1 * batch.options.rtol**-0.5) if _is_fine_for_jumps(batch, grid) else 1
 
 
 def _is_enough(batch: Batch, outcome: Outcome, doubtful: Array, stalled: Array) -> Array:
@@ -202,7 +205,8 @@ def _change(batch: Batch, coarse: Outcome, fine: Outcome) -> Array:
     )
     gaps = (np.abs(smooth[:, :, ::2] - rough) / tolerance)[..., times > 0].max(axis=3, initial=0)
     change = gaps.max(axis=2)
-    if fine.grid.rough:  # a state that does not diffuse keeps its jumps, which no two grids share
+    if _is_fine_for_jumps(batch, fine.grid):
+        # A state that does not diffuse keeps its jumps, which no two grids share.
         away = np.minimum(np.minimum(gaps[..., 3:], gaps[..., 2:-1]), gaps[..., :-3]).max(axis=2)
         change = np.where(_diffusing(batch), change, away)
     return np.where(both, change.max(axis=1) / 30, np.inf)

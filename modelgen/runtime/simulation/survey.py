@@ -18,6 +18,7 @@ _ZOOM = 8  # narrow features are looked for on a grid that is so much finer
 _TIMES = 192
 _CLOSE_TIMES = 16  # on the finer grid
 _MOST_JUMPS = 64
+_FAINT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -125,9 +126,13 @@ def _read(batch: Batch, grid: Grid, values: Array) -> tuple[float, bool]:
     """
     tails = np.abs(grid.spectrum(values)[..., :0:-1]).cumsum(axis=2).max(axis=1)
     tolerance = _tolerance(batch, values)[:, None]
-    mode, deeper = ((tails > share * tolerance).sum(axis=1).max() for share in (1, 0.03))
-    cells = _cells_for(mode)
-    return mode, bool(cells > _PROBE // 2 and (cells > grid.cells // 2 or deeper > 1.7 * mode))
+    # A kink that only a tight tolerance can see does less harm than averaging would.
+    for slack in (1, max(1, _FAINT / max(batch.options.rtol, 1e-11))):
+        mode, deeper = ((tails > s * slack * tolerance).sum(axis=1).max() for s in (1, 0.03))
+        cells = _cells_for(mode)
+        if cells <= _PROBE // 2 or (cells <= grid.cells // 2 and deeper <= 1.7 * mode):
+            return mode, False
+    return mode, True
 
 
 def _mode_of_seeds(values: Array) -> float:
