@@ -1,13 +1,15 @@
-"""Reaction-diffusion against JiTCDDE on a finite-difference grid, at an error of 1e-4."""
+"""Reaction-diffusion against JiTCDDE and scipy on finite-difference grids, at an error of 1e-4."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.integrate import solve_ivp
 
+import modelgen
 from benchmarks import peers
-from benchmarks.common import loosest, package, report, seconds
+from benchmarks.common import BUILT, loosest, package, report, seconds
 
 ERROR = 1e-4
 PEER_RTOL = 1e-6  # its steps are limited by stability, so a looser one saves nothing
@@ -75,6 +77,45 @@ def compare(
     report(f"{name}: times faster than JiTCDDE", other / own, 50, detail=detail)
 
 
+def front(length: float = 400, end: float = 150) -> None:
+    """Fisher's equation from its exact wave, against the method of lines in scipy."""
+    times, u = np.linspace(0, end, 16), modelgen.states("u")
+    fisher = modelgen.Model(
+        "fisher", {u: u * (1 - u)}, {}, {u: 0}, diffusion={u: 1}, domain=(0, length)
+    )
+    m = modelgen.load(fisher, BUILT)
+
+    def wave(t: Any, x: Any) -> Any:
+        return (1 + np.exp((x - 40 - 5 * t / np.sqrt(6)) / np.sqrt(6))) ** -2
+
+    def error(values: Any) -> float:
+        x = np.linspace(0, length, values.shape[1])
+        return float(np.abs(values - wave(times[:, None], x)).max())
+
+    def ours(rtol: float) -> Any:
+        return m.simulate(times, history=lambda x: wave(0, x), rtol=rtol).y[0]
+
+    def peer(cells: int, rtol: float) -> Any:
+        stencil = STENCIL * (cells / length) ** 2
+
+        def rates(_: float, y: Any) -> Any:
+            mirrored = np.concatenate([y[2:0:-1], y, y[-2:-4:-1]])
+            return np.convolve(mirrored, stencil, "valid") + y * (1 - y)
+
+        start = wave(0, np.linspace(0, length, cells + 1))
+        return solve_ivp(rates, (0, end), start, t_eval=times, rtol=rtol, atol=1e-300).y.T
+
+    cells = loosest(lambda cells: error(peer(cells, 1e-8)), ERROR, range(1000, 6000, 250))
+    peer_rtol = loosest(lambda rtol: error(peer(cells, rtol)), ERROR)
+    rtol = loosest(lambda rtol: error(ours(rtol)), ERROR)
+    own, other = seconds(partial(ours, rtol)), seconds(partial(peer, cells, peer_rtol))
+    detail = (
+        f"{1e3 * own:.0f} ms at error {error(ours(rtol)):.1e} against {1e3 * other:.0f} ms at "
+        f"{error(peer(cells, peer_rtol)):.1e} on {cells} cells"
+    )
+    report("a front: times faster than scipy", other / own, 1, detail=detail)
+
+
 def main() -> None:
     compare("li", 1, 200, lambda x: (6.5 + np.cos(x), 6.8 + 2 * np.cos(2 * x)), [16, 24, 32, 48])
     compare(
@@ -84,6 +125,7 @@ def main() -> None:
         lambda x: (0.043 + 0.001 * np.cos(x), 0.086 + 0 * x),
         [120, 160, 200, 280, 400],
     )
+    front()
     m = package("li")
     print("| cells | ms | ns per step and N log2 N |")
     for cells in 64 * 2 ** np.arange(7):

@@ -87,9 +87,10 @@ def _doubted(outcome: Outcome, doubtful: Array, excess: Array) -> Outcome:
     doubts = dict(outcome.doubts)
     for at in np.flatnonzero(doubtful).tolist():
         cause = f"its error in space is about {excess[at]:.2g} times the tolerance"
+        if not 1 < excess[at] < np.inf:
+            cause = "the history has finer detail than the grid"
         doubt = (
-            f"the run is under-resolved on {outcome.grid.cells} grid cells: "
-            f"{cause if 1 < excess[at] < np.inf else 'the history has finer detail than the grid'}. "
+            f"the run is under-resolved on {outcome.grid.cells} grid cells: {cause}. "
             "Raise resolution=, smooth the history, or loosen rtol. If the solution is chaotic, "
             "no two grids agree for long."
         )
