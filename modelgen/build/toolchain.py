@@ -116,7 +116,9 @@ def _link_flags() -> list[str]:
 
 def _failure(tool: str, output: str) -> BuildError:
     tail = "\n".join(output.strip().splitlines()[-12:])
+    remedy = "Check the free disk space, and CC and MODELGEN_CFLAGS if they are set."
+    if ".pyx:" in output and tool == "Cython":  # it names a line of the generated code
+        remedy = "The fault is modelgen's: report it with the spec, and rewrite the term shown."
     return BuildError(
-        f"{tool} failed. What was built before is unchanged. Check the free disk space, and CC and "
-        f"MODELGEN_CFLAGS if they are set.\n{tail}".rstrip()
+        f"{tool} failed. What was built before is unchanged. {remedy}\n{tail}".rstrip()
     )

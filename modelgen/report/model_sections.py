@@ -4,6 +4,7 @@ from typing import Any
 
 import sympy
 
+from modelgen.derive.inputs import series_in
 from modelgen.derive.proofs.setting import Claim
 from modelgen.report.document import Math
 from modelgen.report.figures import add_figure
@@ -12,7 +13,7 @@ from modelgen.report.posedness import examine, infected_states, invasion
 from modelgen.report.subject import Subject
 from modelgen.runtime.analysis.search import read_near
 from modelgen.runtime.results import show
-from modelgen.spec.symbols import PulseTrain, Steady
+from modelgen.spec.symbols import PulseTrain, Steady, t
 
 _MOST_EQUATIONS = 40
 
@@ -58,6 +59,15 @@ def describe_model(subject: Subject) -> None:
             " of each period ",
             Math("T"),
             ", and 0 for the rest.",
+        )
+    readings = series_in([*model.equations.values(), *model.history.values()])
+    for reading in dict.fromkeys(reading.func(t) for reading in readings):
+        times, values = reading.samples.times, reading.samples.values
+        document.paragraph(
+            Math(latex(reading)),
+            f" is a measured input: {times.size:,} values between {values.min():.7g} and "
+            f"{values.max():.7g}, at times from {times[0]:.7g} to {times[-1]:.7g}, joined by "
+            "straight lines.",
         )
     if any(rate.has(Steady) for rate in model.equations.values()):
         document.paragraph("A star marks the equilibrium of the model without this controller.")

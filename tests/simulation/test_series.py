@@ -9,13 +9,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from modelgen import Model, series, states, t, well_posedness
+from modelgen import Model, series, states, t, well_posedness, write_report
 from modelgen.build.pipeline import build_models
 from modelgen.errors import (
     ModelgenError,
     ModelgenWarning,
     SpecError,
     StaleBuildError,
+    UnsupportedError,
 )
 from modelgen.runtime.package import import_package
 from modelgen.spec.loader import load_spec
@@ -115,6 +116,21 @@ def test_outside_the_data_is_never_silent():
         series([0, 1], [1, 2])(3)
     m.simulate([last])
     m.simulate([1], params={"tau": 6}, history=[1, 1])
+
+
+def test_analyses_refuse_it_and_the_report_describes_it(tmp_path):
+    m = package("measured")
+    for analysis in (
+        m.equilibrium,
+        m.stability,
+        m.roots,
+        m.floquet,
+        lambda: m.crossings("tau", (0, 1)),
+    ):
+        with pytest.raises(UnsupportedError, match="measured input series_"):
+            analysis()
+    write_report(m, tmp_path)
+    assert "measured input: 2,002 values" in next(tmp_path.rglob("*.html")).read_text("utf-8")
 
 
 def test_new_values_need_no_compiler_and_are_another_model(tmp_path):

@@ -19,6 +19,13 @@ _ZERO = np.float64(0)
 
 def common_period(model: CompiledModel, p: Array) -> Any:
     """The period of the forcing; None if the model is autonomous. Complex if `p` is."""
+    for index, in_history in model.code.SERIES_USES:
+        if not in_history:
+            raise UnsupportedError(
+                f"{model.name} is driven by the measured input {model.code.SERIES[index]}, so it "
+                "has no equilibrium to analyse. Simulate it, or analyse a model with a parameter "
+                "in place of the series."
+            )
     if model.code.FORCING == "aperiodic":
         raise UnsupportedError(
             f"{model.name} depends on time, and not periodically, so it has no equilibrium to "
