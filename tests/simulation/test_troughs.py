@@ -91,9 +91,10 @@ def test_random_troughs_against_scipy(seed):
     with np.errstate(all="ignore"):
         exact = small_reference(params, history, times)
     options = {"params": params, "history": history}
-    assert_allclose(package("small_states").simulate(times, **options).y, exact, rtol=2e-5)
+    held = 1e-245  # a state rests at 1e-250 of its history
+    assert_allclose(package("small_states").simulate(times, **options).y, exact, 2e-5, held)
     run = package("fractional_small").simulate(times, rtol=1e-5, **options)
-    assert_allclose(run.y, exact, rtol=1e-3)
+    assert_allclose(run.y, exact, 1e-3, held)
 
 
 def test_runs_side_by_side_have_their_own_troughs():

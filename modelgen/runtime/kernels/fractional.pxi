@@ -53,9 +53,9 @@ cdef inline void look_back(Adams* adams, double time, double lean) noexcept nogi
             record = segment(&run.past, run.cursor[j])
             theta = (reach - record[START])*record[INVERSE_WIDTH]
             adams.own[lag] = 0
-            adams.lag[lag] = keep_sign(
-                interpolate(record + HEADER + state, STATES, theta), run.slack[state]
-            )
+            adams.lag[lag] = interpolate(record + HEADER + state, STATES, theta)
+            if unlikely(adams.lag[lag] < 0):
+                adams.lag[lag] = keep_sign(adams.lag[lag], run.slack[state])
 
 
 cdef inline void evaluate(Adams* adams, double time, const double* y, double* f) noexcept nogil:
@@ -152,7 +152,7 @@ cdef inline void correct(Adams* adams) noexcept nogil:
     evaluate(adams, adams.end, adams.y, adams.f)
     for i in range(STATES):
         second += fabs(adams.fixed[i] + adams.gain[i]*adams.f[i] - adams.y[i])*weight[i]
-    if not second <= 0.1*first + 1e-14 and not solve_corrector(adams) and not SWITCHES:
+    if unlikely(not second <= 0.1*first + 1e-14) and not solve_corrector(adams) and not SWITCHES:
         adams.run.status = STEP_UNDERFLOW
 
 
@@ -188,6 +188,7 @@ cdef inline void take_step(Adams* adams) noexcept nogil:
     cdef Run* run = &adams.run
     cdef double* record = segment(&run.past, run.past.count)
     cdef double rise, arch, size = 0
+    cdef bint is_low
     cdef Py_ssize_t i
     for i in range(STATES):
         size += fabs(adams.y[i]) + fabs(adams.f[i])
@@ -202,7 +203,8 @@ cdef inline void take_step(Adams* adams) noexcept nogil:
         adams.f_arch[i] = adams.bend*(adams.ratio*adams.f_rise[i] - rise)
         remember(&adams.memory, i, adams.f_start[i], rise, adams.f_arch[i])
         adams.f_start[i], adams.f_rise[i] = adams.f[i], rise
-        if adams.held[i] or fabs(adams.y[i]) < 10*run.floor[i] or (adams.y[i] < 0 < run.slack[i]):
+        is_low = fabs(adams.y[i]) < 10*run.floor[i] or adams.y[i] < 0 < run.slack[i]
+        if unlikely(is_low or adams.held[i]):
             settle(adams, i)
         rise = adams.y[i] - run.state[i]
         record[HEADER + i], record[HEADER + STATES + i] = run.state[i], rise
@@ -246,13 +248,13 @@ cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
             if (run.t - since)*(run.t - since) >= length*length*share*share*share:
                 graded *= 2
         stop, step = next_stop(run), graded
-        if close < INFINITY and run.t < since + length:
+        if unlikely(close < INFINITY) and run.t < since + length:
             step = fit_to_output(run, step, since, close)
             # Between steps, two trials could agree by the luck of their interpolation.
             output = batch.times[run.outputs]
             if run.t + 0.45*step < output < smaller(since + length/2, stop - step):
                 stop = output
-        if narrow:
+        if unlikely(narrow):
             while step > 4*adams.step and run.level >= SMOOTH:
                 step *= 0.5
             step = fit_to_history(run, step)

@@ -53,7 +53,7 @@ cdef inline void gather(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width)
                     break
                 for lag in range(FIRST_LAG[j], FIRST_LAG[j + 1]):
                     read_segment(record, lag, offset, step, lean, 0, values[lag])
-            if lane.troughs.was_near_zero:
+            if unlikely(lane.troughs.was_near_zero):
                 for lag in range(FIRST_LAG[j], FIRST_LAG[j + 1]):
                     for s in range(STAGES):
                         values[lag][s] = keep_sign(values[lag][s], run.slack[LAG_STATE[lag]])
@@ -136,13 +136,12 @@ cdef inline void conclude(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t widt
     cdef Run* run = &lane.run
     cdef Control* control = &lane.control
     cdef double* c = segment(&run.past, run.past.count) + HEADER
-    cdef double change = 0, size = 0
-    cdef double y[STATES]
+    cdef double change = 0, size = 0, y
     cdef bint crossed = False
     cdef Py_ssize_t term, i, outputs = run.outputs
-    if not work.error[at] < INFINITY:
+    if unlikely(not work.error[at] < INFINITY):
         lane.troughs.met_nan = lane.troughs.was_near_zero = True
-    if work.any_guarded and outran_guard(lane, work, at, width):
+    if unlikely(work.any_guarded) and outran_guard(lane, work, at, width):
         reject(run, control, 0.25, True)
         return
     if SWITCHES and straddles_switch(lane, work, &crossed):
@@ -160,17 +159,15 @@ cdef inline void conclude(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t widt
         return
     if lane.attempts >= WINDOW - 64:
         lane.stiff_steps += looks_stiff(work, at, width)
+    if unlikely(lane.troughs.watching):
+        settle(lane, work, crossed, at, width)
     for i in range(STATES):
-        y[i] = c[i] + c[STATES + i]
-    if lane.troughs.watching:
-        settle(lane, work, y, crossed, at, width)
-    for i in range(STATES):
-        run.state[i] = work.y[i*width + at] = y[i]
-        if y[i] < 0:
+        run.state[i] = work.y[i*width + at] = y = work.stage[12][i*width + at]
+        if y < 0:
             run.slack[i] = 0
-        size = larger(size, fabs(y[i]))
+        size = larger(size, fabs(y))
     advance(run, control.end, STATES)
-    if lane.troughs.watching and run.y != NULL:
+    if unlikely(lane.troughs.watching) and run.y != NULL:
         keep_output_signs(run, outputs)
     if size > 1e290:
         run.status = BLOWN_UP

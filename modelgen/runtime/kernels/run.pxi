@@ -10,6 +10,7 @@ cdef extern from *:
     #define take_number(counter) __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED)
     """
     Py_ssize_t take_number(Py_ssize_t* counter) nogil
+    bint unlikely(bint condition) nogil  # keeps a rare call out of the way of the usual step
 
 cdef enum:
     # The status of a run.

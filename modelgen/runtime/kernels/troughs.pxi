@@ -140,7 +140,7 @@ cdef inline void watch(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) 
     cdef Py_ssize_t i
     for i in range(STATES):
         needed |= fabs(lane.run.state[i]) < lane.troughs.low[i]
-    if needed:
+    if unlikely(needed):
         watch_low_states(lane, work, at, width)
 
 
@@ -155,13 +155,14 @@ cdef bint outran_guard(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) 
 
 
 cdef void settle(
-    Lane* lane, Work* work, double* y, bint switched, Py_ssize_t at, Py_ssize_t width
+    Lane* lane, Work* work, bint switched, Py_ssize_t at, Py_ssize_t width
 ) noexcept nogil:
-    # Mends the values `y` at the end of an accepted step, and its segment, where the tolerance
+    # Mends the values at the end of an accepted step, and its segment, where the tolerance
     # says nothing of their sign.
     cdef Run* run = &lane.run
     cdef Troughs* troughs = &lane.troughs
     cdef double* c = segment(&run.past, run.past.count) + HEADER
+    cdef double y[STATES]
     cdef double at_zero[STATES]
     cdef double f[STATES]
     cdef double before, computed, lowest, bulge
@@ -170,7 +171,7 @@ cdef void settle(
     cdef Arguments a
     cdef Py_ssize_t i, term
     for i in range(STATES):
-        at_zero[i] = y[i]
+        at_zero[i] = y[i] = c[i] + c[STATES + i]
         if -1e3*work.atol[i*width + at] <= y[i] < 0 <= run.state[i] < troughs.low[i]:
             # A switch that throws the state back is left to be found sliding, as at any level.
             slides = switched and work.k[12][i*width + at] > -0.1*work.k[0][i*width + at] > 0
@@ -190,7 +191,7 @@ cdef void settle(
         if 0 < lowest <= fabs(before) and fabs(y[i]) <= lowest and (y[i] or not troughs.brief[i]):
             y[i] = lowest*sign(before)
             lose(troughs, i, 1e17*lowest)
-        bulge = 0
+        work.stage[12][i*width + at], bulge = y[i], 0
         for term in range(2, TERMS):
             bulge += term_size(term)*fabs(c[term*STATES + i])
         if y[i] != computed or (bulge > smaller(fabs(before), fabs(y[i])) and (

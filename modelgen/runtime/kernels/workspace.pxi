@@ -108,8 +108,7 @@ cdef inline void estimate_error(Work* work, Py_ssize_t width) noexcept nogil:
             large = larger(fabs(work.y[i]), fabs(work.stage[12][i]))
             small = smaller(fabs(work.y[i]), fabs(work.stage[12][i]))
             weight = 1/(
-                work.atol[i] + smaller(work.rtol[lane]*large, 1e3*work.rtol[lane]*small)
-                + work.blur[i]*large
+                (work.atol[i] + work.blur[i]*large) + work.rtol[lane]*smaller(large, 1e3*small)
             )
             work.weight[i] = weight
             fifth += (weight*work.fifth[i])*(weight*work.fifth[i])

@@ -56,13 +56,13 @@ def _first_steps(batch: Batch) -> Array:
 
 def _refine(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
     """The runs as their estimated error meets the tolerance, or is found not to."""
-    start, first_steps = batch.start(), _first_steps(batch)
+    part, start, first_steps = batch, batch.start(), _first_steps(batch)
     steps, budget = first_steps, min(batch.options.max_steps, _MOST_STEPS)
     runs, failures, coarse = np.arange(len(batch)), np.zeros(len(batch)), None
     earlier = np.full(len(batch), np.inf)  # the excess in troughs at the last comparison
     while True:
         fineness = 0.25 * steps / first_steps[runs]
-        fine = integrate(batch.only(runs), start.only(runs), step=steps, fineness=fineness)
+        fine = integrate(part, start, step=steps, fineness=fineness)
         failed, reached = ~fine.finished, fine.reports[:, TIME]
         failures[runs] += failed
         ended = ~_WORTH_ANOTHER_STEP[fine.reports[:, STATUS].astype(int)] | (failures[runs] > 5)
@@ -86,11 +86,14 @@ def _refine(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
             for at in np.flatnonzero(too_dear).tolist():
                 doubts[at] = _doubt(errors[at], steps[at]) if missed[at] else LOSSES[GIVEN_UP]
             fine = replace(fine, error=errors, doubts={**doubts, **fine.doubts})
+        steps, coarse = steps / ratios, fine
         if ended.any():
             yield runs[ended], fine.only(ended)
-        if ended.all():
-            return
-        runs, steps, coarse = runs[~ended], (steps / ratios)[~ended], fine.only(~ended)
+            if ended.all():
+                return
+            left = np.flatnonzero(~ended)
+            runs, steps, coarse = runs[left], steps[left], fine.only(~ended)
+            part, start = part.only(left), start.only(left)
 
 
 def _gain(coarse: Outcome, fine: Outcome) -> Array:
@@ -120,9 +123,9 @@ def _errors_in_troughs(
     if not deep.any():
         return
     y, excess = fine.y[deep], np.zeros(deep.shape)
-    # The larger neighbour counts, since a state may just touch zero.
-    padded = np.pad(y, ((0, 0), (1, 1)))
-    near = np.maximum(y, np.maximum(padded[:, :-2], padded[:, 2:]))
+    near = y.copy()  # the larger neighbour counts, since a state may just touch zero
+    np.maximum(y[:, 1:], y[:, :-1], out=near[:, 1:])
+    np.maximum(near[:, :-1], y[:, 1:], out=near[:, :-1])
     floors = 1e-220 * fine.scale + 1e-280 if batch.options.atol is None else fine.atol
     fallen = _TROUGH * y < np.maximum.accumulate(y, axis=1)
     changes = np.abs(y - coarse.y[deep]) * fallen
