@@ -77,14 +77,18 @@ def _continued(batch: Batch, run: int) -> tuple[Grid, Array]:
 def _snapshots(batch: Batch, run: int, grid: Grid, count: int) -> Array:
     """The start, and the history at `count` times if it moves, as (state, time, position)."""
     model, p, history = batch.model, batch.p[run], batch.history(run)
-    now = batch.start_of(run, grid, span=0.0).state.reshape(model.size, 1, -1)
+    x = positions(model, p, grid.shares)
+    if grid.dirichlet or batch.options.initial is not None:
+        now = batch.start_of(run, grid, span=0.0).state.reshape(model.size, 1, -1)
+    else:  # the same, without the cost of a segment on so fine a grid
+        now = history.sample(model, p, np.zeros(1), x)
     span = max(model.code.delays(p), default=0.0)
     count = count if history.names_time(model) else int(batch.options.initial is not None)
     if not (span > 0 and count):
         return now
     # The times are irregular, so that a periodic history does not vanish at all of them.
     times = -span * (np.arange(count) + np.arange(1, count + 1) * 0.618034 % 1) / count
-    before = history.sample(model, p, times, positions(model, p, grid.shares))
+    before = history.sample(model, p, times, x)
     if grid.dirichlet:
         before[..., [0, -1]] = now[..., [0, -1]]
     return np.concatenate([now, before], axis=1)
