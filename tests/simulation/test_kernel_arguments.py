@@ -48,7 +48,7 @@ def test_hostile_values_and_shapes(name, monkeypatch):
         spoilt[7][:, 2] = 300
         with contextlib.suppress(ValueError):
             threads = int(random.choice([-1, 0, 1, 2, 2**62]))
-            kernel.integrate(tuple(spoilt), runs, channels, int(random.integers(8)), threads)
+            kernel.integrate(tuple(spoilt), runs, channels, int(random.integers(16)), threads)
             answered += spoilt[11][0, batch.STATUS] > 0
     assert answered > 200
     for place in range(len(arrays)):

@@ -63,8 +63,8 @@ def simulate(
     """Integrate from time 0, and return the solution at the times `t`.
 
     Ordinary models use DOP853 (Hairer, Norsett and Wanner 1993), fractional ones an Adams method
-    of order 3 with the full memory, and diffusive ones spectral collocation with Krogstad's
-    exponential method (2005).
+    of order 3 with the full memory, and diffusive ones Krogstad's exponential method (2005), with
+    spectral collocation or, for fronts and troughs, differences of order 10.
 
     Parameters
     ----------

@@ -109,7 +109,8 @@ def start_of(
     fitted, counts = counts is not None, np.array([len(records)]) if counts is None else counts
     firsts = np.cumsum(counts) - counts
     # The size of each state is that of its last segments.
-    latest = np.maximum((firsts + counts)[:, None] - np.arange(1, 65), firsts[:, None])
+    back = np.arange(1, min(64, counts.max()) + 1)
+    latest = np.maximum((firsts + counts)[:, None] - back, firsts[:, None])
     sizes = np.abs(records[latest, segments.HEADER : segments.HEADER + state.size])
     if fitted:  # a tall spike counts by its area
         narrowness = records[latest, segments.INVERSE_WIDTH] * spans[:, None] / 16
