@@ -100,11 +100,6 @@ class System:
         return tuple(switch for switch in self.switches if switch.symbol in moving)
 
     @property
-    def per_capita(self) -> tuple[bool, ...]:
-        """Whether each state is a factor of every term of its rate, so that it keeps its sign."""
-        return tuple(map(_has_factor, self.equations, self.states))
-
-    @property
     def history_uses(self) -> tuple[int, ...]:
         """The constants that the history depends on, those of its domain too."""
         return self._constants_in(*self.history, *self.domain)
