@@ -154,14 +154,6 @@ def _unsimplified(node: Any, arguments: Sequence[Any]) -> Any:
     return node.func(*arguments, evaluate=False)
 
 
-def _has_factor(expression: sympy.Expr, symbol: sympy.Symbol) -> bool:
-    if expression.is_Add or expression.is_Mul:
-        needs = all if expression.is_Add else any
-        return needs(_has_factor(argument, symbol) for argument in expression.args)
-    base, exponent = expression.as_base_exp()
-    return bool(base == symbol and exponent.is_number and exponent >= 1)
-
-
 def systems_of(model: Model) -> list[System]:
     """The systems of the model's lineage: the uncontrolled one first, its own last."""
     lineage = model._lineage()

@@ -283,3 +283,11 @@ def test_random_fronts_against_finite_differences(seed):
     x, expected = by_differences(p, history, end)
     run = invade([end], history, params=p, x=x[:320])
     assert_allclose(run.y[:, 0], expected[:, :320], rtol=1e-4)
+
+
+def test_a_front_into_an_unstable_level_warns():
+    # With r = -1, u = 0 invades u = 1: Fisher's front upside down.
+    options = {"params": {"r": -1, "length": 100}, "rtol": 1e-4}
+    invade([10], lambda x: 1 - HISTORIES["smooth"](x), **options)
+    with pytest.warns(errors.ModelgenWarning, match=r"unstable equilibrium \(1"):
+        invade([40], lambda x: 1 - HISTORIES["smooth"](x), **options)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelgen.runtime.analysis.point import newton
+from modelgen.runtime.analysis.newton import newton
 from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.results import Array, show
@@ -22,6 +22,7 @@ from modelgen.runtime.simulation.batch import (
     integrate,
 )
 from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.levels import with_doubts_of_levels
 from modelgen.runtime.simulation.options import check_size
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.simulation.start import positions
@@ -57,6 +58,8 @@ def run_on_grids(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
     for grid, runs in groups.items():
         for own, outcome in _begin(batch, np.array(runs), grid):
             aliased = found.for_history[own] > 2 * (given or np.inf)
+            if outcome.grid is not None and outcome.grid.local:
+                outcome = with_doubts_of_levels(batch, own, outcome)
             yield own, _doubted(outcome, aliased & (outcome.reports[:, TAIL] <= 1), 0 * own)
 
 

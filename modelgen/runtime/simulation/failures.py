@@ -48,13 +48,18 @@ def failure(outcome: Outcome, run: int) -> tuple[type[errors.IntegrationError], 
     """The kind of error and its message, for a run that did not finish."""
     status = Status(int(outcome.reports[run, STATUS]))
     sizes = np.abs(outcome.final[run]).reshape(outcome.scale.shape[1], -1).max(axis=1)
-    huge = (sizes > 1e8 * outcome.scale[run]).any()
-    if huge and status in (Status.NOT_FINITE, Status.STEP_UNDERFLOW, Status.STIFF):
+    # Growth from a small seed is no blow-up, so only a size that no model means counts as one.
+    grown = sizes > 1e8 * outcome.scale[run]
+    if (grown & (sizes > 1e30)).any() and status in (Status.NOT_FINITE, Status.STIFF):
         status = Status.BLOWN_UP
     kind, cause = _CAUSES.get(status, (errors.IntegrationError, "it was interrupted."))
     if kind is errors.BlowUpError and outcome.reports[run, LOSS] == RECOVERED:
         kind, cause = errors.IntegrationError, "the computed solution grew out of range, but the "
         cause += f"true one may not, since {LOSSES[RECOVERED]}"
         return kind, f"stopped at t = {outcome.reports[run, TIME]:.8g}: {cause}"
+    if grown.any() and status in (Status.NOT_FINITE, Status.STIFF):
+        cause += (
+            f" A state has grown to {sizes[grown].max():.2g}; if that is not meant, look there."
+        )
     note = f" Note that {outcome.doubts[run]}" if run in outcome.doubts else ""
     return kind, f"stopped at t = {outcome.reports[run, TIME]:.8g}: {cause}{note}"
