@@ -39,6 +39,12 @@ def test_an_asymptote_is_no_equilibrium(params):
             m.equilibrium(params=params)
 
 
+@pytest.mark.parametrize("supply", [1, 1.5])
+def test_nor_is_a_point_at_which_large_terms_cancel(supply):
+    found = package("asymptote").equilibria(params={"supply": supply, "ratio": 0, "cancel": 1})
+    assert_allclose(found.y.ravel(), [-3] * (supply > 1))
+
+
 def test_an_equilibrium_far_out_on_a_saturating_term_is_kept():
     m = package("asymptote")
     assert_allclose(m.equilibrium(params={"supply": 1 - 1e-9}).y, 1e9, rtol=1e-6)

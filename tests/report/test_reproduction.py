@@ -56,6 +56,35 @@ FORMS = {
         "I",
         k,
     ),
+    "treatment by staff": (
+        {
+            S: mu - b * S * (I + q * T) - mu * S,
+            I: b * S * (I + q * T) - (g + mu) * I - k * I * A,
+            T: k * I * A - (r + mu) * T,
+            A: 1 - A - k * I * A,
+        },
+        "I T",
+        b / (g + mu + k) * (1 + q * k / (r + mu)),
+    ),
+    "a share reaches treatment": (
+        {
+            S: mu - b * S * (I + q * T) - mu * S,
+            I: b * S * (I + q * T) - (k + mu) * I,
+            T: k * I * A / (1 + A) - (r + mu) * T,
+            A: 1 - A,
+        },
+        "I T",
+        b / (k + mu) * (1 + q * k / 2 / (r + mu)),
+    ),
+    "cholera, growing in the water": (
+        {
+            S: mu - b * S * V / (k + V) - mu * S,
+            I: b * S * V / (k + V) - (g + mu) * I,
+            V: a * I + r * V * (1 - V / N) - c * V,
+        },
+        "I V",
+        b * a / (k * (g + mu) * (c - r)),
+    ),
     "SIS": ({S: g * I - mass, I: mass - g * I}, "I", 2 * b / g),
     "SIS without S": ({I: b * (N - I) * I / N - (g + mu) * I}, "I", b / (g + mu)),
     "SIS without S, collected": ({I: (b - g - mu) * I - b * I**2}, "I", b / (g + mu)),
@@ -460,3 +489,10 @@ def test_random_epidemics_however_they_are_written():
             wrong.append((seed, found.value, expected))
     print(dict(counts), "wrong:", len(wrong))
     assert wrong == [] and not counts["undecided"]
+
+
+def test_the_infected_go_back_to_their_own_group():
+    first, second = S * (b * I + c * E), T * (c * I + a * E)
+    rates = {S: -first, T: -second, I: first - g * I, E: second - g * E, R: g * (I + E)}
+    found = number_of(rates, "I E", [0.2, 0.7, 0, 0.1, 0])
+    assert [found.equilibrium[name] for name in "ST"] == pytest.approx([0.2, 0.8])

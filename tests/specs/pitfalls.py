@@ -43,11 +43,11 @@ gamma_gain = Model(
     {x: 0.1},
 )
 
-ratio, sigmoid, supply = sp.symbols("ratio sigmoid supply")
+ratio, sigmoid, cancel, supply = sp.symbols("ratio sigmoid cancel supply")
 asymptote = Model(
     "asymptote",
-    {y: supply - ratio * y / (1 + y) - sigmoid * sp.tanh(y)},
-    {supply: 1, ratio: 1, sigmoid: 0},
+    {y: supply - ratio * y / (1 + y) - sigmoid * sp.tanh(y) + cancel * (y**2 / (1 + y) - y)},
+    {supply: 1, ratio: 1, sigmoid: 0, cancel: 0},
     {y: 1},
 )
 

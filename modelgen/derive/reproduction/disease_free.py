@@ -27,6 +27,17 @@ class DiseaseFree:
     doubt: str
 
 
+def _origins(flows: Array, susceptible: list[int], emptied: list[int]) -> Array:
+    """Row j has the share of the emptied state j that came from each susceptible state."""
+    inflows, origins = np.nan_to_num(flows).clip(0), np.zeros(flows.shape)
+    origins[np.ix_(emptied, susceptible)] = inflows[np.ix_(emptied, susceptible)]
+    for _ in range(len(emptied) + 1):  # those who have moved on keep their origin
+        origins /= np.maximum(origins.sum(axis=1, keepdims=True), 1e-300)
+        later = [j for j in emptied if not origins[j].any()]
+        origins[later] = inflows[later] @ origins
+    return origins
+
+
 class Search:
     def __init__(self, system: RestSystem, infected: Sequence[int]) -> None:
         self.system, self.infected = system, list(infected)
@@ -129,12 +140,14 @@ class Search:
         susceptible = [j for j in self.healthy if (slopes[self.infected, j] > 0).any()]
         removed = [j for j in self.healthy if (slopes[j, self.infected] > 0).any()]
         start = history.copy()
-        start[[j for j in (*self.infected, *removed) if j not in susceptible]] = 0
+        emptied = [j for j in (*self.infected, *removed) if j not in susceptible]
+        start[emptied] = 0
         totals = self.system.totals(range(len(history)), at_rest=False)
         if len(totals) and susceptible:
-            shares = np.sqrt(np.abs(start[susceptible])) if start[susceptible].any() else 1.0
-            missing = totals @ (history - start)
-            filled = start.copy()
+            counted = history * (np.abs(totals) > 1e-10).any(axis=0)
+            filled = start + counted @ _origins(slopes * inside, susceptible, emptied)
+            shares = np.sqrt(np.abs(filled[susceptible])) if filled[susceptible].any() else 1.0
+            missing = totals @ (history - filled)
             filled[susceptible] += (
                 shares * np.linalg.lstsq(totals[:, susceptible] * shares, missing, 1e-10)[0]
             )

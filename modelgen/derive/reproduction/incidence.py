@@ -167,9 +167,12 @@ class Incidence:
             (p for p in self._pieces[state] if p.gain and p.term in terms_of(seed.term)), seed
         )
         consumed = self._losses(near.healthy, seed)
-        if meets and any(loss.is_kin(expanded) for loss in consumed):
-            return CONTACT
         sources = tuple(x for x in near.infected if x in seed.shape and x != state)
+        depletes = any(loss.is_kin(expanded) for loss in consumed)
+        if meets and any(self._passes_on(x, seed, in_part=not depletes) for x in sources):
+            return TRANSFER
+        if meets and depletes:
+            return CONTACT
         lost = [loss for loss in self._losses(sources, seed) if expanded.is_part_of(loss)]
         # Against a sign of contact, it is not enough that the loss is merely the larger number.
         if any(loss.is_kin(expanded) or not (meets or crowded) for loss in lost):
@@ -183,17 +186,34 @@ class Incidence:
         same = self._losses((state,), seed)
         if any(near.at_rest(loss.term + seed.term) == 0 for loss in same):
             return TRANSFER
-        born = seed.shape == {state: 1} or any(loss.is_kin(expanded) for loss in consumed)
+        born = seed.shape == {state: 1} or depletes
         return BIRTH if born else OTHER
+
+    def _passes_on(self, source: sympy.Symbol, seed: _Piece, *, in_part: bool) -> bool:
+        """Whether hosts infected by contact move on, as to treatment. Virions are no hosts."""
+        own = self._pieces[source]
+        leaves = any(self._near.at_rest(piece.term + seed.term) == 0 for piece in own)
+        shared = (p for p in own if in_part and p.parameters and not p.gain and seed.holds(p))
+        leaves = leaves or any(map(seed.is_part_of, shared))
+        return leaves and any(piece.gain and self._meets_susceptibles(piece) for piece in own)
 
     def _proliferates(self, state: sympy.Symbol, seed: _Piece) -> bool:
         """Whether this is logistic growth of the infected, beside an infection by other means."""
         gains = [piece for piece in self._pieces[state] if piece.gain]
         contacts = [p for p in gains if self._meets_susceptibles(p) and state not in p.shape]
         plain = [piece for piece in gains if not self._meets_susceptibles(piece)]
-        return seed.shape == {state: 1} and any(
-            not any(map(contact.is_kin, plain)) for contact in contacts
+        beside = any(not any(map(contact.is_kin, plain)) for contact in contacts)
+        # A reservoir, which the infected feed without limit, and which infects by contact.
+        losses = [piece for piece in self._pieces[state] if not piece.gain]
+        fed = any(
+            state not in gain.shape and not any(p.holds(gain) for p in losses) for gain in plain
         )
+        infects = any(
+            piece.gain and self._meets_susceptibles(piece)
+            for x in self._near.infected
+            for piece in self._pieces[x]
+        )
+        return seed.shape == {state: 1} and (beside or (fed and infects))
 
     def _losses(self, states: tuple[sympy.Symbol, ...], like: _Piece) -> list[_Piece]:
         return [p for x in states for p in self._pieces[x] if not p.gain and p.shape == like.shape]

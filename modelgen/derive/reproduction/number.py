@@ -158,7 +158,10 @@ def _check_linearisation(near: Neighbourhood) -> None:
     for x in near.infected:
         rate = near.rates[x]
         if feeding := [y for y in near.healthy if abs(near.value(near.slope(rate, y))) > 0]:
-            raise InputError(f"{feeding[0]} feeds the infected states, so it is one. Name it too.")
+            raise InputError(
+                f"{feeding[0]} feeds the infected states, so it is one. Name it too. If it stands "
+                "there for an infected state that a total has eliminated, restore that state."
+            )
         if not np.isfinite([near.value(s) for s in near.slopes(rate)]).all() or near.jumps(rate):
             raise KinkError(
                 f"The rate of {x} in {near.model.name} has no derivative where the infection "

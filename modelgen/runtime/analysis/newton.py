@@ -71,7 +71,8 @@ def _saturated(model: CompiledModel, p: Array, points: Array, scale: Array) -> A
     probes = points.T[..., None] + direction.T[..., None] * (places - here)
     probes[lead[1], lead[0]] = places
     residuals = np.abs(mean(model, code.residual, probes, p))
-    noise = mean(model, code.residual_sizes, probes, p) + (sizes + slopes).T[..., None]
+    carried = np.where(alone, 0, sizes + slopes).T[..., None]  # through the other states
+    noise = mean(model, code.residual_sizes, probes, p) + carried
     off = (judged & (residuals > 1e-12 * noise)).any(axis=0)
     if code.KINKS:  # beyond a kink the equations are others
         off &= (mean(model, code.switches, probes, p) == _branches(model, points, p)).all(axis=0)
