@@ -291,3 +291,37 @@ def test_a_front_into_an_unstable_level_warns():
     invade([10], lambda x: 1 - HISTORIES["smooth"](x), **options)
     with pytest.warns(errors.ModelgenWarning, match=r"unstable equilibrium \(1"):
         invade([40], lambda x: 1 - HISTORIES["smooth"](x), **options)
+
+
+@pytest.mark.parametrize("size", [1e-4, 1e-8])
+def test_a_small_disturbance_of_an_equilibrium_grows_at_its_own_rate(size):
+    # Hutchinson's equation, from the eigenfunction of mode 1 with diffusion 0.1 on (0, 10).
+    loss = 0.1 * (np.pi / 10) ** 2
+    root = lambertw(-2 * np.exp(2 * loss)) / 2 - loss
+    params, end = {"r": 0, "crowding": 1, "tau": 2, "d": 0.1, "length": 10}, 20
+
+    def deviation(t, x):
+        return size * np.exp(root * t).real * np.cos(np.pi * x / 10)
+
+    run = invade([end], lambda t, x: 1 + deviation(t, x), params=params, x=[0, 10])
+    assert_allclose(np.diff(run["u"][0]), np.diff(deviation(end, run.x)), rtol=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*unstable equilibrium")
+def test_a_tiny_seed_on_an_unstable_level_is_no_blow_up():
+    def seed(x):
+        return 1e-8 * HISTORIES["smooth"](x)
+
+    upright = invade([25], seed, params={"length": 100})
+    inverted = invade([25], lambda x: 1 - seed(x), params={"r": -1, "length": 100})
+    assert_allclose(1 - inverted["u"], upright["u"], atol=1e-3)
+
+
+def test_a_patch_that_is_there_only_before_the_start_keeps_its_mass():
+    params, x = {"r": 0, "harvest": -1, "tau": 3, "length": 40}, np.linspace(0, 40, 801)
+
+    def patch(t, x):
+        return 1.0 * (-1.3 < t < -1.2) * (abs(x - 13.7) < 0.05)
+
+    run = invade([3], patch, params=params, x=x)
+    assert_allclose(np.trapezoid(run["u"][0], x), 0.01, rtol=1e-5)

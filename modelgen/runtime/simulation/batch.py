@@ -24,6 +24,7 @@ SUMMARY_LENGTH = 105
 _MOST_VALUES = 4_000_000  # in one call, unless a single run has more
 _ORDER = {"ordinary": 8, "fractional": 3, "diffusive": 4}
 RECOVERED, GIVEN_UP, DROWNED = 1, 2, 3  # a report's loss; see kernels/signs.pxi
+AT_A_LEVEL = 4  # see levels.py
 LOSSES = {
     RECOVERED: "a state fell too low to be followed and then recovered, so it came back too early "
     "or too late. Either it fell below 1e-250 of its history: write the model in its logarithm. "

@@ -22,11 +22,11 @@ from modelgen.runtime.simulation.batch import (
     integrate,
 )
 from modelgen.runtime.simulation.grid import Grid
-from modelgen.runtime.simulation.levels import with_doubts_of_levels
+from modelgen.runtime.simulation.levels import tolerances, with_doubts_of_levels
 from modelgen.runtime.simulation.options import check_size
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.simulation.start import positions
-from modelgen.runtime.simulation.survey import survey
+from modelgen.runtime.simulation.survey import Survey, survey
 
 _COARSE = 256  # on fewer cells a smooth run is abandoned as soon as it is unresolved
 _FINE = 4096  # on more only the local scheme goes on, and only while that promises to help
@@ -49,7 +49,19 @@ class _Before:
 
 def run_on_grids(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
     """Each run on the user's grid, or on one that is fine enough for the tolerance."""
-    found, given = survey(batch), batch.options.cells
+    found = survey(batch)
+    rtols = tolerances(batch, found.means, found.spreads)
+    for rtol in np.unique(rtols).tolist():
+        runs, part, own_survey = np.flatnonzero(rtols == rtol), batch, found
+        if (rtols != batch.options.rtol).any():
+            part = replace(batch.only(runs), options=replace(batch.options, rtol=rtol))
+            own_survey = survey(part)
+        for own, outcome in _run_surveyed(part, own_survey):
+            yield runs[own], with_doubts_of_levels(batch, runs[own], outcome, found.levels)
+
+
+def _run_surveyed(batch: Batch, found: Survey) -> Iterator[tuple[Array, Outcome]]:
+    given = batch.options.cells
     dirichlet = batch.model.code.BOUNDARY == "dirichlet"
     groups: dict[Grid, list[int]] = {}
     for run, rough in enumerate(found.rough.tolist()):
@@ -58,8 +70,6 @@ def run_on_grids(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
     for grid, runs in groups.items():
         for own, outcome in _begin(batch, np.array(runs), grid):
             aliased = found.for_history[own] > 2 * (given or np.inf)
-            if outcome.grid is not None and outcome.grid.local:
-                outcome = with_doubts_of_levels(batch, own, outcome)
             yield own, _doubted(outcome, aliased & (outcome.reports[:, TAIL] <= 1), 0 * own)
 
 

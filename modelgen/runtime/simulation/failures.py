@@ -3,7 +3,16 @@
 import numpy as np
 
 from modelgen.runtime import errors
-from modelgen.runtime.simulation.batch import LOSS, LOSSES, RECOVERED, STATUS, TIME, Outcome, Status
+from modelgen.runtime.simulation.batch import (
+    AT_A_LEVEL,
+    LOSS,
+    LOSSES,
+    RECOVERED,
+    STATUS,
+    TIME,
+    Outcome,
+    Status,
+)
 
 _CAUSES: dict[Status, tuple[type[errors.IntegrationError], str]] = {
     Status.BLOWN_UP: (
@@ -53,9 +62,12 @@ def failure(outcome: Outcome, run: int) -> tuple[type[errors.IntegrationError], 
     if (grown & (sizes > 1e30)).any() and status in (Status.NOT_FINITE, Status.STIFF):
         status = Status.BLOWN_UP
     kind, cause = _CAUSES.get(status, (errors.IntegrationError, "it was interrupted."))
-    if kind is errors.BlowUpError and outcome.reports[run, LOSS] == RECOVERED:
+    if kind is errors.BlowUpError and (loss := outcome.reports[run, LOSS]) in (
+        RECOVERED,
+        AT_A_LEVEL,
+    ):
         kind, cause = errors.IntegrationError, "the computed solution grew out of range, but the "
-        cause += f"true one may not, since {LOSSES[RECOVERED]}"
+        cause += f"true one may not, since {LOSSES.get(loss) or outcome.doubts[run]}"
         return kind, f"stopped at t = {outcome.reports[run, TIME]:.8g}: {cause}"
     if grown.any() and status in (Status.NOT_FINITE, Status.STIFF):
         cause += (

@@ -1,4 +1,8 @@
-"""Doubts a front that invades an unstable level other than zero: rounding hides its tail."""
+"""Small disturbances of an equilibrium other than zero, which the state's own size would hide.
+
+They get a tighter tolerance. The tail of a front into an unstable level is lost to rounding all
+the same, and gets a warning.
+"""
 
 from dataclasses import replace
 
@@ -10,24 +14,34 @@ from modelgen.runtime.analysis.point import linearise
 from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import AnalysisError, LimitError
 from modelgen.runtime.results import Array, show
-from modelgen.runtime.simulation.batch import TIME, Batch, Outcome
-from modelgen.runtime.simulation.solution import Solution
-from modelgen.runtime.simulation.start import positions
+from modelgen.runtime.simulation.batch import AT_A_LEVEL, LOSS, TIME, Batch, Outcome
 
-_SHARES = np.linspace(0, 1, 129)
-_STRETCH = 8  # samples in a row
+_SAMPLES, _STRETCH = 128, 8  # a level holds over so many samples in a row
+_SMALL, _NOISE, _TIGHTEST = 1e-3, 1e-14, 1e-13
 
 
-def _levels(batch: Batch, run: int) -> Array:
-    """The values, as rows, at which the history is level over a stretch but not everywhere."""
-    model, p, history = batch.model, batch.p[run], batch.options.initial or batch.history(run)
-    if isinstance(history.whole, Solution):
-        return np.zeros((0, model.size))
-    values = history.sample(model, p, np.zeros(1), positions(model, p, _SHARES))[:, 0]
-    same = (np.abs(np.diff(values)) <= 1e-14 * np.abs(values[:, 1:]) + 1e-100).all(axis=0)
+def levels_of(values: Array) -> Array:
+    """The rows at which (state, position) is level over a stretch, but not everywhere."""
+    coarse = values[:, :: max(1, values.shape[1] // _SAMPLES)]
+    same = (np.abs(np.diff(coarse)) <= _NOISE * np.abs(coarse[:, 1:]) + 1e-100).all(axis=0)
+    if same.sum() < _STRETCH or not np.ptp(values, axis=1).any():
+        return coarse[:, :0].T
     level = np.convolve(same, np.ones(_STRETCH), "valid") == _STRETCH
-    starts = np.flatnonzero(np.diff(level, prepend=False) & level)
-    return values[:, starts + _STRETCH // 2].T
+    return coarse[:, np.flatnonzero(np.diff(level, prepend=False) & level) + _STRETCH // 2].T
+
+
+def tolerances(batch: Batch, means: Array, spreads: Array) -> Array:
+    """Each run's rtol: a decade less for each by which it starts nearer to an equilibrium."""
+    code, rtol, at = batch.model.code, batch.options.rtol, (np.float64(0), means.T, batch.p.T)
+    if batch.options.atol is not None:
+        return np.full(len(batch), rtol)
+    residuals, sizes = (
+        stack(f(*at), (len(batch),)).T for f in (code.residual, code.residual_sizes)
+    )
+    shares = np.hstack([np.abs(residuals) / sizes, spreads / np.abs(means)])
+    distances = np.nan_to_num(shares, posinf=1).max(axis=1)
+    decades = np.ceil(np.log10(_SMALL / np.where(distances > _NOISE, distances, 1))).clip(0)
+    return np.asarray(np.maximum(rtol * 10**-decades, min(rtol, _TIGHTEST)))
 
 
 def _growth_of_noise(batch: Batch, run: int, level: Array) -> float:
@@ -50,10 +64,12 @@ def _growth_of_noise(batch: Batch, run: int, level: Array) -> float:
     return root.real if root else 0.0
 
 
-def with_doubts_of_levels(batch: Batch, runs: Array, outcome: Outcome) -> Outcome:
-    doubts = dict(outcome.doubts)
+def with_doubts_of_levels(
+    batch: Batch, runs: Array, outcome: Outcome, levels: list[Array]
+) -> Outcome:
+    doubts, reports = dict(outcome.doubts), outcome.reports.copy()
     for at, run in enumerate(runs.tolist()):
-        for level in _levels(batch, run):
+        for level in levels[run]:
             rate = _growth_of_noise(batch, run, level)
             lasts = (
                 np.log(100 * batch.options.rtol / np.finfo(float).eps) / rate
@@ -67,4 +83,5 @@ def with_doubts_of_levels(batch: Batch, runs: Array, outcome: Outcome) -> Outcom
                     "it has the wrong speed. Write the model in the distance from that state."
                 )
                 doubts[at] = f"{doubts[at]} Also, {doubt}" if at in doubts else doubt
-    return replace(outcome, doubts=doubts)
+                reports[at, LOSS] = AT_A_LEVEL
+    return replace(outcome, doubts=doubts, reports=reports)

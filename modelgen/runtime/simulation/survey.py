@@ -10,6 +10,8 @@ from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import segments
 from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.history import History
+from modelgen.runtime.simulation.levels import levels_of
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.simulation.start import positions
 
@@ -29,6 +31,9 @@ class Survey:
     rough: Array  # whether it has jumps or kinks, which no grid resolves
     cells: Array  # to start with
     jumps: list[tuple[float, ...]]  # as shares of the length
+    means: Array  # (run, state), at the start
+    spreads: Array  # the same for the range over space; infinite for a run that continues another
+    levels: list[Array]
 
 
 def survey(batch: Batch) -> Survey:
@@ -36,24 +41,29 @@ def survey(batch: Batch) -> Survey:
     highest, rough = np.zeros(runs), np.zeros(runs, dtype=bool)
     means, fewest = np.zeros((runs, batch.model.size)), np.zeros(runs)
     jumps: list[tuple[float, ...]] = [()] * runs
+    spreads, levels = np.full(means.shape, np.inf), [means[:0]] * runs
     for group in batch.alike_at_start():
         history = batch.history(group[0]).whole
         earlier = history._grid if isinstance(history, Solution) else None
         grid, values = (_continued if earlier else _closely)(batch, group[0])
         mode, is_rough = _read(batch, grid, values) if earlier else _scan(batch, group[0], values)
         highest[group], rough[group], means[group] = mode, is_rough, grid.mean(values[:, 0])
+        if not earlier:
+            spreads[group], own_levels = np.ptp(values[:, 0], axis=1), levels_of(values[:, 0])
+            for run in group:
+                levels[run] = own_levels
         if earlier and batch.options.initial is None:
             highest[group] = min(mode, earlier.cells // 2)
             rough[group] = is_rough and earlier.rough
             fewest[group] = earlier.cells // 2 * earlier.local
         elif is_rough:
-            found = _jumps(batch, group[0], grid, values[:, 0])
+            found = _all_jumps(batch, group[0], grid, values)
             for run in group:
                 jumps[run] = found
     for_history = np.where(rough, 0, _cells_for(highest))
     for_pattern = np.fmin(_cells_for(_shortest_patterns(batch, means) * (highest > 0)), 512)
     cells = np.max([for_history, 64 * rough, for_pattern, fewest], axis=0)
-    return Survey(for_history, rough, cells, jumps)
+    return Survey(for_history, rough, cells, jumps, means, spreads, levels)
 
 
 def _cells_for(modes: Array | float) -> Array:
@@ -74,6 +84,14 @@ def _continued(batch: Batch, run: int) -> tuple[Grid, Array]:
     return grid, values.reshape(len(values), batch.model.size, -1).swapaxes(0, 1)
 
 
+def _past_times(batch: Batch, run: int, count: int) -> Array:
+    """Irregular, so that a periodic history does not vanish at all of them."""
+    if not batch.history(run).names_time(batch.model):
+        count = int(batch.options.initial is not None)
+    steps = np.arange(count if batch.spans[run] > 0 else 0)
+    return np.asarray(-batch.spans[run] * (steps + (steps + 1) * 0.618034 % 1) / max(count, 1))
+
+
 def _snapshots(batch: Batch, run: int, grid: Grid, count: int) -> Array:
     """The start, and the history at `count` times if it moves, as (state, time, position)."""
     model, p, history = batch.model, batch.p[run], batch.history(run)
@@ -82,12 +100,9 @@ def _snapshots(batch: Batch, run: int, grid: Grid, count: int) -> Array:
         now = batch.start_of(run, grid, span=0.0).state.reshape(model.size, 1, -1)
     else:  # the same, without the cost of a segment on so fine a grid
         now = history.sample(model, p, np.zeros(1), x)
-    span = max(model.code.delays(p), default=0.0)
-    count = count if history.names_time(model) else int(batch.options.initial is not None)
-    if not (span > 0 and count):
+    times = _past_times(batch, run, count)
+    if not times.size:
         return now
-    # The times are irregular, so that a periodic history does not vanish at all of them.
-    times = -span * (np.arange(count) + np.arange(1, count + 1) * 0.618034 % 1) / count
     before = history.sample(model, p, times, x)
     if grid.dirichlet:
         before[..., [0, -1]] = now[..., [0, -1]]
@@ -154,10 +169,30 @@ def _mode_of_seeds(values: Array) -> float:
     return mode
 
 
-def _jumps(batch: Batch, run: int, grid: Grid, values: Array) -> tuple[float, ...]:
-    """Where the start, (state, position), jumps. The mass of a patch depends on that."""
+def _all_jumps(batch: Batch, run: int, grid: Grid, values: Array) -> tuple[float, ...]:
+    """Those of the start, and those of the history before it unless they move."""
+    history = batch.history(run)
+    found = _jumps(batch, run, grid, batch.options.initial or history, np.zeros(1), values[:, 0])
+    if isinstance(history.whole, Solution) or values.shape[1] == 1:
+        return found
+    # A patch may be there for a moment only, so the times that show a jump are sought coarsely.
+    times, model, p = _past_times(batch, run, _TIMES), batch.model, batch.p[run]
+    coarse = history.sample(model, p, times, positions(model, p, _probe(batch).shares))
+    steepest = np.abs(np.diff(coarse)).argmax(axis=2)
+    times = times[np.unique(steepest, axis=1, return_index=True)[1]]
+    if len(times) > _CLOSE_TIMES:
+        return found
+    before = history.sample(model, p, times, positions(model, p, grid.shares))
+    earlier = _jumps(batch, run, grid, history, times, before.reshape(-1, grid.cells + 1))
+    fresh = [at for at in earlier if not np.isclose(at, found, 0, 1e-9).any()]
+    return tuple(sorted([*found, *fresh]))
+
+
+def _jumps(
+    batch: Batch, run: int, grid: Grid, source: History, times: Array, values: Array
+) -> tuple[float, ...]:
+    """Where the values, a row for each state and time, jump. A patch's mass depends on that."""
     model, p = batch.model, batch.p[run]
-    source = batch.options.initial or batch.history(run)
     if isinstance(source.whole, Solution):
         return ()
     sizes = np.abs(values).max(axis=1, keepdims=True) + 1e-300
@@ -172,8 +207,8 @@ def _jumps(batch: Batch, run: int, grid: Grid, values: Array) -> tuple[float, ..
         shares = low[:, None] + width * np.arange(33)
         # Values given at equally spaced positions are spread between the first and the last.
         x = positions(model, p, np.concatenate([[0], shares.ravel(), [1]]))
-        seen = source.sample(model, p, np.zeros(1), x)[:, 0, 1:-1] / sizes
-        steps = np.abs(np.diff(seen.reshape(model.size, *shares.shape))).max(axis=0)
+        seen = source.sample(model, p, times, x).reshape(len(values), -1)[:, 1:-1] / sizes
+        steps = np.abs(np.diff(seen.reshape(len(values), *shares.shape))).max(axis=0)
         low = shares[each, steps.argmax(axis=1)]
     return tuple((low + width / 2).tolist())
 
