@@ -71,7 +71,7 @@ cdef void guess_segment(Run* run, const Control* control) noexcept nogil:
 cdef inline void plan_step(Run* run, Control* control) noexcept nogil:
     cdef Past* past = &run.past
     cdef double step = smaller(control.proposal, run.settings.max_step)
-    cdef double stop = next_stop(run), shortest = INFINITY, delay, reach
+    cdef double stop = next_stop(run), shortest = INFINITY, delay, reach, lean
     cdef double* record = segment(past, past.count)
     cdef Py_ssize_t j
     if control.passes:
@@ -81,9 +81,10 @@ cdef inline void plan_step(Run* run, Control* control) noexcept nogil:
         if delay > 0:
             shortest = smaller(shortest, delay)
             reach = run.t - delay
-            run.cursor[j] = locate(
-                past, run.cursor[j], past.count - 1, reach + nudge(run, step, delay)
-            )
+            # A cursor never goes back, and the step may yet be cut to any length. So it leans by
+            # the rounding of the present time, not by that of the step's end.
+            lean = smaller(resolution(larger(run.t, delay)), 0.25*step)
+            run.cursor[j] = locate(past, run.cursor[j], past.count - 1, reach + lean)
             if run.cursor[j] + MOST_SEGMENTS_READ < past.count:
                 reach = segment(past, run.cursor[j] + MOST_SEGMENTS_READ)[START] - reach
                 step = smaller(step, larger(reach, 16*resolution(larger(run.t, delay))))
