@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
-from scipy.special import erfc
+from scipy.special import erfc, erfcx
 from scipy.stats import poisson
 
 from modelgen import errors
@@ -151,6 +151,20 @@ def test_zero_is_crossed_and_left_at_the_usual_cost():
 def test_a_recovery_from_below_all_numbers_warns(name):
     with pytest.warns(errors.ModelgenWarning, match="came back too early"):
         package(name).simulate([200], params={"loss": 20, "drive": 0.15}, rtol=1e-2)
+
+
+def test_a_recovery_that_rounding_prevents_warns():
+    # The cancelling term is exactly zero by t = 375, when it would outweigh the loss.
+    params = {"cancel": 0.5, "loss": 2, "drive": 0.004, "tau": 0.1}
+    assert package("small_states").simulate([350], params=params)["x"] < 1e-16
+    with pytest.warns(errors.ModelgenWarning, match="recovery may be missed"):
+        package("small_states").simulate([480], params=params)
+
+
+def test_a_fast_fractional_decay_under_a_delayed_root():
+    times, params = np.array([1, 3, 100]), {"q": 0.5, "loss": 1000, "tau": 1}
+    run = package("fractional_small").simulate(times, params=params)
+    assert_allclose(run["x"], 0.5 * erfcx(1000 * np.sqrt(times)), rtol=1e-5)
 
 
 def test_an_early_recovery_is_not_called_a_blow_up():

@@ -26,6 +26,7 @@ cdef struct Adams:
     double side[2*SWITCHES + 1]
     double jacobian[STATES*STATES]
     bint held[STATES]  # at its floor, and since then fed by nothing larger
+    bint overshot[STATES]  # a long step took it below zero, where its delayed terms are undefined
 
 
 cdef inline bint fits(Py_ssize_t channels) noexcept nogil:
@@ -36,7 +37,7 @@ cdef inline void look_back(Adams* adams, double time, double lean) noexcept nogi
     cdef Run* run = &adams.run
     cdef Py_ssize_t lag, j, state
     cdef const double* record
-    cdef double reach, probe, theta, arch
+    cdef double reach, probe, theta, arch, slack
     for lag in range(LAGS):
         j, state = LAG_DELAY[lag], LAG_STATE[lag]
         reach = time - run.delays[j]
@@ -55,7 +56,9 @@ cdef inline void look_back(Adams* adams, double time, double lean) noexcept nogi
             adams.own[lag] = 0
             adams.lag[lag] = interpolate(record + HEADER + state, STATES, theta)
             if unlikely(adams.lag[lag] < 0):
-                adams.lag[lag] = keep_sign(adams.lag[lag], run.slack[state])
+                slack = run.slack[state]
+                slack = INFINITY if slack and adams.overshot[state] else slack
+                adams.lag[lag] = keep_sign(adams.lag[lag], slack)
 
 
 cdef inline void evaluate(Adams* adams, double time, const double* y, double* f) noexcept nogil:
@@ -156,6 +159,20 @@ cdef inline void correct(Adams* adams) noexcept nogil:
         adams.run.status = STEP_UNDERFLOW
 
 
+cdef bint is_undefined_when_delayed(Adams* adams, const double* y, Py_ssize_t i) noexcept nogil:
+    # Whether the rates at `y` are NaN once the delays reach the new value of a state.
+    cdef double lags[LAGS + 1]
+    cdef double f[STATES]
+    cdef double total = 0
+    cdef Py_ssize_t j
+    for j in range(LAGS):
+        lags[j] = adams.y[i] if LAG_STATE[j] == i else adams.lag[j] + adams.own[j]*y[LAG_STATE[j]]
+    right_hand_side(adams.end, adams.clock, y, lags, adams.p, f, 1, 1, adams.side, False)
+    for j in range(STATES):
+        total += fabs(f[j])
+    return not total < INFINITY
+
+
 cdef void settle(Adams* adams, Py_ssize_t i) noexcept nogil:
     # For a state that ends its step below its floor, or has been there.
     cdef Run* run = &adams.run
@@ -172,7 +189,9 @@ cdef void settle(Adams* adams, Py_ssize_t i) noexcept nogil:
         y[i] = 0
         evaluate(adams, adams.end, y, f)
         if f[i] >= 0 and adams.y[i] > -reach:
-            adams.y[i] = smaller(before, lowest)
+            adams.y[i] = smaller(larger(before, 0), lowest)
+        elif f[i] >= 0 and is_undefined_when_delayed(adams, y, i):
+            adams.overshot[i] = True
         else:
             run.slack[i] = 0
     if fabs(adams.y[i]) <= lowest <= fabs(before) and adams.memory.weight[i][0] == 1:
@@ -227,6 +246,7 @@ cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
     adams.p = batch.constants + CONSTANTS*index
     open_signs(run)
     memset(adams.held, 0, sizeof(adams.held))
+    memset(adams.overshot, 0, sizeof(adams.overshot))
     if not 1e-200 < run.settings.max_step < INFINITY:
         run.status, run.settings.max_step = STEP_UNDERFLOW, 1
     full, length = run.settings.max_step, grading_length(run)

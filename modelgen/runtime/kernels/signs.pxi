@@ -5,6 +5,7 @@ cdef enum:
     RECOVERED = 1
     GIVEN_UP = 2
     DROWNED = 3
+    WOULD_GROW = 5  # 4 is given by runtime/simulation/levels.py
 
 
 cdef inline bint is_followed(const Run* run, Py_ssize_t i) noexcept nogil:

@@ -3,7 +3,7 @@
 # A state is low where its absolute tolerance would outweigh the relative one. It is then held to
 # the relative one all the same, as far as that means anything: down to the rounding error of its
 # rate, and to its floor. Below either it is lost, and so is what it feeds. That does no harm
-# unless lost states recover by themselves, which is reported.
+# unless lost states recover by themselves, or would but for rounding. Both are reported.
 
 cdef enum:
     PATIENCE = 64  # windows without enough progress, after which low states are given up
@@ -55,6 +55,55 @@ cdef void rates_at(Arguments* a, double* f) noexcept nogil:
     right_hand_side(a.t, a.clock, a.x, a.lag, a.p, f, 1, 1, a.side, False)
 
 
+cdef void rates_of_mix(const Arguments* without, const double* mix, double* f) noexcept nogil:
+    cdef Arguments a = without[0]
+    cdef Py_ssize_t i
+    for i in range(STATES):
+        a.x[i] += mix[i]
+    for i in range(LAGS):
+        a.lag[i] += mix[LAG_STATE[i]]
+    rates_at(&a, f)
+
+
+cdef bint would_grow(
+    const Run* run, Troughs* troughs, const Arguments* without, const double* others,
+    const double* size,
+) noexcept nogil:
+    # Rounding can erase the very term that brings a state back. So the lost states are tried at a
+    # size at which it shows: they grow if some of them all gain, with no help from the rest.
+    # From step to step the mix shifts towards those that gain, as in a power iteration.
+    cdef double mix[STATES]
+    cdef double f[STATES]
+    cdef double largest = 0, shift = 1 + 1.0/(1 << (run.steps % 6)), level
+    cdef bint dropped = True, gaining = False, first = True
+    cdef Py_ssize_t i
+    for i in range(STATES):
+        level = troughs.lost_at[i] if troughs.drowned[i] else 1e-6*troughs.low[i]
+        troughs.mix[i] = (troughs.mix[i] or level) if troughs.lost[i] else 0.0
+        if troughs.drowned[i]:
+            largest = larger(troughs.mix[i]/level, largest)
+    if not largest > 0:
+        return False
+    for i in range(STATES):
+        if troughs.lost[i]:
+            level = troughs.low[i]
+            troughs.mix[i] = larger(1e-30*level, smaller(troughs.mix[i]/largest, level))
+        mix[i] = -troughs.mix[i] if run.state[i] < 0 else troughs.mix[i]
+    while dropped:
+        rates_of_mix(without, mix, f)
+        dropped = gaining = False
+        for i in range(STATES):
+            if sign(mix[i])*(f[i] - others[i]) > 64*DBL_EPSILON*size[i]:
+                gaining |= troughs.drowned[i]
+                troughs.mix[i] *= shift if first else 1.0
+            elif mix[i]:
+                mix[i], dropped = 0, True
+        if not gaining:
+            return False
+        first = False
+    return True
+
+
 cdef void trace_losses(Run* run, Troughs* troughs, Arguments* a, const double* size) noexcept nogil:
     # The rates without the lost states tell what those feed, and which are fed from elsewhere.
     cdef double f[STATES]
@@ -69,6 +118,8 @@ cdef void trace_losses(Run* run, Troughs* troughs, Arguments* a, const double* s
     for i in range(STATES):
         a.x[i] *= 1e-20 if troughs.lost[i] else 1.0
     rates_at(a, others)
+    if run.loss in (0, DROWNED) and would_grow(run, troughs, a, others, size):
+        run.loss = WOULD_GROW
     troughs.any_lost = False
     for i in range(STATES):
         value, share = fabs(run.state[i]), fabs(f[i] - others[i])

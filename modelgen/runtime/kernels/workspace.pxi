@@ -34,6 +34,7 @@ cdef struct Troughs:
     double low[STATES]  # a state is low below this size
     double noise[STATES]  # the rounding error of its change over this step
     double lost_at[STATES]  # the size at which it was lost; 0 if only through another
+    double mix[STATES]  # of the lost states, in which they are tried for growth; 0 if not lost
     double zero_at[STATES]  # when it last was exactly zero
     double stride  # the longest step so far
     bint lost[STATES]

@@ -23,18 +23,21 @@ STATUS, TIME, STEPS, REJECTED, OUTPUTS, TAIL, LOSS = range(7)  # the columns of 
 SUMMARY_LENGTH = 105
 _MOST_VALUES = 4_000_000  # in one call, unless a single run has more
 _ORDER = {"ordinary": 8, "fractional": 3, "diffusive": 4}
-RECOVERED, GIVEN_UP, DROWNED = 1, 2, 3  # a report's loss; see kernels/signs.pxi
+RECOVERED, GIVEN_UP, DROWNED, WOULD_GROW = 1, 2, 3, 5  # a report's loss; see kernels/signs.pxi
 AT_A_LEVEL = 4  # see levels.py
 LOSSES = {
     RECOVERED: "a state fell too low to be followed and then recovered, so it came back too early "
     "or too late. Either it fell below 1e-250 of its history: write the model in its logarithm. "
     "Or it fell to the rounding error of its rate: rewrite the terms that cancel, such as "
-    "1 - exp(-x).",
+    "sqrt(1 + x) - 1.",
     GIVEN_UP: "following a small state to its relative accuracy took too many steps, so it has "
     "the absolute accuracy only. Raise max_steps, or accept that by giving atol.",
     DROWNED: "a positive state fell to the rounding error of its rate, so its smallest values have "
-    "no relative accuracy. Rewrite the terms that cancel, such as 1 - exp(-x), or accept that by "
-    "giving atol.",
+    "no relative accuracy, and a recovery may be missed or mistimed. Rewrite the terms that "
+    "cancel, such as sqrt(1 + x) - 1, or accept that by giving atol.",
+    WOULD_GROW: "a state fell to the rounding error of its rate, and later would have grown from "
+    "there, so a recovery may be missed or mistimed. Rewrite the terms that cancel, such as "
+    "sqrt(1 + x) - 1.",
 }
 
 
