@@ -8,7 +8,7 @@ import sympy as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import interp1d
 
-from modelgen import errors, t
+from modelgen import errors, pulse_train, t
 
 from support import package, trials
 
@@ -24,6 +24,9 @@ FEATURES = {
     "if": lambda c, w: lambda s: 1 + (1 / w if c < s < c + w else 0),
     "max": lambda c, w: lambda s: 1 + max(0, 1 - abs(s - c) / w) / w,
     "table": lambda c, w: lambda s: np.interp(s, [c - w, c, c + w], [1, 1 + 1 / w, 1]),
+    "lookup": lambda c, w: lambda s: [1, 1 + 1 / w, 1][np.searchsorted([c, c + w], s)],
+    "isclose": lambda c, w: lambda s: 1 + math.isclose(s, c, abs_tol=w / 2) / w,
+    "round": lambda c, w: lambda s: 1 + (1 / w if round((s - c) / w) == 0 else 0),
 }
 
 
@@ -42,6 +45,41 @@ def test_a_narrow_feature(form, width):
 def test_a_narrow_feature_in_the_spec(kind):
     runs = package("marked_history").sweep({"width": [1e-2, 1e-3, 1e-6]}, [1], params={kind: 1})
     assert_allclose(runs.y, -1, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "history",
+    [
+        lambda s: 1 + 1e4 * (int(-s * 1e4) == 4322),
+        lambda s: 1 + (1e4 if math.floor(s * 1e4) == -4322 else 0),
+    ],
+)
+def test_a_box_between_whole_numbers(history):
+    assert_allclose(package("scalar").simulate([1], history=history)["x"], -1, rtol=1e-7)
+
+
+def test_float_as_a_type_in_a_history():
+    def history(s):
+        return 1 + 1e6 * np.array(abs(s + 0.4321) < 5e-7, dtype=float)
+
+    assert_allclose(package("scalar").simulate([1], history=history)["x"], -1, rtol=1e-7)
+
+
+def test_a_pulse_train_as_a_history():
+    run = package("scalar").simulate([1], history=[pulse_train(0.25, 0.1)])
+    assert_allclose(run["x"], 2.5 - 1, rtol=1e-7)
+
+
+@pytest.mark.parametrize("width", [0.1, 0.05, 0.02])
+def test_a_bump_that_has_almost_died_away_at_the_start(width):
+    # The first rates are so small that the first step to be proposed is astronomical.
+    bump, area = sp.exp(-(((t + 0.5) / width) ** 2)), width * ROOT_PI
+    m, gains = package("scalar"), np.linspace(1, 2, 9)
+    assert_allclose(m.simulate([1], history=[bump])["x"], -area, rtol=1e-7)
+    assert_allclose(m.sweep({"b": gains}, [1], history=[bump]).y[:, 0, 0], gains * area, rtol=1e-7)
+    for name, own in {"mixed_orders": {"q0": 1}, "linear_diffusion": {}}.items():
+        run = package(name).simulate([1], params={"a00": 0, "b00": 1} | own, history=[bump, 0])
+        assert_allclose(run["x"], area, rtol=1e-5)
 
 
 def test_a_spike_in_a_function_that_cannot_be_looked_into():

@@ -13,8 +13,17 @@ import numpy as np
 
 from modelgen.runtime.errors import InputError, LimitError
 from modelgen.runtime.results import Array
-from modelgen.runtime.simulation.probes import Part, probe_times
-from modelgen.runtime.simulation.segments import HEADER, LEVEL, SMOOTH, START, TERMS, UNREAD, basis
+from modelgen.runtime.simulation.probes import Calls, Part, probe_times
+from modelgen.runtime.simulation.segments import (
+    HEADER,
+    INVERSE_WIDTH,
+    LEVEL,
+    SMOOTH,
+    START,
+    TERMS,
+    UNREAD,
+    basis,
+)
 
 _PIECES = 16
 _MOST_VALUES = 50_000_000
@@ -78,7 +87,7 @@ class _Panels:
         return np.asarray(self.start[:, None] + self.width[:, None] * _SHARES)
 
     def halves(self) -> "_Panels":
-        start, width, piece, size = (np.repeat(array, 2, axis=0) for array in vars(self).values())
+        start, width, piece, size = (array.repeat(2, axis=0) for array in vars(self).values())
         start[1::2] += self.width / 2
         return _Panels(start, width / 2, piece, size)
 
@@ -86,12 +95,12 @@ class _Panels:
 class Fit:
     """The history of runs whose longest delays, `spans`, lie in one octave.
 
-    `sample(times, in_bulk)` gives (time, channel), and `parts` show where to look closely.
+    `sample(times, calls)` gives (time, channel), and `parts` show where to look closely.
     """
 
     def __init__(
         self,
-        sample: Callable[[Array, bool], Array],
+        sample: Callable[[Array, Calls], Array],
         parts: Sequence[Part],
         spans: Array,
         rtol: float,
@@ -110,7 +119,7 @@ class Fit:
         pieces = _Panels(start, width, np.arange(len(start)), np.zeros((len(start), states)))
 
         values = self._values(pieces, 0)
-        if not np.array_equal(sample(pieces.times[0], False), values[0]):
+        if not np.array_equal(sample(pieces.times[0], Calls.SINGLE), values[0]):
             raise InputError(_TOO_ROUGH)
         sizes = self._by_state(np.abs(values).mean(axis=1))
         pieces.size[:] = np.maximum(sizes, sizes[: _PIECES // 2 - 1].max(axis=0))
@@ -120,7 +129,7 @@ class Fit:
             parts, [(-spans.max(), 0), *read], length, plain=self._channels == states
         )
         self._probes = self._probes[:: 1 + self._probes.size * self._channels // _MOST_VALUES]
-        self._probed = sample(self._probes, True) if self._probes.size else values[0, :0]
+        self._probed = sample(self._probes, Calls.WIDENED) if self._probes.size else values[0, :0]
         self._records, self._tolerances, owners = self._refine(pieces, values)
         self._bounds = np.searchsorted(owners, np.arange(len(pieces) + 1))
 
@@ -146,10 +155,13 @@ class Fit:
         return records, totals
 
     def _by_state(self, values: Array) -> Array:
+        if values.shape[1] == self._states:
+            return values
         return np.asarray(values.reshape(len(values), self._states, -1).max(axis=2))
 
     def _values(self, panels: _Panels, depth: int) -> Array:
-        values = self._sample(panels.times.ravel(), depth > _BULK_DEPTH)
+        calls = Calls.BULK if depth > _BULK_DEPTH else Calls.SINGLE
+        values = self._sample(panels.times.ravel(), calls)
         return values.reshape(len(panels), len(_SHARES), -1)
 
     def _refine(self, panels: _Panels, first_values: Array) -> tuple[Array, Array, Array]:
@@ -158,20 +170,21 @@ class Fit:
         slab, crowd = math.ceil(_VALUES_AT_ONCE / first_values[0].size), _CROWD + len(panels)
 
         def keep(panels: _Panels, terms: Array, tolerances: Array, level: int) -> None:
-            header = np.column_stack([panels.start, 1 / panels.width, np.full(len(panels), level)])
-            terms = terms.reshape(len(panels), TERMS * self._channels)
-            found.append((np.hstack([header, terms]), tolerances, panels.piece))
+            rows = np.empty((len(panels), HEADER + TERMS * self._channels))
+            rows[:, START], rows[:, INVERSE_WIDTH] = panels.start, 1 / panels.width
+            rows[:, LEVEL], rows[:, HEADER:] = level, terms.reshape(rows[:, HEADER:].shape)
+            found.append((rows, tolerances, panels.piece))
 
         for depth in range(_DEEPEST + 1):
             good = np.empty(len(panels), dtype=bool)
             for at in range(0, len(panels), slab):
-                part = panels[at : at + slab]
+                part = panels[at : at + slab] if len(panels) > slab else panels
                 values = self._values(part, depth) if depth else first_values[at : at + slab]
                 terms, tolerances, fits = self._judge(part, values)
                 good[at : at + slab] = fits
                 keep(part[fits], terms[fits], tolerances[fits], SMOOTH)
             panels = panels[~good]
-            if (unread := self._is_unread(panels)).sum() > _MOST_UNREAD:
+            if len(self._read) and (unread := self._is_unread(panels)).sum() > _MOST_UNREAD:
                 holes, panels = panels[unread], panels[~unread]
                 keep(holes, np.zeros((len(holes), TERMS, self._channels)), holes.size, UNREAD)
             if not len(panels):
@@ -190,7 +203,7 @@ class Fit:
     def _is_unread(self, panels: _Panels) -> Array:
         first, last = self._read.T[:, :, None]
         apart = (panels.start > last) | (panels.start + 2 * panels.width < first)
-        return np.asarray(apart.all(axis=0) & (len(self._read) > 0))
+        return np.asarray(apart.all(axis=0))
 
     def _foresee(self, panels: _Panels, depth: int) -> float:
         """About how many segments the panels will need, from a few that are halved to the end."""
@@ -210,12 +223,12 @@ class Fit:
         terms = _FIT @ (values[:, :TERMS] - middle)
         terms[:, :1] += middle
         # A tall spike counts by its area, so that the rest is fitted as closely as without it.
-        heights = self._by_state(np.abs(values).mean(axis=1))
+        heights = self._by_state(np.abs(values).sum(axis=1) / len(_SHARES))
         np.maximum(panels.size, heights * (panels.width / self._block)[:, None], out=panels.size)
         by_state = self._share * np.maximum(panels.size, heights) + 1e-290
-        rises = self._by_state(np.abs(np.diff(values[:, 2:6], axis=1)).min(axis=1))
+        rises = self._by_state(np.abs(values[:, 3:6] - values[:, 2:5]).min(axis=1))
         by_state += 1e-14 * rises * (-panels.start / panels.width)[:, None]  # time is rounded
-        tolerance = np.repeat(by_state, self._channels // self._states, axis=1)[:, None]
+        tolerance = by_state.repeat(self._channels // self._states, axis=1)[:, None]
         fits = (np.abs(_AT_CHECKS @ terms - values[:, TERMS:]) <= tolerance).all(axis=(1, 2))
 
         # Where the history is not negative, a polynomial must not be. A chord is not.
@@ -229,11 +242,17 @@ class Fit:
 
         ends = np.searchsorted(self._probes, [panels.start, panels.start + panels.width])
         counts = (ends[1] - ends[0]) * fits
+        if not counts.any():
+            return terms, by_state, fits
         owner = np.repeat(np.arange(len(panels)), counts)
         probe = np.arange(len(owner)) + (ends[1] - np.cumsum(counts))[owner]
-        shares = basis((self._probes[probe] - panels.start[owner]) / panels.width[owner])
-        fitted = sum(shares[:, term, None] * terms[owner, term] for term in range(TERMS))
+        theta = ((self._probes[probe] - panels.start[owner]) / panels.width[owner])[:, None]
+        factors, fitted = (theta, 1 - theta), terms[:, -1].repeat(counts, axis=0)
+        for term in range(TERMS - 2, -1, -1):
+            fitted *= factors[term % 2]
+            fitted += terms[:, term].repeat(counts, axis=0)
         # Only a feature may count: the probes are not quite the same for a run alone.
-        missed = np.abs(fitted - self._probed[probe]) > 10 * tolerance[owner, 0]
+        limits = (10 * tolerance[:, 0]).repeat(counts, axis=0)
+        missed = np.abs(fitted - self._probed.take(probe, axis=0)) > limits
         fits[owner[missed.any(axis=1)]] = False
         return terms, by_state, fits

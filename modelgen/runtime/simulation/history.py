@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -13,24 +14,33 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.compiled import CompiledModel, stack
 from modelgen.runtime.errors import InputError, suggest
+from modelgen.runtime.functions import pulse_train
 from modelgen.runtime.results import Array, Result
-from modelgen.runtime.simulation.probes import Part
+from modelgen.runtime.simulation.probes import Calls, Part
 from modelgen.runtime.simulation.solution import Solution
+from modelgen.runtime.simulation.widening import widened
 
 
 def _is_formula(entry: Any) -> bool:
     return bool(getattr(entry, "free_symbols", None))
 
 
-def _takes(function: Callable[..., Any]) -> list[str]:
-    """Which of "t" and "x" a history function takes, in order."""
+def _required(function: Callable[..., Any]) -> list[str]:
+    if isinstance(function, FunctionType) and not vars(function):  # `inspect` is slow
+        code = function.__code__
+        return list(code.co_varnames[: code.co_argcount - len(function.__defaults__ or ())])
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
-        return ["t"]
-    names = [
+        return []
+    return [
         p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD
     ]
+
+
+def _takes(function: Callable[..., Any]) -> list[str]:
+    """Which of "t" and "x" a history function takes, in order."""
+    names = _required(function)
     order = ["x", "t"] if names[:1] in (["x"], ["space"]) else ["t", "x"]
     return order[: max(1, len(names))]
 
@@ -112,7 +122,8 @@ class History:
                 return model.code.history(time, position, p)
             if _is_formula(part):
                 return _evaluate(part, {"t": time, "space": position, **model.named(p)})
-            return part(*({"t": time, "x": position}[name] for name in _takes(part)))
+            function = widened(part) if np.ndim(time) else part
+            return function(*({"t": time, "x": position}[name] for name in _takes(part)))
 
         parts = [
             part for part in [self.whole, *self.entries] if callable(part) or _is_formula(part)
@@ -122,13 +133,17 @@ class History:
         return [partial(read, part, position) for part in parts for position in positions]
 
     def sample(
-        self, model: CompiledModel, p: Array, times: Array, x: Array | None, in_bulk: bool = False
+        self,
+        model: CompiledModel,
+        p: Array,
+        times: Array,
+        x: Array | None,
+        calls: Calls = Calls.SINGLE,
     ) -> Array:
-        """(state, time, position), with one position if there is no space.
-
-        With `in_bulk`, a function that can take all the times at once is called only once.
-        """
-        call = self._call_in_bulk if in_bulk and x is None else self._call
+        """(state, time, position), with one position if there is no space."""
+        call: Callable[..., Array] = self._call
+        if calls is not Calls.SINGLE and x is None:
+            call = partial(self._call_in_bulk, calls)
         shape = (len(times), 1 if x is None else len(x))
         if self.is_declared():
             values = stack(
@@ -160,16 +175,21 @@ class History:
         return values
 
     def _call_in_bulk(
-        self, function: Callable[..., Any], times: Array, x: Array | None, states: Sequence[str]
+        self,
+        calls: Calls,
+        function: Callable[..., Any],
+        times: Array,
+        x: Array | None,
+        states: Sequence[str],
     ) -> Array:
         some = slice(None, None, 1 + len(times) // 16)
-        expected = self._call(function, times[some], x, states)
         with suppress(Exception), np.errstate(all="ignore"):  # it was promised single numbers
-            answer = function(times.copy())
+            answer = (widened(function) if calls is Calls.WIDENED else function)(times.copy())
             rows = answer if isinstance(answer, list | tuple) or np.ndim(answer) > 1 else [answer]
             values = stack(rows, times.shape)[:, :, None]
             # One number for all the times may be a maximum over them, or the like.
             plausible = values.shape[0] == len(states) and any(map(np.ndim, rows))
+            expected = self._call(function, times[some], x, states)
             if plausible and (np.abs(values[:, some] - expected) <= 1e-14 * abs(expected)).all():
                 return values.astype(float, casting="safe")
         return self._call(function, times, x, states)
@@ -240,7 +260,9 @@ def _checked(model: CompiledModel, entry: Any, name: str) -> Any:
 def _compiled(formula: Any) -> tuple[list[str], Callable[..., Any]]:
     # Whoever passes a sympy expression has loaded sympy already.
     symbols = list(formula.free_symbols)
-    function = sys.modules["sympy"].lambdify(symbols, formula, dummify=True)
+    function = sys.modules["sympy"].lambdify(
+        symbols, formula, [{"PulseTrain": pulse_train}, "scipy", "numpy"], dummify=True
+    )
     return [symbol.name for symbol in symbols], function
 
 

@@ -6,7 +6,9 @@ such arguments as it passes through numpy. That serves formulas and Python funct
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from contextvars import ContextVar
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,21 @@ from modelgen.runtime.results import Array
 
 Part = Callable[[Any], Any]  # of a history, as a function of time
 
+
+class Calls(Enum):
+    """How a history function is given its times."""
+
+    SINGLE = auto()
+    BULK = auto()  # all at once, if it takes them
+    WIDENED = auto()  # or if it can be made to, which may change the last digit
+
+
 _OFFSET = (3 - 5**0.5) / 2  # keeps a lattice off round times, where a formula may be 0/0
 _PLAIN_LATTICE = 4096
 _TRACED_LATTICES = (1024, 16384, 262144)  # the next one is taken if the last was crowded
 _SINGLE_LATTICE = 64  # for a function that takes one time at a call
-_ZOOM = np.linspace(-1, 1, 17)
+_ZOOM, _DEEP_ZOOM = np.linspace(-1, 1, 17), np.linspace(-1, 1, 257)
+_MOST_CALLS = 64  # to follow the branches of a function with arrays
 _HALO = np.outer([-1, 1], 4.0 ** -np.arange(3, 24)).ravel()
 _NEAR_START = -(2.0 ** -np.arange(4 + _OFFSET, 20, 1 / 16))
 _TAME_POWER = 8
@@ -50,6 +62,10 @@ def _arguments(name: str, first: Any, second: Any = 1.0, *others: Any) -> list[A
     return [second if name == "divide" else first]
 
 
+class _Fork(BaseException):  # not an Exception, which the function might catch
+    """An `if` goes one way at the times where the argument is true, and the other way elsewhere."""
+
+
 class _Traced(np.ndarray[Any, Any]):
     """A time, or what is computed from it."""
 
@@ -62,16 +78,25 @@ class _Traced(np.ndarray[Any, Any]):
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
         result = super().__array_function__(function, types, inputs, options)
-        if function is np.interp:  # zero at each knot
-            value, knots = np.asarray(inputs[0]), np.asarray(inputs[1])
+        if function in (np.interp, np.digitize, np.searchsorted) and len(inputs) > 1:
+            value, knots = map(np.asarray, inputs[:2])
+            if function is np.searchsorted:
+                value, knots = knots, value
+            knots = np.sort(knots)
             nearest = np.interp(value, knots, np.arange(len(knots))).round().astype(int)
-            _noted.get([]).append(value - knots[nearest])
+            _noted.get([]).append(value - knots[nearest])  # zero at each knot
         return (
             np.asarray(result).view(_Traced) if isinstance(result, np.ndarray | float) else result
         )
 
     def __getitem__(self, key: Any) -> Any:
         return np.asarray(np.asarray(self)[key]).view(_Traced)
+
+    def __bool__(self) -> bool:
+        truth = np.asarray(self, dtype=bool)
+        if 0 < (count := np.count_nonzero(truth)) < truth.size:
+            raise _Fork(truth)
+        return bool(count)
 
     def __float__(self) -> float:  # as the functions of `math` do with their argument
         value = float(np.asarray(self).item())
@@ -92,16 +117,40 @@ def _trace(part: Part, times: Array) -> tuple[list[Any], bool]:
     return noted, True
 
 
-def _distances(part: Part, times: Array, at_once: bool) -> Array:
+def _by_branch(part: Part, times: Array) -> list[tuple[Any, list[Any]]] | None:
+    """The places of the times that take each branch, and its arguments. None if arrays fail."""
+    waiting, branches = [np.arange(len(times))], []
+    for _ in range(_MOST_CALLS):
+        places = waiting.pop()
+        try:
+            noted, ended = _trace(part, times[places])
+        except _Fork as fork:
+            if (truth := fork.args[0]).shape != places.shape:
+                return None
+            waiting += [places[truth], places[~truth]]
+            continue
+        if not ended:
+            return None
+        branches.append((places, [row for row in noted if np.shape(row) == places.shape]))
+        if not waiting:
+            return branches
+    return None
+
+
+def _one_by_one(part: Part, times: Array) -> list[tuple[Any, list[Any]]]:
+    columns: list[tuple[Any, list[Any]]] = []
+    for place, time in enumerate(times):
+        with suppress(_Fork):  # an array in an `if`, which fails with a plain number too
+            columns.append((place, [v for v in _trace(part, time)[0] if np.ndim(v) == 0]))
+    return columns
+
+
+def _distances(traces: list[tuple[Any, list[Any]]], count: int) -> Array:
     """(argument, time): how far each is from zero; infinite where it does not arise."""
-    if at_once:
-        rows = [row for row in _trace(part, times)[0] if np.shape(row) == times.shape]
-        table = np.array(rows, dtype=float).reshape(-1, len(times))
-    else:
-        columns = [[v for v in _trace(part, time)[0] if np.ndim(v) == 0] for time in times]
-        table = np.full((max(map(len, columns)), len(times)), np.inf)
-        for place, column in enumerate(columns):
-            table[: len(column), place] = column
+    table = np.full((max((len(rows) for _, rows in traces), default=0), count), np.inf)
+    for places, rows in traces:
+        if rows:
+            table[: len(rows), places] = rows
     return np.where(np.isnan(table), np.inf, np.abs(table))
 
 
@@ -120,23 +169,34 @@ def _lattice(first: float, last: float, spacing: float) -> Array:
 
 def _marks(part: Part, first: float, last: float, length: float) -> Array:
     """The times in [first, last] at which one of the part's arguments comes near zero."""
-    at_once = _trace(part, np.array([last, first]))[1]
-    for count in _TRACED_LATTICES if at_once else [_SINGLE_LATTICE]:
+
+    def lattice(count: int) -> tuple[Array, float]:
         reach = length / (count + _OFFSET)
-        times = np.concatenate([[last], _lattice(first, last, reach), [first]])
-        rows, places = np.nonzero(_dips(_distances(part, times, at_once)))
-        if not rows.size or np.bincount(rows).max() < len(times) / 16:
+        return np.concatenate([[last], _lattice(first, last, reach), [first]]), reach
+
+    for count in _TRACED_LATTICES:
+        times, reach = lattice(count)
+        traces = _by_branch(part, times)
+        at_once = traces is not None
+        if traces is None:
+            times, reach = lattice(_SINGLE_LATTICE)
+            traces = _one_by_one(part, times)
+        rows, places = np.nonzero(_dips(_distances(traces, len(times))))
+        if not (at_once and rows.size) or np.bincount(rows).max() < len(times) / 16:
             break
     marks, moving = times[places], np.arange(len(rows))
     while moving.size and reach > 1e-15 * length:
-        times = np.clip(marks[moving, None] + reach * _ZOOM, first, last)
+        zoom = _DEEP_ZOOM if at_once and moving.size <= 8 else _ZOOM
+        times = np.clip(marks[moving, None] + reach * zoom, first, last)
         distinct, places = np.unique(times, return_inverse=True)
-        table = _distances(part, distinct, at_once)
+        traces = _by_branch(part, distinct) if at_once else None
+        table = _distances(traces or _one_by_one(part, distinct), len(distinct))
         if not len(table):
             break
         own = table[np.minimum(rows[moving, None], len(table) - 1), places.reshape(times.shape)]
         marks[moving], least = times[np.arange(len(own)), own.argmin(axis=1)], own.min(axis=1)
-        moving, reach = moving[(least > 0) & (own.max(axis=1) > 2 * least)], reach / 8
+        moving = moving[(least > 0) & (own.max(axis=1) > 2 * least)]
+        reach *= zoom[1] - zoom[0]
     return marks
 
 
@@ -153,7 +213,7 @@ def probe_times(
             size = last - first if number else length
             times += [_lattice(first, last, size / _PLAIN_LATTICE)] * plain
             for part in parts:
-                marks = np.unique(_marks(part, first, last, size))
-                times.append((marks[:, None] + size * _HALO).ravel())
+                if (marks := _marks(part, first, last, size)).size:
+                    times.append((np.unique(marks)[:, None] + size * _HALO).ravel())
     found = np.unique(np.concatenate([[], *times]))
     return found[(found > stretches[0][0]) & (found < 0)]

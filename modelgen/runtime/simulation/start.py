@@ -14,6 +14,7 @@ from modelgen.runtime.simulation import fitting, segments
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.options import Options
+from modelgen.runtime.simulation.probes import Calls
 from modelgen.runtime.simulation.solution import Solution
 
 _NOW = np.zeros(1)
@@ -74,8 +75,8 @@ def start_of(
     x = None if grid is None else positions(model, p, grid.sampling_shares)
     ends = locate(model, p, options.near).x[:, None] if grid and grid.dirichlet else None
 
-    def sample(source: History, times: Array, in_bulk: bool = False) -> Array:
-        values = source.sample(model, p, times, x, in_bulk).swapaxes(0, 1)
+    def sample(source: History, times: Array, calls: Calls = Calls.SINGLE) -> Array:
+        values = source.sample(model, p, times, x, calls).swapaxes(0, 1)
         values = grid.from_samples(values) if grid else values
         if ends is not None:
             values[:, :, [0, -1]] = ends
