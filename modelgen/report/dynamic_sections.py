@@ -69,7 +69,7 @@ def describe_normal_form(subject: Subject) -> None:
         ["period at the threshold", number(form.period), ""],
         [["slope of the period in ", parameter], number(form.period_slope), ""],
     ]
-    document.table(["", "Unscaled time", "Hassard's scaling"], rows)
+    document.table(["", "Unscaled time", "Hassard's scaling"], rows, (0.27, 0.32, 0.32))
     document.paragraph(
         "Hassard's scaling divides time by ",
         number(hassard.time_scale),

@@ -321,7 +321,7 @@ def test_a_patch_that_is_there_only_before_the_start_keeps_its_mass():
     params, x = {"r": 0, "harvest": -1, "tau": 3, "length": 40}, np.linspace(0, 40, 801)
 
     def patch(t, x):
-        return 1.0 * (-1.3 < t < -1.2) * (abs(x - 13.7) < 0.05)
+        return -t * (abs(x - 13.7) < 0.05)
 
     run = invade([3], patch, params=params, x=x)
-    assert_allclose(np.trapezoid(run["u"][0], x), 0.01, rtol=1e-5)
+    assert_allclose(np.trapezoid(run["u"][0], x), 0.45, rtol=1e-5)
