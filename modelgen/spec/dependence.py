@@ -134,10 +134,27 @@ def _wrap_function(owner: Any, name: str) -> None:
     setattr(owner, name, explicit)
 
 
+def _wrap_evaluation(name: str) -> None:
+    """`evalf` applies its `subs` to no symbol but those that it lists."""
+    evaluate = getattr(sympy.Expr, name)
+
+    @wraps(evaluate)
+    def placed(self: Any, n: Any = 15, subs: Any = None, *arguments: Any, **options: Any) -> Any:
+        if isinstance(subs, dict) and self.has(State, AppliedUndef):
+            for position in [key for key in subs if _is_named(key, space)]:
+                others = {key: value for key, value in subs.items() if key != position}
+                self = self.subs(others).subs(position, subs[position])
+        return evaluate(self, n, subs, *arguments, **options)
+
+    setattr(sympy.Expr, name, placed)
+
+
 for _operation in _OPERATIONS:
     _wrap_constructor(_operation)
 _wrap_substitution(State)
 _wrap_substitution(AppliedUndef)
+_wrap_evaluation("evalf")
+_wrap_evaluation("n")
 _wrap_function(sympy.Basic, "replace")
 _wrap_function(sympy.Expr, "series")
 _wrap_function(sympy.calculus.util, "function_range")  # behind maximum and minimum

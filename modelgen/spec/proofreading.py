@@ -59,9 +59,11 @@ class _Reading:
     def _start(self, file: str, names: Mapping[str, Any]) -> Place:
         """The place of a file's first line. In a notebook, the earlier cells have run."""
         own = [frame.f_locals for frame in self._frames if frame.f_code.co_filename == file]
-        place = self._modules[file] = Place(file, ChainMap(), ChainMap(*own, dict(names)))
+        trees = map(sources.tree_of, (*sources.cells_before(file), file))
+        reused = frozenset().union(*map(slips.undeclared_in, trees))
+        place = self._modules[file] = Place(file, ChainMap(), ChainMap(*own, dict(names)), reused)
         for cell in sources.cells_before(file):
-            self._tracer.run(sources.tree_of(cell).body, Place(cell, place.traces, names))
+            self._tracer.run(sources.tree_of(cell).body, Place(cell, place.traces, names, reused))
         return place
 
     def _module(self, file: str, names: Mapping[str, Any]) -> Place:

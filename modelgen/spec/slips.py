@@ -8,16 +8,18 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
+from types import ModuleType
 from typing import Any
 
 import sympy
 
 from modelgen.spec.symbols import State
 from modelgen.spec.traces import Place
-from modelgen.spec.vocabulary import POWER_HINT
+from modelgen.spec.vocabulary import POWER_HINT, SMOOTH_FUNCTIONS, SWITCHING_FUNCTIONS
 
 Names = Mapping[str, Any]
 DECLARING = ("Symbol", "symbols", "states")
+_ELEMENTARY = {*f"{SMOOTH_FUNCTIONS} {SWITCHING_FUNCTIONS} sqrt abs range".split()}
 POWER = f"{POWER_HINT} For an exclusive or among a model's numbers, write operator.xor(a, b)."
 
 
@@ -27,6 +29,18 @@ def called_name(call: ast.Call) -> str:
 
 def names_in(node: ast.AST) -> set[str]:
     return {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+
+
+def undeclared_in(tree: ast.Module) -> set[str]:
+    """The variables to which the code's top level assigns something else than new symbols."""
+    return {
+        name
+        for node in tree.body
+        if isinstance(node, ast.Assign)
+        and not (isinstance(node.value, ast.Call) and called_name(node.value) in DECLARING)
+        for target in node.targets
+        for name in names_in(target)
+    }
 
 
 def _spelling(key: ast.expr | None) -> str | None:
@@ -100,7 +114,13 @@ def fixed_condition(test: ast.expr, names: Names) -> str | None:
         return None
     called = {called_name(call) for call in ast.walk(test) if isinstance(call, ast.Call)}
     states = {name for name in called if isinstance(names.get(name), State)}
-    values = {name: names.get(name) for name in names_in(test) - called | states}
+    if called - states - _ELEMENTARY:
+        return None  # it may ask about the form of an expression, as degree(x**2, x) does
+    owners = (call.func for call in ast.walk(test) if isinstance(call, ast.Call))
+    modules = {
+        n for owner in owners for n in names_in(owner) if isinstance(names.get(n), ModuleType)
+    }
+    values = {name: names.get(name) for name in names_in(test) - called - modules | states}
     if any(not isinstance(v, sympy.Symbol) or v.name != name for name, v in values.items()):
         return None
     if "t" not in values and not any(isinstance(value, State) for value in values.values()):
@@ -109,6 +129,26 @@ def fixed_condition(test: ast.expr, names: Names) -> str | None:
         f"Python decides `{ast.unparse(test)}` at once, not as the run goes. Use Piecewise, and "
         "write its condition with < or >."
     )
+
+
+def tests_as_factors(node: ast.AST) -> list[ast.expr]:
+    """The tests in a product such as `(floor(t) == 3)*dose`. That of two states is an index's."""
+    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult)):
+        return []
+    return [
+        side
+        for side in (node.left, node.right)
+        if isinstance(side, ast.Compare)
+        and _is_python_test(side)
+        and ("t" in names_in(side) or isinstance(side.comparators[0], ast.Constant))
+    ]
+
+
+def _numpy_conditions(call: ast.Call) -> list[ast.expr]:
+    match call:
+        case ast.Call(ast.Attribute(ast.Name("np" | "numpy"), "where"), [test, _, _]):
+            return [test]
+    return []
 
 
 def _takes_an_axis(call: ast.Call) -> bool:
@@ -123,8 +163,20 @@ def _is_beta_of_one(call: ast.Call) -> bool:
 
 
 def _converts_time(call: ast.Call) -> bool:
-    named = isinstance(call.func, ast.Name) and call.func.id in ("S", "N")
-    return named and len(call.args) == 1 and "t" in names_in(call.args[0])
+    """S(t - tau) or N(t), but not N(sqrt(2)*x(t - tau)), which is what sympy's N is for."""
+    match call:
+        case ast.Call(ast.Name("S" | "N"), [time], []):
+            return _is_shifted_time(time)
+    return False
+
+
+def _is_shifted_time(node: ast.expr) -> bool:
+    match node:
+        case ast.BinOp(left, ast.Sub(), right):
+            return _is_shifted_time(left) and "t" not in names_in(right)
+        case ast.BinOp(ast.UnaryOp(ast.USub(), delay), ast.Add(), right):
+            return _is_shifted_time(right) and "t" not in names_in(delay)
+    return isinstance(node, ast.Name) and node.id == "t"
 
 
 def in_call(call: ast.Call, place: Place) -> str | None:
@@ -152,21 +204,29 @@ def in_call(call: ast.Call, place: Place) -> str | None:
                 f"Python decides `==` and `!=` at once, not as {ast.unparse(side)} changes. Write "
                 "the condition with < or >."
             )
-    fixed = (fixed_condition(test, place.outer_names()) for test in _conditions(call))
+    tests = (*_conditions(call), *_numpy_conditions(call))
+    fixed = (fixed_condition(test, place.outer_names()) for test in tests)
     return next(filter(None, fixed), None) or _repeated_symbol(call)
 
 
+def target_of(statement: ast.stmt) -> ast.expr | None:
+    if isinstance(statement, ast.Assign):
+        return statement.targets[0]
+    return statement.target if isinstance(statement, ast.AugAssign) else None
+
+
 def stray_term(before: ast.stmt | None, statement: ast.stmt) -> str | None:
-    """A line that begins with a sign, and was meant to continue the assignment before it."""
-    if not isinstance(before, ast.Assign | ast.AugAssign) or not isinstance(statement, ast.Expr):
+    """A line that begins with a sign, and was meant to continue the statement before it."""
+    if not isinstance(before, ast.Assign | ast.AugAssign | ast.Return):
+        return None
+    if not isinstance(statement, ast.Expr):
         return None
     first = statement.value
     while isinstance(first, ast.BinOp):
         first = first.left
     if not (isinstance(first, ast.UnaryOp) and isinstance(first.op, ast.UAdd | ast.USub)):
         return None
-    target = before.targets[0] if isinstance(before, ast.Assign) else before.target
-    if getattr(target, "id", None) in names_in(statement):
+    if getattr(target_of(before), "id", None) in names_in(statement):
         return None  # a notebook shows the value of its last line
     return (
         "this line stands alone, so its terms are dropped. To continue the line before it, put "
@@ -184,10 +244,16 @@ def _is_suspect(node: ast.AST) -> bool:
     if isinstance(node, ast.Dict):
         return bool(repeated_key(node))
     if isinstance(node, ast.Call):
-        checks = (_converts_time, _is_beta_of_one, _takes_an_axis, _repeated_symbol)
+        checks = (
+            _converts_time,
+            _is_beta_of_one,
+            _takes_an_axis,
+            _numpy_conditions,
+            _repeated_symbol,
+        )
         return any(check(node) for check in checks) or any(map(_is_python_test, _conditions(node)))
     if isinstance(node, ast.IfExp):
         return _is_python_test(node.test) or isinstance(node.test, ast.Name)
     if isinstance(node, ast.Expr):
         return isinstance(node.value, ast.BinOp | ast.UnaryOp)
-    return isinstance(node, ast.BitXor)
+    return isinstance(node, ast.BitXor) or bool(tests_as_factors(node))

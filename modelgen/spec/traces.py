@@ -30,10 +30,11 @@ class Place:
     file: str
     traces: ChainMap[Any, Trace]
     names: Mapping[str, Any]
+    reused: frozenset[str] = frozenset()  # they may have held an array when the code ran
 
     def outer_names(self) -> Mapping[str, Any]:
-        """Without those that an argument or a loop's variable hides here."""
-        hidden = {name: None for scope in self.traces.maps[:-1] for name in scope}
+        """Without those that an argument or a loop's variable hides here, or that are reused."""
+        hidden = {name: None for scope in (*self.traces.maps[:-1], self.reused) for name in scope}
         return {**self.names, **hidden} if hidden else self.names
 
 

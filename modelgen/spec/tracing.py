@@ -33,10 +33,14 @@ _OPAQUE = re.compile(
     r"(?i).*(seed|rng|random_?state).*|Random|Generator|PCG64|MT19937|Model|with_control|len|bin|hex"
     r"|oct|chr|str|repr|format|join|hash|count|index|bit_count|bit_length|bitwise_\w+|getattr"
 )
-_LOGICAL = ("bool", "set", "frozenset", "any", "all", "isinstance", "keys")
+_LOGICAL = re.compile(
+    r"bool_?|set|frozenset|any|all|keys|is_?(instance|in|close|nan|inf|finite)|logical_\w+"
+    r"|(not_)?equal|(greater|less)(_equal)?|(starts|ends)with"
+)
 _ADDING = ("append", "extend", "insert", "add", "update", "setdefault")
 _RESULT = object()
 _MOST_CALLS = 20_000
+_MOST_AXES = 4
 
 
 class Tracer:
@@ -53,8 +57,11 @@ class Tracer:
         before: Any = None
         for statement in body:
             if message := slips.stray_term(before, statement):
-                target = before.targets[0] if isinstance(before, ast.Assign) else before.target
-                self._assign(target, Slip(place.file, statement.lineno, message), place)
+                slip = Slip(place.file, statement.lineno, message)
+                if target := slips.target_of(before):
+                    self._assign(target, slip, place)
+                else:
+                    place.traces[_RESULT] = slip
             self._statement(statement, place)
             before = statement
 
@@ -228,6 +235,8 @@ class Tracer:
             return Slip(place.file, node.lineno, message)
         if name in _ADDING and isinstance(node.func, ast.Attribute):
             self._put(node.func.value, ANY, slip_in(named) or merged(*given[-1:]), place)
+        if any(map(_is_boolean_type, [*node.args, *(keyword.value for keyword in node.keywords)])):
+            return BITS
         return _library_result(name, owner, given, named)
 
     def call(
@@ -238,7 +247,8 @@ class Tracer:
         if node in self._active or self._calls > _MOST_CALLS:
             return slip_in(*given, named)
         names = [argument.arg for argument in (*signature.posonlyargs, *signature.args)]
-        given = [owner, *given] if names[:1] in (["self"], ["cls"]) else given
+        creates = getattr(node, "name", "") == "__init__" and owner is not None
+        given = [owner, *given] if creates or names[:1] in (["self"], ["cls"]) else given
         defaults = [
             *zip(reversed(names), reversed(signature.defaults), strict=False),
             *zip([a.arg for a in signature.kwonlyargs], signature.kw_defaults, strict=True),
@@ -257,11 +267,27 @@ class Tracer:
         return own.get(_RESULT)
 
 
+def _is_boolean_type(node: ast.expr) -> bool:
+    """As in np.zeros(3, bool) or astype("bool")."""
+    name = getattr(node, "id", None) or getattr(node, "attr", None) or key_of(node)
+    return name in ("bool", "bool_")
+
+
+def _is_logical(trace: Trace) -> bool:
+    """A truth value or a mask, or an array of these."""
+    for _ in range(_MOST_AXES):  # an object can hold itself
+        trace = member(trace)
+    return trace is BITS
+
+
 def _operation(node: ast.BinOp, left: Trace, right: Trace, place: Place) -> Trace:
+    for test in slips.tests_as_factors(node):
+        if message := slips.fixed_condition(test, place.outer_names()):
+            return Slip(place.file, test.lineno, message)
     match node.op:
         case ast.BitXor():
             flips_last_bit = key_of(node.right) == 1 and key_of(node.left) is ANY
-            if flips_last_bit or BITS in (left, right):
+            if flips_last_bit or _is_logical(left) or _is_logical(right):
                 return slip_in(left, right) or BITS
             return Slip(place.file, node.left.end_lineno or node.lineno, slips.POWER)
         case ast.BitOr() | ast.Add() if isinstance(left, dict) and isinstance(right, dict):
@@ -280,7 +306,7 @@ def _operation(node: ast.BinOp, left: Trace, right: Trace, place: Place) -> Trac
 
 
 def _library_result(name: str, owner: Trace, given: list[Trace], named: dict[Any, Trace]) -> Trace:
-    if name in _LOGICAL:
+    if _LOGICAL.fullmatch(name):
         return BITS
     if _OPAQUE.fullmatch(name):
         return None

@@ -2,7 +2,7 @@
 
 import ast
 import math
-from collections import ChainMap
+from collections import ChainMap, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,12 +16,14 @@ from modelgen.runtime.errors import warn
 from modelgen.spec import misdeclared, sources
 from modelgen.spec.misdeclared import Code
 from modelgen.spec.proofreading import callers
+from modelgen.spec.slips import called_name
 
 if TYPE_CHECKING:
     from modelgen.spec.model import Model
 
 _SYMPY_CONSTANTS = ("E", "I", "pi", "EulerGamma", "Catalan", "GoldenRatio")
 _MATH_CONSTANTS = ("e", "pi", "tau")
+_CONTROLLING = ("with_control", "delayed_feedback", "state_feedback", "hybrid", "periodic_pulse")
 _held: ContextVar[list[tuple["Model", str, str]] | None] = ContextVar("held", default=None)
 
 
@@ -63,6 +65,8 @@ def check_names(model: "Model") -> None:
                 f"{name} = symbols('{name}') after the imports, and a * before the bracket.",
                 name,
             )
+        if _held.get() is None and _awaits_a_controller(name, names, code):
+            continue  # a script has no end at which all its models are known
         value = names.get(name)
         remedy = (
             f"The variable {name} holds the number {value:g}; write {name} = symbols('{name}')."
@@ -89,6 +93,30 @@ def _nodes(files: Sequence[str]) -> Iterator[ast.AST]:
     """Of these files, and of the cells before them."""
     for each in dict.fromkeys(f for file in files for f in (*sources.cells_before(file), file)):
         yield from ast.walk(sources.tree_of(each))
+
+
+def _awaits_a_controller(name: str, names: Mapping[str, Any], code: Code) -> bool:
+    """Whether the code puts the parameter into the terms of a controller."""
+    definitions: dict[str, list[ast.AST]] = defaultdict(list)
+    pending: list[ast.AST] = []
+    for node in code():
+        match node:
+            case ast.Call() if called_name(node) in _CONTROLLING:
+                pending += [*node.args, *(k.value for k in node.keywords if k.arg != "parameters")]
+            case ast.Assign([ast.Name(variable)], _) | ast.FunctionDef(variable):
+                definitions[variable].append(node)
+    while pending:
+        match node := pending.pop():
+            case ast.Name(variable):
+                value = names.get(variable)
+                if isinstance(value, sympy.Symbol) and value.name == name:
+                    return True
+                pending += definitions.pop(variable, [])
+            case ast.Dict(_, values):  # as a key it is only given a value
+                pending += values
+            case _:
+                pending += ast.iter_child_nodes(node)
+    return False
 
 
 def _called_for_a_product(name: str, names: Mapping[str, Any], code: Code) -> str | None:

@@ -42,6 +42,13 @@ def test_refused(operation, variable):
             diffusive(OPERATIONS[operation](term, variable))
 
 
+def test_a_numerical_value_at_a_position_is_not_the_local_one():
+    for term in (u.evalf(subs={space: 0}), u(t - 1).n(subs={space: 0}), sp.N(u, subs={space: 0})):
+        with pytest.raises(SpecError, match="position"):
+            diffusive(term)
+    assert (u * sp.cos(space)).evalf(subs={space: 0, u: 2}) == 2.0
+
+
 @pytest.mark.parametrize("extreme", [sp.maximum, sp.minimum])
 def test_an_extreme_over_space_does_not_vanish(extreme):
     with pytest.raises((SpecError, NotImplementedError)):

@@ -96,6 +96,14 @@ def test_a_caret_in_a_neighbour(tmp_path, line):
         ("K = 0b11 ^ 0b01", 2),
         ("K = (6 ^ 3) & 1", 1),
         ("K = 1 + 0 * random.Random(12 ^ 5).random()", 1),
+        ("K = (np.array([True, False]) ^ np.array([True, True])).sum()", 1),
+        ("K = (np.ones(3, bool) ^ np.array([1, 0, 0], dtype=bool)).sum()", 2),
+        ("K = (np.isin([1, 2], [1]) ^ np.isin([1, 2], [2])).sum()", 2),
+        ("K = N(2 * x(t - 1)).coeff(x(t - 1))", 2),
+        ("K = sum((u == x) * 3 for u in (x, y)) + (x == y) * 2", 3),
+        ("import sympy as sp; K = 2 if sp.degree(x**2, x) == 2 else 1", 2),
+        ("t = np.arange(3); K = ((t == 0) * 2 + np.where(t, 1, 0)).sum(); t = Symbol('t')", 4),
+        ("K = float(np.where(True, 2, 1))", 2),
         (
             "seed = 12 ^ 5; np.random.seed(seed); K = 1 + 0 * np.random.default_rng(seed).random()",
             1,
@@ -154,7 +162,16 @@ def test_what_was_right_still_is(tmp_path, text, value):
                 "1 if t == 5 else -x",
                 "-x + (1 if x else 0)",
                 "Piecewise((1, x == k), (-x, True))",
+                "(floor(t) == 3)*2 - x",
+                "np.where(x, 1, 0) - x",
                 "Piecewise((1, t in range(3)), (-x, True))",
+            )
+        ),
+        *(
+            ("import sympy as sp; " + rhs(text), "Python decides `.*` at once")
+            for text in (
+                "1 if sp.floor(t) != 3 else 0",
+                "Piecewise((1, sp.floor(t) in range(3)), (0, True))",
             )
         ),
         (rhs("np.max(1 - x, 0)"), "for an axis.*Max"),
@@ -178,7 +195,14 @@ def test_other_slips(tmp_path, text, message):
         load(tmp_path, text)
 
 
+def test_a_caret_in_an_object(tmp_path):
+    with pytest.raises(errors.SpecError, match=r"spec.py:6: .*Write `\*\*`"):
+        load(tmp_path, f"class P:\n  def __init__(s): s.K = 10^4\nK = P().K\n{WITH_K}")
+
+
 def test_a_term_on_a_line_of_its_own(tmp_path):
+    with pytest.raises(errors.SpecError, match="spec.py:7: .*brackets"):
+        load(tmp_path, "def f():\n  return 1 - x\n  - x(t - 1)*x\n" + rhs("f()"))
     with pytest.raises(errors.SpecError, match="spec.py:6: .*brackets"):
         load(tmp_path, "f = 1 - x\n- x(t - 1)*x\n" + rhs("f"))
 
@@ -209,6 +233,14 @@ def test_warnings(tmp_path, text, message):
 def test_names_that_are_used_get_no_warning(tmp_path):
     text = "Pi = Symbol('pi')\n" + rhs("Pi - sin(2*pi*t)*x", "{Pi: 1, k: 2}")
     assert len(load(tmp_path, text + "\nc = m.with_control('c', add={x: -k*x})")) == 2
+
+
+def test_a_script_may_declare_a_gain_before_its_controller():
+    base = PREAMBLE + rhs("-x", "{k: 2, tau: 1}")
+    shown = python(
+        "-c", base + "\nu = -k*x; m.with_control('c', {x: u}, parameters={tau: 2})"
+    ).stderr
+    assert "'tau' of m is not used" in shown and "'k'" not in shown
 
 
 def test_an_equation_may_be_written_as_one():
