@@ -5,12 +5,13 @@ from functools import cache
 import sympy
 
 from modelgen.derive.linear import Size
+from modelgen.derive.stable import EXPM1, LOG1P
 from modelgen.derive.switches import Choose
 from modelgen.derive.system import TIME, System
 
 _ZERO_AT_ZERO = (
     *(sympy.sin, sympy.tan, sympy.sinh, sympy.tanh, sympy.erf),
-    *(sympy.asin, sympy.atan, sympy.asinh, sympy.atanh),
+    *(sympy.asin, sympy.atan, sympy.asinh, sympy.atanh, EXPM1, LOG1P),
 )
 _ZERO_ELSEWHERE = (sympy.cos, sympy.cot, sympy.log, sympy.acos, sympy.acosh)
 
@@ -18,7 +19,7 @@ _ZERO_ELSEWHERE = (sympy.cos, sympy.cot, sympy.log, sympy.acos, sympy.acosh)
 def rounding_sizes(system: System) -> tuple[sympy.Expr, ...]:
     """For each rate, a size of which its rounding error is about one part in 1e16.
 
-    It is the rate's own size unless something cancels, as in 1 - exp(-x) or tanh(x - 1).
+    It is the rate's own size unless something cancels, as in sqrt(1 + x) - 1 or tanh(x - 1).
     """
     moving = {TIME, *(variable.symbol for variable in system.variables)}
 

@@ -1,7 +1,7 @@
 """A model in plain symbols that are safe to emit: the input of every derivation."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from sympy.core.function import AppliedUndef
 from modelgen.derive.inputs import Measured, series_in
 from modelgen.derive.names import safe_stems
 from modelgen.derive.periods import forcing_periods
+from modelgen.derive.stable import within_range, without_cancellation
 from modelgen.derive.switches import Splitter, Switch, real_or_nan
 from modelgen.runtime.series import Samples
 from modelgen.spec import symbols as spec
@@ -89,6 +90,12 @@ class System:
     @cached_property
     def resting_switches(self) -> tuple[Switch, ...]:
         return tuple(Switch(s.symbol, s.kind, self.at_rest(s.argument)) for s in self.switches)
+
+    def for_integration(self) -> "System":
+        """With expm1 and log1p where terms would cancel. Nothing can be derived from it."""
+        exact = without_cancellation()
+        switches = tuple(replace(s, argument=exact(s.argument)) for s in self.switches)
+        return replace(self, equations=tuple(map(exact, self.equations)), switches=switches)
 
     @cached_property
     def kinks(self) -> tuple[Switch, ...]:
@@ -211,7 +218,8 @@ def _system(
         pulses.append(Pulse(safe[train], *plain(train.args[:2])))
 
     split = Splitter(renaming=safe)
-    equations = tuple(map(split, written))
+    ranged = within_range(kept=safe)
+    equations = tuple(map(split, map(ranged, written)))
     periods = forcing_periods(written)
     return System(
         model=model,
@@ -226,7 +234,7 @@ def _system(
         series=series,
         readings=plain(series_in(written)),
         periods=None if periods is None else plain(periods),
-        history=plain(model.history.values()),
+        history=plain(map(ranged, model.history.values())),
         orders=plain(model.order.values()),
         diffusion=plain(model.diffusion.values()),
         domain=plain(model.domain or ()),

@@ -8,6 +8,7 @@ import sympy
 
 from modelgen.derive.linear import derivative
 from modelgen.derive.multilinear import DIRECTIONS, Assignment, Form, defined_at_zero, direction
+from modelgen.derive.stable import for_complex_steps, within_range
 from modelgen.derive.switches import Switch
 from modelgen.derive.system import TIME, System
 from modelgen.emit.lines import Lines, straight_line, with_own_switches
@@ -32,8 +33,15 @@ def _at_rest(
     outputs: Iterable[sympy.Expr],
     steps: Iterable[Assignment] = (),
 ) -> Lines:
-    defined = _pulses(system, TIME) | _values(system.resting_switches) | dict(steps)
-    return straight_line(printer, map(system.at_rest, outputs), defined)
+    ranged, finite = within_range(), for_complex_steps()
+
+    def stable(expression: sympy.Expr) -> sympy.Expr:
+        expression = ranged(expression)  # the slope of a sigmoid has exponentials above and below
+        return expression if isinstance(printer, CythonPrinter) else finite(expression)
+
+    defined = _pulses(system, TIME) | _values(system.resting_switches)
+    defined |= {name: stable(step) for name, step in steps}
+    return straight_line(printer, map(stable, map(system.at_rest, outputs)), defined)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from modelgen.derive.inner_terms import inner_terms
 from modelgen.derive.inputs import Measured
 from modelgen.derive.linear import magnitude
 from modelgen.derive.rounding import rounding_sizes
+from modelgen.derive.stable import within_range
 from modelgen.derive.system import SPACE, TIME, System
 from modelgen.emit.blocks import CythonBlocks, PythonBlocks, unpack
 from modelgen.emit.printer import LAPLACE, wrapped
@@ -82,7 +83,7 @@ def package_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
 
 
 def _analysis(derivation: Derivation, top: System, level: int) -> str:
-    system, quasi = derivation.system, derivation.quasi
+    system, quasi, ranged = derivation.system, derivation.quasi, within_range()
     text = render(
         "analysis/module.py.j2",
         system=system,
@@ -102,7 +103,7 @@ def _analysis(derivation: Derivation, top: System, level: int) -> str:
         ],
         kinks=system.kinks,
         inner_terms=inner_terms(system),
-        magnitude=magnitude,
+        magnitude=lambda value: magnitude(ranged(value)),
         entries=derivation.entries,
         quasi=quasi,
         characteristic=quasi.expression(LAPLACE) if quasi else None,
@@ -150,6 +151,7 @@ def _kernel(derivations: Sequence[Derivation]) -> str:
     arguments = {symbol for switch in system.switches for symbol in switch.argument.free_symbols}
     small = len(system.states) <= _MOST_STATES_IN_LANES and len(system.lags) <= _MOST_LAGS_IN_LANES
     delay_of_lag, kinks = [lag.delay for lag in system.lags], set(system.kinks)
+    integrated = system.for_integration()
     return render(
         f"kernel/{system.family}.pyx.j2",
         system=system,
@@ -157,10 +159,10 @@ def _kernel(derivations: Sequence[Derivation]) -> str:
         inner_switches=[switch.symbol in arguments for switch in system.switches],
         timed_switches=[s.kind == "sign" and s not in kinks for s in system.switches],
         lanes=_LANES if small and not system.switches else 1,
-        right_hand_side=CythonBlocks(system).right_hand_side(),
+        right_hand_side=CythonBlocks(integrated).right_hand_side(),
         knots=CythonBlocks(system).knots(),
         rounding_sizes=lambda: CythonBlocks(
-            replace(system, equations=rounding_sizes(system))
+            replace(integrated, equations=rounding_sizes(integrated))
         ).right_hand_side(),
         balances={
             level: _balance(derivation)

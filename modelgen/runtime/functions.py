@@ -24,6 +24,7 @@ __all__ = [
     "erf",
     "erfc",
     "exp",
+    "finite_exp",
     "floor",
     "gamma",
     "inf",
@@ -40,6 +41,7 @@ __all__ = [
     "tan",
     "tanh",
 ]
+_LARGEST_EXPONENT = 690.0
 
 
 def sign(value: Any) -> Any:
@@ -112,6 +114,13 @@ def power(base: Any, exponent: Any) -> Any:
         by_base = np.where(n == 0, 0, n * np.float_power(x, n - 1))
         by_exponent = np.where(x == 0, 0 * value, value * np.log(x))
         return _stepped(value, (by_base, np.imag(base)), (by_exponent, np.imag(exponent)))
+
+
+def finite_exp(value: Any) -> Any:
+    """For a denominator, in which 1e300 does as well as anything larger."""
+    if isinstance(value, float):
+        return exp(min(value, _LARGEST_EXPONENT))
+    return exp(np.where(np.real(value) > _LARGEST_EXPONENT, _LARGEST_EXPONENT, value))
 
 
 def _bell(x: Any) -> Any:

@@ -1,6 +1,8 @@
 """The functions that a spec may use, and why any other term is refused."""
 
 import math
+import sys
+from functools import reduce
 from typing import Any
 
 import sympy
@@ -9,6 +11,7 @@ from sympy.core.relational import Relational
 from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import BooleanAtom
 
+from modelgen.runtime.exponents import refolded
 from modelgen.spec.measured import SERIES_HINT, Series
 from modelgen.spec.rewriting import Rewriter
 from modelgen.spec.symbols import PulseTrain, State, Steady, space, t
@@ -45,6 +48,12 @@ def _translated(node: Any) -> Any:
     kind = type(node)
     if kind is sympy.factorial:
         return sympy.gamma(node.args[0] + 1)
+    if kind is sympy.Mul and node.args[0].is_Float:
+        # A number that a double can hold stays as written, which is how checkpoints know it.
+        is_double = sys.float_info.min <= abs(float(node.args[0])) < math.inf
+        return node if is_double else refolded(node)
+    if kind is sympy.Xor and all(isinstance(part, _CONDITIONS) for part in node.args):
+        return reduce(lambda odd, part: sympy.ITE(odd, ~part, part), node.args)
     if kind is sympy.atan2:
         return _angle(*node.args)
     if kind in _OF_THE_RECIPROCAL:

@@ -174,6 +174,6 @@ def test_an_early_recovery_is_not_called_a_blow_up():
 
 
 def test_a_recovery_from_rounding_error_warns():
-    # 1 - exp(-z) is lost for a small z, and the loss falls below what that feeds.
+    # sqrt(1 + 2*z) - 1 is lost for a small z, and the loss falls below what that feeds.
     with pytest.warns(errors.ModelgenWarning, match="terms that cancel"):
         package("small_states").simulate([1800], params={"cancel": 0.5, "drive": 0.001})

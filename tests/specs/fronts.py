@@ -25,7 +25,7 @@ x = states("x", positive=True)
 hill, births = sp.symbols("hill births")
 blood_cells = Model(
     "blood_cells",
-    {x: hill * x(t - 2) / (1 + x(t - 2) ** 9.65) + births * (1 - sp.exp(-x)) - decay * x},
+    {x: hill * x(t - 2) / (1 + x(t - 2) ** 9.65) + births * (sp.sqrt(1 + 2 * x) - 1) - decay * x},
     {hill: 0.5, births: 0, decay: 1, length: 3},
     {x: 0.5},
     diffusion={x: 1},

@@ -24,7 +24,7 @@ small = {
     x: gain * x(t - tau) / (1 + x(t - tau) ** 9.65)
     - (loss - drive * t + crowding * x(t - tau)) * x
     + inflow * sp.exp(-((t - 40) ** 2))
-    + cancel * (1 - sp.exp(-z))
+    + cancel * (sp.sqrt(1 + 2 * z) - 1)
     - root * sp.sqrt(x),
     z: x(t - tau) - z + drift,
 }

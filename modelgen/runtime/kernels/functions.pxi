@@ -3,7 +3,7 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport (
     INFINITY, M_PI, NAN, acos, acosh, asin, asinh, atan, atanh, ceil, cos, cosh, erf, erfc, exp,
-    expm1, fabs, floor, isfinite, log, pow, sin, sinh, sqrt, tan, tanh, tgamma,
+    expm1, fabs, floor, isfinite, log, log1p, pow, sin, sinh, sqrt, tan, tanh, tgamma,
 )
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
