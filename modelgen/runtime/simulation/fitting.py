@@ -168,8 +168,11 @@ class Fit:
         """The segments, their tolerances and their pieces; by piece, and the latest first."""
         found: list[tuple[Array, Array, Array]] = []
         slab, crowd = math.ceil(_VALUES_AT_ONCE / first_values[0].size), _CROWD + len(panels)
+        kept = 0
 
         def keep(panels: _Panels, terms: Array, tolerances: Array, level: int) -> None:
+            nonlocal kept
+            kept += len(panels)
             rows = np.empty((len(panels), HEADER + TERMS * self._channels))
             rows[:, START], rows[:, INVERSE_WIDTH] = panels.start, 1 / panels.width
             rows[:, LEVEL], rows[:, HEADER:] = level, terms.reshape(rows[:, HEADER:].shape)
@@ -189,7 +192,7 @@ class Fit:
                 keep(holes, np.zeros((len(holes), TERMS, self._channels)), holes.size, UNREAD)
             if not len(panels):
                 break
-            needed: float = sum(len(piece) for _, _, piece in found) + len(panels)
+            needed: float = kept + len(panels)
             if len(panels) > min(crowd, self._most / 64):
                 needed, crowd = needed + self._foresee(panels, depth), 16 * len(panels)
             if needed > self._most:

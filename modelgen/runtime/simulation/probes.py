@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
 from enum import Enum, auto
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -200,6 +201,19 @@ def _marks(part: Part, first: float, last: float, length: float) -> Array:
     return marks
 
 
+def _inside(times: Sequence[Array], first: float) -> Array:
+    found = np.unique(np.concatenate(times))
+    return found[(found > first) & (found < 0)]
+
+
+@lru_cache(maxsize=4)
+def _plain_times(stretches: tuple[tuple[float, float], ...], length: float) -> Array:
+    times = [length * _NEAR_START]
+    for number, (first, last) in enumerate(stretches):
+        times.append(_lattice(first, last, (last - first if number else length) / _PLAIN_LATTICE))
+    return _inside(times, stretches[0][0])
+
+
 def probe_times(
     parts: Sequence[Part], stretches: Sequence[tuple[float, float]], length: float, plain: bool
 ) -> Array:
@@ -207,13 +221,12 @@ def probe_times(
 
     With `plain` a lattice is added, for the functions whose inside cannot be seen.
     """
-    times = [length * _NEAR_START] * plain
+    lattices = _plain_times(tuple(stretches), length) if plain else np.zeros(0)
+    halos = []
     with np.errstate(all="ignore"):
         for number, (first, last) in enumerate(stretches):
             size = last - first if number else length
-            times += [_lattice(first, last, size / _PLAIN_LATTICE)] * plain
             for part in parts:
                 if (marks := _marks(part, first, last, size)).size:
-                    times.append((np.unique(marks)[:, None] + size * _HALO).ravel())
-    found = np.unique(np.concatenate([[], *times]))
-    return found[(found > stretches[0][0]) & (found < 0)]
+                    halos.append((np.unique(marks)[:, None] + size * _HALO).ravel())
+    return _inside([lattices, *halos], stretches[0][0]) if halos else lattices
