@@ -19,6 +19,7 @@ FEATURES = {
     "interval": lambda c, w: 1 + sp.Piecewise((1 / w, (t > c) & (t < c + w)), (0, True)),
     "doses": lambda c, w: 1 + sp.Piecewise((0.1 / w, sp.Mod(t + 0.03, 0.1) < w), (0, True)),
     "bell": lambda c, w: 1 + sp.exp(-(((t - c) / w) ** 2)) / (w * ROOT_PI),
+    "sech": lambda c, w: 1 + sp.sech((t - c) / w) ** 2 / (2 * w),
     "numpy": lambda c, w: lambda s: 1 + np.exp(-(((s - c) / w) ** 2)) / (w * ROOT_PI),
     "math": lambda c, w: lambda s: 1 + math.exp(-(((s - c) / w) ** 2)) / (w * ROOT_PI),
     "if": lambda c, w: lambda s: 1 + (1 / w if c < s < c + w else 0),
@@ -63,6 +64,12 @@ def test_float_as_a_type_in_a_history():
         return 1 + 1e6 * np.array(abs(s + 0.4321) < 5e-7, dtype=float)
 
     assert_allclose(package("scalar").simulate([1], history=history)["x"], -1, rtol=1e-7)
+
+
+def test_a_steep_sigmoid_with_a_float_as_a_history():
+    for steepness in (1440.0, -1440.0, 4000.0):
+        run = package("scalar").simulate([1], history=[1 / (1 + sp.exp(steepness * (t + 0.5)))])
+        assert_allclose(run["x"], (steepness < 0) - 0.5, rtol=1e-7)
 
 
 def test_a_pulse_train_as_a_history():

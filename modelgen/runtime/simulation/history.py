@@ -14,6 +14,7 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.compiled import CompiledModel, stack
 from modelgen.runtime.errors import InputError, suggest
+from modelgen.runtime.exponents import refolded
 from modelgen.runtime.functions import pulse_train
 from modelgen.runtime.results import Array, Result
 from modelgen.runtime.simulation.probes import Calls, Part
@@ -259,8 +260,11 @@ def _checked(model: CompiledModel, entry: Any, name: str) -> Any:
 @lru_cache(maxsize=256)
 def _compiled(formula: Any) -> tuple[list[str], Callable[..., Any]]:
     # Whoever passes a sympy expression has loaded sympy already.
-    symbols = list(formula.free_symbols)
-    function = sys.modules["sympy"].lambdify(
+    formula = formula.replace(lambda node: node.is_Mul, refolded)
+    sympy, symbols = sys.modules["sympy"], list(formula.free_symbols)
+    # It would print sech as a sum of exponentials, which it splits into factors that overflow.
+    formula = formula.replace(sympy.sech, lambda argument: 1 / sympy.cosh(argument))
+    function = sympy.lambdify(
         symbols, formula, [{"PulseTrain": pulse_train}, "scipy", "numpy"], dummify=True
     )
     return [symbol.name for symbol in symbols], function
@@ -268,4 +272,5 @@ def _compiled(formula: Any) -> tuple[list[str], Callable[..., Any]]:
 
 def _evaluate(formula: Any, values: Mapping[str, Any]) -> Any:
     names, function = _compiled(formula)
-    return function(*(values[name] for name in names))
+    with np.errstate(over="ignore"):  # in a denominator it does no harm, and elsewhere it is seen
+        return function(*(values[name] for name in names))

@@ -32,7 +32,6 @@ _PLAIN_LATTICE = 4096
 _TRACED_LATTICES = (1024, 16384, 262144)  # the next one is taken if the last was crowded
 _SINGLE_LATTICE = 64  # for a function that takes one time at a call
 _ZOOM, _DEEP_ZOOM = np.linspace(-1, 1, 17), np.linspace(-1, 1, 257)
-_MOST_CALLS = 64  # to follow the branches of a function with arrays
 _HALO = np.outer([-1, 1], 4.0 ** -np.arange(3, 24)).ravel()
 _NEAR_START = -(2.0 ** -np.arange(4 + _OFFSET, 20, 1 / 16))
 _TAME_POWER = 8
@@ -121,7 +120,7 @@ def _trace(part: Part, times: Array) -> tuple[list[Any], bool]:
 def _by_branch(part: Part, times: Array) -> list[tuple[Any, list[Any]]] | None:
     """The places of the times that take each branch, and its arguments. None if arrays fail."""
     waiting, branches = [np.arange(len(times))], []
-    for _ in range(_MOST_CALLS):
+    for _ in range(16 + len(times) // 2):  # beyond that, single times are as quick
         places = waiting.pop()
         try:
             noted, ended = _trace(part, times[places])
