@@ -63,7 +63,8 @@ class DelayProblem:
     def unwieldy(self) -> bool:
         """With many states and many harmonics, following the roots is quicker than the pencil."""
         linear = self.point.linear
-        return Pencil(linear, self.harmonics).size > max(80, 3 * linear.size)
+        most = max(80, 3 * linear.size)
+        return linear.size * self.harmonics.max() > most and self.pencil(0).size > most
 
     def linear(self, value: float) -> Linear:
         return replace(self.point.linear, delays=self.offsets + self.harmonics * self.unit * value)

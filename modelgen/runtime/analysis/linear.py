@@ -11,11 +11,13 @@ from modelgen.runtime.results import Array
 
 
 def spectral_radius(matrices: Array) -> Any:
-    if matrices.shape == (2, 2):  # the usual size, at which LAPACK's call is most of the cost
+    if (
+        matrices.shape[-2:] == (2, 2) and matrices.size == 4
+    ):  # the usual size, at which LAPACK's call is most of the cost
         a, b, c, d = matrices.ravel().tolist()
         centre, spread = (a + d) / 2, cmath.sqrt((a - d) * (a - d) / 4 + b * c)
         if 1e-150 < (radius := max(abs(centre + spread), abs(centre - spread))) < 1e150:
-            return np.float64(radius)
+            return np.full(matrices.shape[:-2], radius)[()]
     return np.abs(np.linalg.eigvals(matrices)).max(axis=-1, initial=0)
 
 

@@ -85,6 +85,13 @@ class Point:
 
     def blur(self, mode: int = 0) -> float:
         """Zero, unless zero is a root as far as rounding can tell; then how far that may be off."""
+        return self._blur_of(mode) if mode else self._uniform_blur
+
+    @cached_property
+    def _uniform_blur(self) -> float:
+        return self._blur_of(0)
+
+    def _blur_of(self, mode: int) -> float:
         linear, error = self.linear.mode(mode), self._jacobian_error
         inverse = solve(linear.matrices.sum(axis=0), np.eye(linear.size))
         if (np.abs(inverse.T) * error).sum() < 0.01:  # the determinant's relative error

@@ -33,7 +33,7 @@ def levels_of(values: Array) -> Array:
 def tolerances(batch: Batch, means: Array, spreads: Array) -> Array:
     """Each run's rtol: a decade less for each by which it starts nearer to an equilibrium."""
     code, rtol, at = batch.model.code, batch.options.rtol, (np.float64(0), means.T, batch.p.T)
-    if batch.options.atol is not None:
+    if batch.options.atol is not None or (spreads > _SMALL * np.abs(means)).any(axis=1).all():
         return np.full(len(batch), rtol)
     residuals, sizes = (
         stack(f(*at), (len(batch),)).T for f in (code.residual, code.residual_sizes)
