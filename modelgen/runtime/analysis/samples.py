@@ -40,6 +40,7 @@ class Sample:
         warm = None
         if neighbour is not None:
             warm = neighbour.roots + neighbour.speeds * (node.value - neighbour.value)
+            warm = np.append(warm, _next_in_chain(warm))
         try:
             roots = find_roots(linear, band(linear), warm)
         except AnalysisError:
@@ -119,7 +120,7 @@ class Sample:
             )
             if not np.isfinite(rest).all():
                 return 0.0
-            rate = max(rate, spectral_radius(rest).max(initial=0))
+            rate = _largest_radius(rest, rate)
         rate = max(rate, self._turning_rate(axis))
         return 0.8 / rate if rate else np.inf
 
@@ -133,6 +134,25 @@ class Sample:
         gains = np.nan_to_num(np.abs(solve(linear.matrix(s), np.eye(linear.size))) @ delayed)
         highest = s.imag[spectral_radius(gains) > 0.3].max(initial=0)
         return float(0.5 * highest * np.abs(derivative.delays).max())
+
+
+def _next_in_chain(roots: Array) -> Array:
+    """Guesses for those about to join the watched roots: each chain goes on as it ends."""
+    top = roots[np.argsort(roots.imag)[-2:]]
+    return top[-1:] + np.diff(top) * np.arange(1, 9) if len(roots) > 8 else _NO_ROOTS
+
+
+def _largest_radius(matrices: Array, at_least: float) -> float:
+    """Eigenvalues are dear, so the norm of a high power first rules most large matrices out."""
+    if matrices.shape[-1] < 8:
+        return float(spectral_radius(matrices).max(initial=at_least))
+    sizes = np.abs(matrices).max(axis=(1, 2)) + 1e-300
+    powers = np.linalg.matrix_power(matrices / sizes[:, None, None], 8)
+    bounds = sizes * (np.linalg.norm(powers, axis=(1, 2)) + 1e-100) ** (1 / 8)
+    for at in np.argsort(-bounds):
+        if bounds[at] > at_least:
+            at_least = max(at_least, float(spectral_radius(matrices[at])))
+    return at_least
 
 
 def _frequencies(linear: Linear) -> Array:
