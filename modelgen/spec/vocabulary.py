@@ -54,7 +54,7 @@ def _translated(node: Any) -> Any:
         return node if is_double else refolded(node)
     if kind is sympy.Xor and all(isinstance(part, _CONDITIONS) for part in node.args):
         return reduce(lambda odd, part: sympy.ITE(odd, ~part, part), node.args)
-    if kind is sympy.atan2:
+    if kind is sympy.atan2 and node.args[1].is_extended_real is not False:  # else it is refused
         return _angle(*node.args)
     if kind in _OF_THE_RECIPROCAL:
         return _OF_THE_RECIPROCAL[kind](1 / node.args[0])
