@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from modelgen.runtime.stamp import VERSION as __version__
+from modelgen.runtime.model.stamp import VERSION as __version__
 
 if TYPE_CHECKING:
     from modelgen import controllers, errors
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from modelgen.report.writing import write_report
     from modelgen.runtime.errors import ModelgenError
     from modelgen.runtime.plots.stability import plot_roots
-    from modelgen.runtime.sweeps.prcc import prcc
+    from modelgen.runtime.studies.prcc import prcc
     from modelgen.spec.measured import series
     from modelgen.spec.model import Model
     from modelgen.spec.symbols import pulse_train, space, states, steady, t

@@ -11,5 +11,6 @@ export MODELGEN_CFLAGS="-O1 -g -fsanitize=address,undefined -fno-sanitize-recove
 LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)" \
   ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
   "${PYTHON:-python3}" -m pytest -q -s --timeout 900 \
-  tests/simulation tests/sweeps/test_sweep.py tests/sweeps/test_scheduling.py \
-  tests/analysis/test_equilibria.py
+  tests/runtime/simulation tests/runtime/sweeps/test_sweep.py \
+  tests/runtime/sweeps/test_scheduling.py \
+  tests/runtime/steady/test_equilibria.py

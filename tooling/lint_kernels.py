@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from modelgen.runtime.stamp import KERNELS
+from modelgen.runtime.model.stamp import KERNELS
 
 with tempfile.TemporaryDirectory() as folder:
     for kernel in KERNELS.glob("*.pxi"):

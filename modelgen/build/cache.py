@@ -4,7 +4,8 @@ import hashlib
 from pathlib import Path
 
 from modelgen.build.toolchain import compiler_flags
-from modelgen.runtime import identity, stamp
+from modelgen.runtime import identity
+from modelgen.runtime.model import stamp
 from modelgen.spec.model import Model
 from modelgen.spec.symbols import PositiveState
 

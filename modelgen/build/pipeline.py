@@ -23,8 +23,8 @@ from modelgen.build import publish
 from modelgen.build.cache import cache_key, equations_digest, has_binary, is_current, kernel_name
 from modelgen.build.lock import locked
 from modelgen.build.toolchain import Toolchain
-from modelgen.runtime import stamp
 from modelgen.runtime.errors import BuildError, InputError, ModelgenError
+from modelgen.runtime.model import stamp
 from modelgen.spec.model import Model
 from modelgen.spec.reads import relative
 from modelgen.spec.stored import MODEL_FILE

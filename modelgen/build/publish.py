@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from modelgen.runtime.errors import InputError
-from modelgen.runtime.stamp import STAMP_FILE, Stamp
+from modelgen.runtime.model.stamp import STAMP_FILE, Stamp
 
 _STAGING = re.compile(r"\.modelgen-[0-9a-f]{32}")
 _REPLACED = "replaced"

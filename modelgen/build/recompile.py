@@ -9,8 +9,8 @@ from contextlib import closing
 from pathlib import Path
 
 from modelgen.build.toolchain import Toolchain
-from modelgen.runtime import stamp
 from modelgen.runtime.errors import BuildError
+from modelgen.runtime.model import stamp
 
 
 def recompile(folder: Path) -> None:

@@ -13,7 +13,7 @@ import sysconfig
 from pathlib import Path
 
 from modelgen.runtime.errors import BuildError, CompilerNotFoundError
-from modelgen.runtime.stamp import binary_name
+from modelgen.runtime.model.stamp import binary_name
 
 # Neither errno nor floating-point traps are read, so these two change no value. They let loops
 # with square roots and selections vectorise.

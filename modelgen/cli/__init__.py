@@ -13,7 +13,7 @@ from modelgen.cli.parser import Parser
 from modelgen.cli.status import exit_status
 from modelgen.runtime.errors import ModelgenError
 from modelgen.runtime.files import NO_ROOM, named_failure, write_failure
-from modelgen.runtime.stamp import VERSION
+from modelgen.runtime.model.stamp import VERSION
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from modelgen.cli import values
 from modelgen.runtime.errors import InputError, ModelgenError, SpecError, suggest, warn
-from modelgen.runtime.stamp import Stamp
+from modelgen.runtime.model.stamp import Stamp
 
 if TYPE_CHECKING:
     from modelgen.spec.model import Model

@@ -14,7 +14,7 @@ _SATURATING = (sympy.exp, sympy.tanh, sympy.sinh, sympy.cosh, sympy.erf, sympy.e
 
 
 def inner_terms(system: System) -> list[tuple[str, sympy.Expr]]:
-    """Each argument with its kind; see runtime/analysis/features.py. Switches come first."""
+    """Each argument with its kind; see runtime/steady/features.py. Switches come first."""
     terms = [(switch.kind, switch.argument) for switch in system.switches]
     seen, pending = set(), [*system.equations, *(argument for _, argument in terms)]
     smooth: dict[tuple[str, sympy.Expr], None] = {}

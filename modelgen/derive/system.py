@@ -13,7 +13,7 @@ from modelgen.derive.names import safe_stems
 from modelgen.derive.periods import forcing_periods
 from modelgen.derive.stable import within_range, without_cancellation
 from modelgen.derive.switches import Splitter, Switch, real_or_nan
-from modelgen.runtime.series import Samples
+from modelgen.runtime.model.series import Samples
 from modelgen.spec import symbols as spec
 from modelgen.spec.expressions import delay_of, symbols_outside_calls
 from modelgen.spec.model import Model

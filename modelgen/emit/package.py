@@ -24,9 +24,10 @@ from modelgen.derive.system import SPACE, TIME, System
 from modelgen.emit.blocks import CythonBlocks, PythonBlocks, unpack
 from modelgen.emit.printer import LAPLACE, wrapped
 from modelgen.emit.tableau import dop853
-from modelgen.runtime import api, functions
-from modelgen.runtime.series import series_file
-from modelgen.runtime.stamp import KERNELS, TEMPLATES
+from modelgen.runtime import api
+from modelgen.runtime.model import functions
+from modelgen.runtime.model.series import series_file
+from modelgen.runtime.model.stamp import KERNELS, TEMPLATES
 from modelgen.spec.symbols import PositiveState
 
 KERNEL_SOURCE = "kernel.pyx"  # the build renames it after its content
@@ -115,7 +116,7 @@ def _analysis(derivation: Derivation, top: System, level: int) -> str:
     )
     names = {node.id for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Name)}
     called = sorted(names.intersection(functions.__all__))
-    imports = wrapped("from modelgen.runtime.functions import", ", ".join(called))
+    imports = wrapped("from modelgen.runtime.model.functions import", ", ".join(called))
     return text.replace(_IMPORTS, imports if called else "", 1)
 
 

@@ -12,8 +12,8 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from modelgen.derive.inputs import Measured
-from modelgen.runtime import functions
 from modelgen.runtime.errors import BuildError
+from modelgen.runtime.model import functions
 
 _RECIPROCALS = {
     "cot": "tan",
@@ -43,7 +43,7 @@ Operands = Callable[[Any], Code]
 
 
 class PythonPrinter:
-    """Code for `modelgen.runtime.functions`, valid for arrays and under a complex step."""
+    """Code for `modelgen.runtime.model.functions`, valid for arrays and under a complex step."""
 
     renamed = {"Choose": "choose", "Size": "size", "Abs": "size", "PulseTrain": "pulse_train"}
     not_finite = {"inf": "inf", "-inf": "-inf", "nan": "nan"}

@@ -9,8 +9,8 @@ from modelgen.report.figures import add_figure
 from modelgen.report.mathematics import latex, name, number, number_latex
 from modelgen.report.subject import Subject
 from modelgen.report.values import critical_mode, define, values_of
-from modelgen.runtime.analysis.defaults import first_threshold
-from modelgen.runtime.analysis.events import point_of
+from modelgen.runtime.spectrum.crossings import point_of
+from modelgen.runtime.verdicts.defaults import first_threshold
 
 _MOST_CROSSINGS = 16
 

@@ -9,9 +9,9 @@ from modelgen.report.document import Math
 from modelgen.report.figures import add_figure
 from modelgen.report.mathematics import name, number, number_latex
 from modelgen.report.subject import Subject
-from modelgen.runtime.analysis.defaults import first_threshold
 from modelgen.runtime.errors import IntegrationError
 from modelgen.runtime.plots.trajectories import plot_phase
+from modelgen.runtime.verdicts.defaults import first_threshold
 
 
 def describe_normal_form(subject: Subject) -> None:

@@ -14,7 +14,7 @@ from modelgen.report.values import (
     define,
     values_of,
 )
-from modelgen.runtime.analysis.notes import AVERAGED
+from modelgen.runtime.spectrum.notes import AVERAGED
 
 
 def describe_linearisation(subject: Subject) -> None:

@@ -11,8 +11,8 @@ from modelgen.report.figures import add_figure
 from modelgen.report.mathematics import latex, name, number, number_latex
 from modelgen.report.posedness import examine, infected_states, invasion
 from modelgen.report.subject import Subject
-from modelgen.runtime.analysis.search import read_near
 from modelgen.runtime.results import show
+from modelgen.runtime.steady.search import read_near
 from modelgen.spec.symbols import PulseTrain, Steady, t
 
 _MOST_EQUATIONS = 40

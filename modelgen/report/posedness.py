@@ -18,12 +18,12 @@ from modelgen.derive.proofs.setting import PROVED, Claim, Setting
 from modelgen.derive.reproduction.number import ReproductionNumber, next_generation
 from modelgen.derive.system import systems_of
 from modelgen.runtime import arguments
-from modelgen.runtime.analysis.averaging import quadrature
-from modelgen.runtime.analysis.search import centre_of, fill_steady, locate, read_near
-from modelgen.runtime.compiled import CompiledModel, Params, scales
 from modelgen.runtime.errors import AnalysisError, InputError
 from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.model.compiled import CompiledModel, Params, scales
 from modelgen.runtime.results import Array, Result, Table, result, show
+from modelgen.runtime.steady.averaging import quadrature
+from modelgen.runtime.steady.search import centre_of, fill_steady, locate, read_near
 from modelgen.spec.model import Model
 
 

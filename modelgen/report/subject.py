@@ -7,9 +7,9 @@ from typing import Any
 from modelgen.derive.formulas import Formulas
 from modelgen.report.document import Document, Math, Text
 from modelgen.report.mathematics import Typesetter, name, number
-from modelgen.runtime.analysis.overview import Analysis
-from modelgen.runtime.analysis.point import Point
-from modelgen.runtime.compiled import Params
+from modelgen.runtime.model.compiled import Params
+from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.studies.overview import Analysis
 from modelgen.spec.model import Model
 
 

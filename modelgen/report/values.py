@@ -7,8 +7,8 @@ import numpy as np
 import sympy
 
 from modelgen.report.subject import Subject
-from modelgen.runtime.analysis.defaults import first_threshold
-from modelgen.runtime.analysis.point import Point
+from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.verdicts.defaults import first_threshold
 
 _MOST_DEFINITIONS = 60
 _MOST_OPERATIONS = 500

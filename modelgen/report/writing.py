@@ -21,8 +21,6 @@ from modelgen.report import crossing_sections, dynamic_sections, linear_sections
 from modelgen.report.document import Document, Math, Text
 from modelgen.report.escaping import escape_latex
 from modelgen.report.subject import Subject
-from modelgen.runtime.analysis.search import operating_point
-from modelgen.runtime.compiled import Params
 from modelgen.runtime.errors import (
     AnalysisError,
     InputError,
@@ -32,7 +30,9 @@ from modelgen.runtime.errors import (
     import_extra,
 )
 from modelgen.runtime.files import named_failure, write_files
-from modelgen.runtime.stamp import VERSION
+from modelgen.runtime.model.compiled import Params
+from modelgen.runtime.model.stamp import VERSION
+from modelgen.runtime.steady.search import operating_point
 from modelgen.spec.model import Model
 
 _MARK = "Written by modelgen report"

@@ -9,28 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.analysis.chart import chart
-from modelgen.runtime.analysis.check import check
-from modelgen.runtime.analysis.comparison import compare
-from modelgen.runtime.analysis.crossings import crossings, stable_intervals
-from modelgen.runtime.analysis.curves import hopf_curve
-from modelgen.runtime.analysis.design import design
-from modelgen.runtime.analysis.equilibria import equilibria, equilibrium
-from modelgen.runtime.analysis.floquet import floquet
-from modelgen.runtime.analysis.growth import growth_rate
-from modelgen.runtime.analysis.normal_form import normal_form
-from modelgen.runtime.analysis.nullclines import nullclines
-from modelgen.runtime.analysis.overview import analyze
-from modelgen.runtime.analysis.roots import characteristic, jacobians, roots
-from modelgen.runtime.analysis.stability import dispersion, stability
-from modelgen.runtime.analysis.thresholds import threshold_derivatives
-from modelgen.runtime.compiled import CompiledModel
+from modelgen.runtime.continuation.thresholds import threshold_derivatives
+from modelgen.runtime.control.comparison import compare
+from modelgen.runtime.control.design import design
 from modelgen.runtime.errors import StaleBuildError
+from modelgen.runtime.model.compiled import CompiledModel
+from modelgen.runtime.model.stamp import STAMP_FILE, Stamp
+from modelgen.runtime.normal_forms.hopf import normal_form
+from modelgen.runtime.orbits.floquet import floquet
+from modelgen.runtime.orbits.growth import growth_rate
 from modelgen.runtime.simulation.simulate import simulate
-from modelgen.runtime.stamp import STAMP_FILE, Stamp
-from modelgen.runtime.sweeps.diagram import bifurcation_diagram
-from modelgen.runtime.sweeps.sensitivity import sensitivity
+from modelgen.runtime.spectrum.roots import characteristic, jacobians, roots
+from modelgen.runtime.studies.chart import chart
+from modelgen.runtime.studies.check import check
+from modelgen.runtime.studies.diagram import bifurcation_diagram
+from modelgen.runtime.studies.hopf_curves import hopf_curve
+from modelgen.runtime.studies.nullclines import nullclines
+from modelgen.runtime.studies.overview import analyze
+from modelgen.runtime.studies.sensitivity import sensitivity
 from modelgen.runtime.sweeps.sweep import sweep
+from modelgen.runtime.verdicts.equilibria import equilibria, equilibrium
+from modelgen.runtime.verdicts.scanning import crossings, stable_intervals
+from modelgen.runtime.verdicts.stability import dispersion, stability
 
 _FUNCTIONS: tuple[Callable[..., Any], ...] = (
     *(simulate, sweep, bifurcation_diagram, sensitivity),
@@ -61,7 +61,7 @@ class PublicModel(CompiledModel):
         return {name: (self.folder / name).read_bytes() for name in self.stamp.files}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from modelgen.runtime.travel import arrive  # it imports this module
+        from modelgen.runtime.model.travel import arrive  # it imports this module
 
         return arrive, (self.name, self.stamp, self.files)
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from modelgen.runtime.api import PublicModel
 from modelgen.runtime.errors import StaleBuildError, warn
-from modelgen.runtime.series import Samples
-from modelgen.runtime.stamp import Stamp, binary_name
+from modelgen.runtime.model.series import Samples
+from modelgen.runtime.model.stamp import Stamp, binary_name
 
 OLDER_THAN_SPEC = "is older than its spec"
 _series_lock = threading.Lock()

@@ -15,7 +15,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from modelgen.runtime.errors import SpecError, warn
-from modelgen.runtime.stamp import HOME
+from modelgen.runtime.model.stamp import HOME
 from modelgen.spec import usage
 from modelgen.spec.explaining import explain_in_spec
 from modelgen.spec.model import Model

@@ -8,8 +8,8 @@ import numpy as np
 import sympy
 
 from modelgen.runtime.arguments import brief
+from modelgen.runtime.model.series import Samples
 from modelgen.runtime.results import Array
-from modelgen.runtime.series import Samples
 from modelgen.spec.origin import Origin
 from modelgen.spec.symbols import t
 

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from modelgen.runtime.stamp import source_digest
+from modelgen.runtime.model.stamp import source_digest
 from modelgen.spec.sources import is_users, with_imports
 
 _SYSTEM = ("/dev/", "/etc/", "/proc/", "/sys/", "/usr/share/", "/usr/lib/")

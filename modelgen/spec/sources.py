@@ -15,7 +15,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from modelgen.runtime.stamp import HOME, TEMPLATES
+from modelgen.runtime.model.stamp import HOME, TEMPLATES
 
 _NEVER_THE_USERS = (HOME, TEMPLATES, Path(os.__file__).parent)
 _TIMED = ("<timed exec>", "<timed eval>")  # what IPython calls the code under %%time

@@ -227,7 +227,10 @@ def test_the_wheel_carries_templates_and_kernels(tmp_path):
         f"modelgen/{path.relative_to(ROOT).as_posix()}"
         for path in (ROOT / "templates").rglob("*.*")
     }
-    assert wanted | {"modelgen/runtime/kernels/ordinary.pxi", "modelgen/emit/dop853.json"} <= names
+    assert (
+        wanted | {"modelgen/runtime/simulation/kernels/ordinary.pxi", "modelgen/emit/dop853.json"}
+        <= names
+    )
 
 
 def test_a_new_value_in_the_spec_does_not_recompile(project, command, monkeypatch):

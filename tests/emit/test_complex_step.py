@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from modelgen.emit.lines import straight_line
 from modelgen.emit.printer import PythonPrinter
-from modelgen.runtime import functions
+from modelgen.runtime.model import functions
 from modelgen.spec.vocabulary import SMOOTH_FUNCTIONS
 
 from support import package

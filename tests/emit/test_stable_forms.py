@@ -15,7 +15,7 @@ from modelgen.derive.linear import derivative
 from modelgen.derive.stable import for_complex_steps, within_range, without_cancellation
 from modelgen.emit.lines import straight_line
 from modelgen.emit.printer import PythonPrinter
-from modelgen.runtime import functions
+from modelgen.runtime.model import functions
 
 from support import package
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from modelgen.derive.reproduction.rest import RestSystem
-from modelgen.runtime.analysis.search import by_distance
-from modelgen.runtime.compiled import scales
 from modelgen.runtime.errors import AnalysisError, NoEquilibriumError, warn
 from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.model.compiled import scales
 from modelgen.runtime.results import Array, show
+from modelgen.runtime.steady.search import by_distance
 
 _STARTS, _ITERATIONS = 60, 90
 _SAME = 1e-5  # a double root is found to about this accuracy only

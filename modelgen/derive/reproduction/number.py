@@ -13,9 +13,9 @@ from modelgen.derive.reproduction.incidence import BIRTH, CONTACT, Incidence
 from modelgen.derive.reproduction.matrices import Split
 from modelgen.derive.reproduction.rest import Nodes, RestSystem
 from modelgen.derive.reproduction.symbolic import Neighbourhood, Terms
-from modelgen.runtime.compiled import scales
 from modelgen.runtime.errors import AnalysisError, InputError, KinkError, UnsupportedError, warn
 from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.model.compiled import scales
 from modelgen.runtime.results import Array, Result, Table, plain, result, show
 from modelgen.spec.model import Model
 from modelgen.spec.symbols import t

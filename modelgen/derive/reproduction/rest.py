@@ -12,11 +12,11 @@ from scipy.linalg import null_space
 from modelgen.derive.linear import derivative
 from modelgen.derive.proofs.setting import Setting, TooManyTerms, terms_of
 from modelgen.derive.switches import Splitter, rejoined
-from modelgen.runtime.analysis.linear import Linear, spectral_radius
-from modelgen.runtime.analysis.modes import Modes
-from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import AnalysisError, LimitError
+from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array
+from modelgen.runtime.spectrum.characteristic import Linear, spectral_radius
+from modelgen.runtime.spectrum.modes import Modes
 from modelgen.spec.symbols import PulseTrain, t
 
 Nodes = tuple[Array, Array]  # the times and weights that average over the forcing

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from modelgen.derive.linear import derivative
 from modelgen.derive.proofs.setting import exact
 from modelgen.derive.switches import Splitter, as_piecewise
-from modelgen.runtime.compiled import scales
+from modelgen.runtime.model.compiled import scales
 from modelgen.runtime.results import Array
 from modelgen.spec.model import Model
 from modelgen.spec.symbols import t

@@ -8,9 +8,9 @@ import numpy as np
 from modelgen.runtime.plots import style
 
 if TYPE_CHECKING:
-    from modelgen.runtime.analysis.chart import Chart
-    from modelgen.runtime.analysis.curves import Curve
-    from modelgen.runtime.analysis.special_points import SpecialPoint
+    from modelgen.runtime.studies.chart import Chart
+    from modelgen.runtime.studies.hopf_curves import Curve
+    from modelgen.runtime.studies.special_points import SpecialPoint
 
 _MARKERS = {
     "Bautin": "s",

@@ -7,8 +7,8 @@ import numpy as np
 from modelgen.runtime.plots import style
 
 if TYPE_CHECKING:
-    from modelgen.runtime.analysis.events import StableIntervals
-    from modelgen.runtime.analysis.stability import Dispersion
+    from modelgen.runtime.spectrum.crossings import StableIntervals
+    from modelgen.runtime.verdicts.stability import Dispersion
 
 
 def plot_roots(roots: Any, ax: Any = None) -> Any:

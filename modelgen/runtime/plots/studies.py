@@ -7,8 +7,8 @@ import numpy as np
 from modelgen.runtime.plots import style
 
 if TYPE_CHECKING:
-    from modelgen.runtime.sweeps.diagram import Diagram
-    from modelgen.runtime.sweeps.prcc import Sensitivity
+    from modelgen.runtime.studies.diagram import Diagram
+    from modelgen.runtime.studies.prcc import Sensitivity
 
 
 def plot_diagram(diagram: "Diagram", ax: Any, state: Any) -> Any:

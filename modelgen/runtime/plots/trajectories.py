@@ -9,8 +9,8 @@ from modelgen.runtime.errors import InputError
 from modelgen.runtime.plots import style
 
 if TYPE_CHECKING:
-    from modelgen.runtime.analysis.nullclines import Nullclines
     from modelgen.runtime.simulation.solution import Solution
+    from modelgen.runtime.studies.nullclines import Nullclines
 
 
 def plot_solution(solution: "Solution", ax: Any, state: Any) -> Any:

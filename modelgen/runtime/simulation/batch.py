@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.compiled import CompiledModel, stack
 from modelgen.runtime.errors import InputError, LimitError
+from modelgen.runtime.model.compiled import CompiledModel, stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import fitting, segments
 from modelgen.runtime.simulation.grid import Grid

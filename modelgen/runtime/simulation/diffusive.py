@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelgen.runtime.analysis.newton import newton
-from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import InputError
+from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array, show
 from modelgen.runtime.simulation.batch import (
     OUTPUTS,
@@ -27,6 +26,7 @@ from modelgen.runtime.simulation.options import check_size
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.simulation.start import positions
 from modelgen.runtime.simulation.survey import Survey, survey
+from modelgen.runtime.steady.newton import newton
 
 _COARSE = 256  # on fewer cells a smooth run is abandoned as soon as it is unresolved
 _FINE = 4096  # on more only the local scheme goes on, and only while that promises to help

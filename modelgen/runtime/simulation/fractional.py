@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelgen.runtime.compiled import stack
+from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import (
     DROWNED,

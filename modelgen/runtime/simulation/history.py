@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments
-from modelgen.runtime.compiled import CompiledModel, stack
 from modelgen.runtime.errors import InputError, suggest
 from modelgen.runtime.exponents import refolded
-from modelgen.runtime.functions import pulse_train
+from modelgen.runtime.model.compiled import CompiledModel, stack
+from modelgen.runtime.model.functions import pulse_train
 from modelgen.runtime.results import Array, Result
 from modelgen.runtime.simulation.probes import Calls, Part
 from modelgen.runtime.simulation.solution import Solution

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelgen.runtime.analysis.linear import Linear
-from modelgen.runtime.analysis.modes import Modes
-from modelgen.runtime.analysis.point import linearise
-from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import AnalysisError, LimitError
+from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array, show
 from modelgen.runtime.simulation.batch import AT_A_LEVEL, LOSS, TIME, Batch, Outcome
+from modelgen.runtime.spectrum.characteristic import Linear
+from modelgen.runtime.spectrum.modes import Modes
+from modelgen.runtime.spectrum.point import linearise
 
 _SAMPLES, _STRETCH = 128, 8  # a level holds over so many samples in a row
 _SMALL, _NOISE, _TIGHTEST = 1e-3, 1e-14, 1e-13

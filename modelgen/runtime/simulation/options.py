@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments, limits
-from modelgen.runtime.analysis.search import read_near
-from modelgen.runtime.compiled import CompiledModel
 from modelgen.runtime.errors import InputError, LimitError
+from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.solution import Solution
+from modelgen.runtime.steady.search import read_near
 
 MOST_CELLS = 1 << 16
 DEFAULT_MAX_STEPS = 1e8

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modelgen.runtime.compiled import CompiledModel, stack
+from modelgen.runtime.model.compiled import CompiledModel, stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.history import History
 

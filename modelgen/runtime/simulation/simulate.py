@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.analysis.search import fill_steady
-from modelgen.runtime.compiled import CompiledModel, Params
 from modelgen.runtime.errors import warn
+from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.model.series import beyond_data
 from modelgen.runtime.results import Array
-from modelgen.runtime.series import beyond_data
 from modelgen.runtime.simulation import batch as layout
 from modelgen.runtime.simulation import diffusive, fractional
 from modelgen.runtime.simulation.batch import Batch, Outcome, Status, integrate
@@ -18,6 +17,7 @@ from modelgen.runtime.simulation.failures import failure
 from modelgen.runtime.simulation.options import read_options
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.simulation.start import positions
+from modelgen.runtime.steady.search import fill_steady
 
 
 def outcomes(batch: Batch) -> Iterator[tuple[Array, Outcome]]:

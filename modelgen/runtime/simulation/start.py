@@ -6,9 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from modelgen.runtime.analysis.search import locate
-from modelgen.runtime.compiled import CompiledModel, scales, stack
 from modelgen.runtime.errors import InputError
+from modelgen.runtime.model.compiled import CompiledModel, scales, stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import fitting, segments
 from modelgen.runtime.simulation.grid import Grid
@@ -16,6 +15,7 @@ from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.options import Options
 from modelgen.runtime.simulation.probes import Calls
 from modelgen.runtime.simulation.solution import Solution
+from modelgen.runtime.steady.search import locate
 
 _NOW = np.zeros(1)
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from modelgen.runtime.analysis.search import fill_steady
-from modelgen.runtime.compiled import stack
 from modelgen.runtime.errors import ModelgenError
+from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import diffusive
 from modelgen.runtime.simulation.batch import OUTPUTS, Batch
@@ -15,6 +14,7 @@ from modelgen.runtime.simulation.failures import failure
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.sharing import alike
 from modelgen.runtime.simulation.simulate import outcomes
+from modelgen.runtime.steady.search import fill_steady
 from modelgen.runtime.sweeps.summary import summarise
 
 

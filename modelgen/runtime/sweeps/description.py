@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.compiled import CompiledModel, stack
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.identity import digest
+from modelgen.runtime.model.compiled import CompiledModel, stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.history import History

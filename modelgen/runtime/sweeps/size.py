@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from modelgen.runtime import arguments, limits
-from modelgen.runtime.compiled import CompiledModel
 from modelgen.runtime.errors import LimitError
+from modelgen.runtime.model.compiled import CompiledModel
 
 _BOOKKEEPING = 4  # numbers for each run
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments
-from modelgen.runtime.compiled import CompiledModel, Params, stack
 from modelgen.runtime.errors import InputError, suggest, warn
 from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.model.compiled import CompiledModel, Params, stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.diffusive import DEFAULT_SHARES

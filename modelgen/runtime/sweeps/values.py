@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments
-from modelgen.runtime.compiled import CompiledModel
 from modelgen.runtime.errors import InputError, LimitError, suggest
+from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.results import Array
 
 HISTORY = "history"

@@ -1,1 +1,0 @@
-"""Equilibria, roots, crossings and normal forms, written once for every model family."""

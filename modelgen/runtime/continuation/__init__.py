@@ -1,0 +1,1 @@
+"""Follows equilibria and their roots as parameters vary."""

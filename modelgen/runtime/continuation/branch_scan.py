@@ -1,0 +1,95 @@
+"""Crossings in any parameter: follows the equilibrium, and tracks the roots of each mode on it."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from modelgen.runtime import limits
+from modelgen.runtime.continuation.drifting import drifts, track_drifting
+from modelgen.runtime.continuation.following import LOST, follow
+from modelgen.runtime.continuation.nodes import Node
+from modelgen.runtime.continuation.root_samples import band
+from modelgen.runtime.continuation.tracking import Tracker, too_much_work
+from modelgen.runtime.spectrum.confirmation import confirmed
+from modelgen.runtime.spectrum.counting import count_near
+from modelgen.runtime.spectrum.modes import Modes
+from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.scans import Doubt, Scan
+
+_FEW_ROOTS = 100
+
+
+def _many_roots(node: Node) -> bool:
+    linear = node.linears(0)[0]
+    return linear.frequency_bound() * linear.longest > _FEW_ROOTS
+
+
+def work_up_to(nodes: list[Node]) -> Iterator[tuple[Node, float]]:
+    """An estimate of how many roots a scan locates on its way from the first node to each.
+
+    A step locates all watched roots. It takes one for each root that joins them, and one for each
+    radian by which a varying delay turns the fastest. Drifting families need only a few steps.
+    """
+    work, before, most, delay = 0.0, 0.0, 0.0, nodes[0].linears(0)[0].longest
+    for node in nodes:
+        linear, pairs = node.linears(0)[0], 0.0
+        if _many_roots(node):
+            pairs = count_near(linear, band(linear))[0] / 2
+            if drifts(node):
+                work += 5 * abs(pairs - before) + 30 * max(pairs - most, 0)
+            else:
+                turn = np.pi * (pairs + before) * abs(1 - delay / linear.longest)
+                work += abs(pairs**2 - before**2) * (node is not nodes[0]) + (4 + turn) * pairs
+        before, most, delay = pairs, max(most, pairs), linear.longest
+        yield node, work
+
+
+def _check_work(nodes: list[Node]) -> None:
+    probes = [nodes[at] for at in np.unique(np.linspace(0, len(nodes) - 1, 8).astype(int))]
+    for _, work in work_up_to(probes):
+        if work > limits.TRACKED_ROOTS:
+            raise too_much_work(f"over {work:.2g}")
+
+
+def scan_branch(anchor: Point, index: int, low: float, high: float, modes: Modes) -> Scan:
+    span, start = high - low, Node(anchor, index)
+    below, first_end = follow(start, min(low, start.value), span)
+    above, last_end = follow(start, max(high, start.value), span)
+    nodes = [*reversed(below), start, *above]
+    _check_work(nodes)
+    values = np.array([node.value for node in nodes])
+    reach = first_end.value if first_end else low, last_end.value if last_end else high
+    limits_of_nodes = [reach[0], *values[1:-1], reach[1]] if len(nodes) > 1 else list(reach)
+    bounds = [modes.active(node.point.linear) for node in nodes]
+
+    drifting = drifts(nodes[-1]) and any(map(_many_roots, nodes[:: -1 - len(nodes) // 8]))
+    events, doubts, unstable = [], [], 0
+    for mode in range(modes.first, max(bound[-1] for bound in bounds) + 1):
+        tracker = Tracker(mode, span)
+        needed = np.convolve([mode in bound for bound in bounds], [1, 1, 1])[1:-1] > 0
+        for wanted, group in groupby(range(len(nodes)), key=needed.__getitem__):
+            if wanted:
+                first, *_, last = 2 * list(group)
+                ends = limits_of_nodes[first], limits_of_nodes[max(last, 1)]
+                track = partial(track_drifting, tracker) if drifting else tracker.track
+                unstable += track(nodes[first : last + 1], *ends)
+        events += tracker.events
+        doubts += tracker.doubts
+    exists = list(reach)
+    for side, (end, bound) in enumerate(((first_end, low), (last_end, high))):
+        if end and end.kind == LOST:
+            reason = "the equilibrium could not be followed there, though it does not seem to end"
+            doubts.append(Doubt(min(end.value, bound), max(end.value, bound), reason))
+            exists[side] = bound
+        elif end:
+            events.append(end)
+    events.sort(key=lambda event: event.value)
+
+    def point_at(value: float) -> Point | None:
+        node = nodes[np.abs(values - value).argmin()].moved(value)
+        return node.point if node else None
+
+    scan = Scan(anchor, index, modes, (low, high), (exists[0], exists[1]), events, unstable, doubts)
+    return confirmed(scan, point_at)

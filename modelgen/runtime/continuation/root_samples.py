@@ -1,0 +1,165 @@
+"""The roots near the axis at one point of a branch, and how far a scan may step from there."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from modelgen.runtime.continuation.nodes import Node
+from modelgen.runtime.errors import AnalysisError
+from modelgen.runtime.results import Array
+from modelgen.runtime.spectrum.characteristic import Linear, solve, spectral_radius
+from modelgen.runtime.spectrum.counting import RootOnLine, winding_count
+from modelgen.runtime.spectrum.root_finding import find_roots, rounding
+from modelgen.runtime.spectrum.scans import ON_AXIS
+
+_MOST_ENTRIES_AT_ONCE = 1 << 20
+_NO_ROOTS = np.zeros(0, dtype=complex)
+
+
+def band(linear: Linear) -> float:
+    """The line right of which roots are watched."""
+    line = -0.5 / linear.longest if linear.longest else -np.inf
+    return max(line, -linear.unit * (0.5 if linear.fractional else 2))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The watched roots of one mode in the upper half-plane, or the `failure` to count them."""
+
+    node: Node
+    mode: int
+    roots: Array
+    speeds: Array
+    failure: str = ""
+
+    @classmethod
+    def at(cls, node: Node, mode: int, neighbour: "Sample | None" = None) -> "Sample":
+        linear, derivative = node.linears(mode)
+        warm = None
+        if neighbour is not None:
+            warm = neighbour.roots + neighbour.speeds * (node.value - neighbour.value)
+            warm = np.append(warm, _next_in_chain(warm))
+        try:
+            roots = find_roots(linear, band(linear), warm)
+        except AnalysisError:
+            near_zero = node.point.blur(mode) or (np.abs(node.singular_steps(mode)) == 0).any()
+            reason = ON_AXIS if near_zero or linear.fractional else "the roots could not be located"
+            return cls(node, mode, _NO_ROOTS, _NO_ROOTS, reason)
+        roots = roots[roots.imag >= 0]
+        speeds = linear.speeds(roots, derivative)
+        if (np.abs(roots.real) <= rounding(linear, roots)).any() or not np.isfinite(speeds).all():
+            return cls(node, mode, _NO_ROOTS, _NO_ROOTS, ON_AXIS)
+        sample = cls(node, mode, roots, speeds)
+        # Roots that are very close are located poorly, or as one, and may lie on both sides.
+        near = roots[np.abs(roots.real) < 1e-4 * linear.spacing]
+        crowded = (np.abs(near[:, None] - near) < 2e-3 * linear.spacing).sum() > len(near)
+        with suppress(RootOnLine, AnalysisError):
+            if crowded and winding_count(linear) != sample.unstable:
+                reason = "roots near the imaginary axis are too close together to be told apart"
+                return cls(node, mode, _NO_ROOTS, _NO_ROOTS, reason)
+        return sample
+
+    @property
+    def value(self) -> float:
+        return self.node.value
+
+    @property
+    def unstable(self) -> int:
+        return int(((self.roots.real > 0) * (1 + (self.roots.imag > 0))).sum())
+
+    def allows(self, step: float) -> bool:
+        """Whether, over this step, only watched roots can reach the axis, and on plain paths."""
+        return self._is_tame(step) and step <= self._unwatched_step
+
+    def _is_tame(self, step: float) -> bool:
+        """A root that can reach the axis must keep clear of all else that could bend its path."""
+        linear, moves = self.node.linears(0)[0], step * self.speeds
+        near = np.abs(self.roots.real) < 2 * np.abs(moves)
+        roots, distances = self.roots[near], np.abs(moves[near])
+        if (distances * linear.longest > 1).any():
+            return False
+        if linear.fractional and (distances > 0.5 * np.abs(roots))[roots.imag > 0].any():
+            return False
+        gaps = np.abs(roots[:, None] - np.append(self.roots, self.roots.conj()))
+        closing = np.abs(moves[near][:, None] - np.append(moves, moves.conj()))
+        # The branches of a multiple root share one speed.
+        same = gaps <= 1e-6 * np.minimum(np.abs(roots), linear.spacing)[:, None]
+        return bool((same | (closing <= 0.5 * gaps + 1e-6 * distances[:, None])).all())
+
+    @cached_property
+    def _unwatched_step(self) -> float:
+        """To first order M + h M' is singular only if h exceeds 1 / (spectral radius of M'/M).
+
+        That is taken along the whole axis, with the poles of the watched roots removed, so it
+        bounds how fast any other root can get there.
+        """
+        linear, derivative = self.node.linears(self.mode)
+        if not linear.longest and not linear.fractional and not derivative.delays.any():
+            return np.inf  # every root is watched
+        axis = 1j * _frequencies(linear)
+        poles = np.unique(np.append(self.roots, self.roots.conj()))
+        rooms = np.minimum(linear.spacing, np.abs(poles) if linear.fractional else np.inf)
+        rooms = np.broadcast_to(rooms, poles.shape)
+        single = np.abs(np.diff(poles, prepend=np.inf)) > 1e-7 * rooms
+        poles, rooms = poles[single], rooms[single]
+
+        def quotient(s: Array) -> Array:
+            return solve(linear.matrix(s), linear.change(s, derivative))
+
+        offsets = 1e-5 * rooms
+        residues = (quotient(poles + offsets) - quotient(poles - offsets)) / 2
+        residues = offsets[:, None] * residues.reshape(len(poles), linear.size**2)
+        rate = 0.0
+        chunks = 1 + len(axis) * (linear.size**2 + len(poles)) // _MOST_ENTRIES_AT_ONCE
+        for s in np.array_split(axis, chunks):
+            s = s[(np.abs(s[:, None] - poles) > 0.01 * rooms).all(axis=1)]
+            rest = quotient(s) - ((1 / (s[:, None] - poles)) @ residues).reshape(
+                -1, *linear.matrices.shape[1:]
+            )
+            if not np.isfinite(rest).all():
+                return 0.0
+            rate = _largest_radius(rest, rate)
+        rate = max(rate, self._turning_rate(axis))
+        return 0.8 / rate if rate else np.inf
+
+    def _turning_rate(self, axis: Array) -> float:
+        """How fast a varying delay turns the phase, at any frequency at which its terms matter."""
+        linear, derivative = self.node.linears(self.mode)
+        if not derivative.delays.any():
+            return 0.0
+        s = np.append(axis, 1j * self.roots.imag)
+        delayed = np.abs(linear.matrices[derivative.delays != 0]).sum(axis=0)
+        gains = np.nan_to_num(np.abs(solve(linear.matrix(s), np.eye(linear.size))) @ delayed)
+        highest = s.imag[spectral_radius(gains) > 0.3].max(initial=0)
+        return float(0.5 * highest * np.abs(derivative.delays).max())
+
+
+def _next_in_chain(roots: Array) -> Array:
+    """Guesses for those about to join the watched roots: each chain goes on as it ends."""
+    top = roots[np.argsort(roots.imag)[-2:]]
+    return top[-1:] + np.diff(top) * np.arange(1, 9) if len(roots) > 8 else _NO_ROOTS
+
+
+def _largest_radius(matrices: Array, at_least: float) -> float:
+    """Eigenvalues are dear, so the norm of a high power first rules most large matrices out."""
+    if matrices.shape[-1] < 8:
+        return float(spectral_radius(matrices).max(initial=at_least))
+    sizes = np.abs(matrices).max(axis=(1, 2)) + 1e-300
+    powers = np.linalg.matrix_power(matrices / sizes[:, None, None], 8)
+    bounds = sizes * (np.linalg.norm(powers, axis=(1, 2)) + 1e-100) ** (1 / 8)
+    for at in np.argsort(-bounds):
+        if bounds[at] > at_least:
+            at_least = max(at_least, float(spectral_radius(matrices[at])))
+    return at_least
+
+
+def _frequencies(linear: Linear) -> Array:
+    """As close together as any unwatched root is to the axis, up to where none can cross."""
+    top, gap = max(1.5 * linear.frequency_bound(), 2 * linear.spacing), -band(linear)
+    even = np.linspace(0, top, 6 + int(top / gap) * bool(linear.longest))
+    if not linear.fractional:
+        return even
+    depth = min(30 / linear.orders.min(), 500) + np.log(top / gap)
+    return np.append(even, top * np.exp(-np.arange(0, depth, 1.0)))

@@ -1,0 +1,1 @@
+"""Designs controllers, and compares them with their bases."""

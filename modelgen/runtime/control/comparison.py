@@ -1,0 +1,143 @@
+"""`compare`: controlled models beside their base."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments
+from modelgen.runtime.errors import AnalysisError, InputError
+from modelgen.runtime.frozen import FrozenList
+from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.normal_forms.hopf import NormalForm, normal_form
+from modelgen.runtime.results import Array, Printed, Result, Table, result
+from modelgen.runtime.spectrum.crossings import Crossing, StableIntervals
+from modelgen.runtime.spectrum.modes import Modes
+from modelgen.runtime.steady.search import operating_point
+from modelgen.runtime.verdicts.defaults import (
+    chosen_parameter,
+    default_range,
+    first_threshold,
+)
+from modelgen.runtime.verdicts.scanning import scan
+
+
+@result
+class Compared(Result):
+    """One row of a comparison.
+
+    `threshold` is the first value at which stability changes, or None. `moves_equilibrium` says
+    whether `y` differs from that of the first row.
+    """
+
+    name: str
+    gains: Mapping[str, float]
+    y: Array
+    moves_equilibrium: bool
+    threshold: float | None
+    omega: float | None
+    l1: float | None
+    intervals: StableIntervals
+    notes: tuple[str, ...]
+
+
+class Comparison(Printed, FrozenList[Compared]):
+    """A list of `Compared`, the uncontrolled model first."""
+
+    parameter: str
+
+    def _tables(self) -> list[Table]:
+        header = [
+            "model",
+            "gains",
+            "equilibrium",
+            "moved",
+            f"threshold in {self.parameter}",
+            "omega",
+            "l1",
+        ]
+        rows = [
+            [r.name, r.gains or None, r.y, r.moves_equilibrium, r.threshold, r.omega, r.l1]
+            for r in self
+        ]
+        notes = [f"{row.name}: {row.intervals.verdict}" for row in self]
+        for note in dict.fromkeys(note for row in self for note in row.notes):
+            names = [row.name for row in self if note in row.notes]
+            notes.append(f"{', '.join(names)}: " * (len(names) < len(self)) + note)
+        return [Table("Controlled beside uncontrolled", rows, header, notes)]
+
+
+def normal_form_or_reason(
+    model: CompiledModel, crossing: Crossing | None
+) -> NormalForm | str | None:
+    try:
+        return normal_form(model, crossing) if crossing and crossing.kind == "hopf" else None
+    except AnalysisError as error:
+        return str(error)
+
+
+def _compared(
+    model: CompiledModel, name: str, bounds: Any, params: Params, near: Any, origin: Array | None
+) -> Compared:
+    found = scan(model, name, bounds, params, near)
+    point, threshold = found.anchor, first_threshold(found.crossings())
+    form, values = normal_form_or_reason(model, threshold), model.named(point.p)
+    return Compared(
+        name=model.name,
+        gains={gain: values[gain] for gain in model.code.NO_CONTROL},
+        y=point.x,
+        moves_equilibrium=origin is not None
+        and bool((np.abs(point.x - origin) > 1e-8 * point.scale).any()),
+        threshold=threshold.value if threshold else None,
+        omega=threshold.omega if threshold else None,
+        l1=form.l1 if isinstance(form, NormalForm) else None,
+        intervals=found.intervals(),
+        notes=found.notes(),
+    )
+
+
+def compare(
+    model: CompiledModel,
+    *others: Any,
+    parameter: Any = None,
+    bounds: tuple[float, float] | None = None,
+    params: Params = None,
+    near: Any = None,
+) -> Comparison:
+    """Set the equilibrium and the threshold of this model beside its base's and other controllers'.
+
+    Parameters
+    ----------
+    *others
+        Generated packages, or `(package, params)` pairs to compare at other gains.
+    parameter, bounds : optional
+        What to vary; by default the delay.
+    params : dict, optional
+        Each value applies to all models that have that parameter.
+    """
+    entries: list[tuple[CompiledModel, Any]] = [(member, {}) for member in (*model.bases, model)]
+    for other in others:
+        package, own = other if isinstance(other, tuple) and len(other) == 2 else (other, {})
+        if getattr(getattr(package, "_model", None), "states", None) != model.states:
+            raise InputError(
+                f"compare() takes generated packages with the states of {model.name}, not "
+                f"{arguments.brief(package)}. Pass parameter= and bounds= by keyword."
+            )
+        entries.append((package._model, own))
+    shared = {arguments.key_name(key): value for key, value in (params or {}).items()}
+    for key in shared.keys() - {name for member, _ in entries for name in member.parameters}:
+        model.index(key)
+    settings = [
+        {k: v for k, v in shared.items() if k in m.parameters} | dict(own) for m, own in entries
+    ]
+    name = chosen_parameter(model, parameter)
+    if bounds is None:
+        ranges = [
+            default_range(operating_point(member, values, near), name, Modes.of(member))
+            for (member, _), values in zip(entries, settings, strict=True)
+        ]
+        bounds = min(low for low, _ in ranges), max(high for _, high in ranges)
+    rows: list[Compared] = []
+    for (member, _), values in zip(entries, settings, strict=True):
+        rows.append(_compared(member, name, bounds, values, near, rows[0].y if rows else None))
+    return Comparison(rows, parameter=name)

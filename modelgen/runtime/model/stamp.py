@@ -1,0 +1,131 @@
+"""The record of what a generated package was built for, and the check that it still fits."""
+
+import hashlib
+import importlib
+import json
+import os
+import platform
+import re
+import sysconfig
+from dataclasses import asdict, dataclass, fields
+from functools import cache
+from pathlib import Path
+
+from modelgen.runtime.files import write_files
+
+VERSION = "0.1.0"
+STAMP_FILE = "stamp.json"
+
+HOME = Path(__file__).parents[2]
+KERNELS = HOME / "runtime" / "simulation" / "kernels"
+# A wheel carries the templates inside the package; a checkout keeps them beside it.
+TEMPLATES = HOME / "templates" if (HOME / "templates").is_dir() else HOME.parent / "templates"
+
+_INSTRUCTION_SETS = re.compile(
+    r"s?sse|avx|amx|fma|bmi|f16c|abm|adx|movbe|popcnt|gfni|vaes|asimd|sve|sme|atomics|fphp|lrcpc"
+)
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """Written into every package as stamp.json."""
+
+    version: str
+    generator: str
+    python: str
+    cpu: list[str]  # empty for a portable build
+    key: str
+    kernel: str  # the name of the compiled module
+    spec: str  # the file that declares the model; empty if there is none
+    files: dict[str, str]  # what the build wrote, with digests
+    equations: str  # their digest, for checkpoints
+    spec_from_here: str  # the spec's path from the package, which holds in a copy of the project
+    sources: dict[str, str]  # what the spec read, itself too, by path from its folder, with digests
+
+    def write(self, package: Path) -> None:
+        write_files({package / STAMP_FILE: json.dumps(asdict(self), indent=1).encode()})
+
+    @classmethod
+    def read(cls, package: Path) -> "Stamp | None":
+        """A stamp of any version: later ones may add fields, but keep `version` and `files`."""
+        try:
+            saved = json.loads((package / STAMP_FILE).read_text(encoding="utf-8"))
+            known = {field.name: saved.get(field.name, "") for field in fields(cls)}
+            return cls(**known) if saved["version"] and isinstance(saved["files"], dict) else None
+        except (OSError, ValueError, KeyError, AttributeError):
+            return None
+
+    def spec_file(self, package: Path) -> Path | None:
+        """Where the spec is now, if it can be found."""
+        places = (package / self.spec_from_here, Path(self.spec)) if self.spec else ()
+        return next((place.resolve() for place in places if os.path.isfile(place)), None)
+
+    def changed_source(self, package: Path) -> Path | None:
+        """A file of the spec's that differs from what was built."""
+        if spec := self.spec_file(package):
+            for name, digest in dict(self.sources).items():
+                if source_digest(spec.parent / name) != digest:
+                    return spec.parent / name
+        return None
+
+    def misfit(self, package: Path) -> str | None:
+        """Say why the package must not be loaded here, or return None."""
+        if (self.version, self.generator) != (VERSION, generator_digest()):
+            return f"it was built by another version of modelgen ({self.version})"
+        if self.python != python_tag():
+            return f"it was built for another Python ({self.python}, not {python_tag()})"
+        if missing := sorted(set(self.cpu) - set(cpu_features())):
+            return (
+                f"it was built for another CPU (this one lacks {', '.join(missing[:4])}; "
+                "--portable builds for any)"
+            )
+        binary = binary_name(self.kernel)
+        if file_digest(package / binary) != self.files.get(binary, "unlisted"):
+            return "its compiled module is missing or damaged"
+        return None
+
+
+def file_digest(path: Path) -> str | None:
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError:
+        return None
+
+
+def source_digest(path: Path) -> str | None:
+    """The same whichever line ends a checkout gives the file."""
+    try:
+        return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+    except OSError:
+        return None
+
+
+def binary_name(kernel: str) -> str:
+    return kernel + sysconfig.get_config_var("EXT_SUFFIX")
+
+
+def python_tag() -> str:
+    return f"{sysconfig.get_config_var('EXT_SUFFIX').split('.')[1]} {platform.machine()}"
+
+
+@cache
+def generator_digest() -> str:
+    """Digest of every file that shapes generated code, so that no version bump can be forgotten."""
+    files = [HOME / "runtime" / "api.py", *sorted(KERNELS.glob("*.*"))]
+    for folder in (HOME / "derive", HOME / "emit"):
+        files += sorted([*folder.glob("*.py"), *folder.glob("*.json")])
+    for folder in (TEMPLATES, TEMPLATES / "analysis", TEMPLATES / "kernel"):
+        files += sorted(folder.glob("*.j2"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
+
+
+@cache
+def cpu_features() -> list[str]:
+    """The instruction sets that a build for this CPU may use."""
+    try:
+        with open("/proc/cpuinfo", encoding="ascii", errors="replace") as lines:
+            flags = next(line for line in lines if line.startswith(("flags", "Features")))
+        return sorted(flag for flag in flags.split() if _INSTRUCTION_SETS.match(flag))
+    except (OSError, StopIteration):
+        features = importlib.import_module("numpy._core._multiarray_umath").__cpu_features__
+        return sorted(name for name, present in features.items() if present)

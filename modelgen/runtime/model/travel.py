@@ -1,0 +1,56 @@
+"""Lets a model travel to another process: it is pickled as the files of its package."""
+
+import atexit
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from modelgen.runtime.errors import BuildError, StaleBuildError
+from modelgen.runtime.files import named_failure
+from modelgen.runtime.model.stamp import VERSION, Stamp, generator_digest
+from modelgen.runtime.package import open_package
+
+_arrived: dict[str, Any] = {}
+_lock = threading.Lock()
+
+
+def arrive(name: str, stamp: Stamp, files: dict[str, bytes]) -> Any:
+    """Unpack and load a package, once in each process."""
+    if (stamp.version, stamp.generator) != (VERSION, generator_digest()):
+        raise StaleBuildError(
+            f"{name} was built by another version of modelgen ({stamp.version}) than this process "
+            f"has ({VERSION}). Install the same one on every worker."
+        )
+    with _lock:
+        if stamp.key not in _arrived:
+            with named_failure("a temporary folder"):
+                folder = Path(tempfile.mkdtemp(prefix="modelgen-"))
+            try:
+                with named_failure(folder):
+                    for file, content in files.items():
+                        (folder / Path(file).name).write_bytes(content)
+                replace(stamp, sources={}).write(folder)  # the spec is the sender's concern
+                if stamp.misfit(folder):
+                    _recompile(name, folder)
+                _arrived[stamp.key] = open_package(name, str(folder / "__init__.py"))
+                _arrived[stamp.key].files = files
+            finally:
+                # Windows cannot delete a loaded binary until the process ends.
+                shutil.rmtree(folder, ignore_errors=True)
+                atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        return _arrived[stamp.key]
+
+
+def _recompile(name: str, folder: Path) -> None:
+    command = [sys.executable, "-m", "modelgen.build.recompile", str(folder)]
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise BuildError(
+            f"{name} was built for another CPU or Python than this worker's, and compiling it here "
+            f"failed. Build it with --portable and the workers' Python. {done.stderr.strip()}"
+        )

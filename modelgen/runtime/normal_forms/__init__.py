@@ -1,0 +1,1 @@
+"""Normal forms at points where stability changes."""

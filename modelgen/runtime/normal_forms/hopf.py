@@ -1,0 +1,216 @@
+"""The Hopf normal form, from the characteristic matrix and the multilinear forms.
+
+The formula is that of Bosschaert, Janssens and Kuznetsov (SIAM J. Appl. Dyn. Syst. 19, 2020).
+With diffusion, the square of the critical mode is expanded in modes, and each answers through its
+own characteristic matrix.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime.errors import DegenerateError, UnsupportedError
+from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.results import Array, Result, Table, result
+from modelgen.runtime.spectrum.characteristic import solve
+from modelgen.runtime.spectrum.crossings import Crossing, point_of
+from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.steady.averaging import mean
+
+
+@result
+class Hassard(Result):
+    """The quantities of Hassard, Kazarinoff and Wan, as papers print them.
+
+    Time is scaled by `time_scale` (the delay), and the eigenvector's entry for the state
+    `normalised_by` (the first, unless that is zero) is 1. `c1` is c1(0).
+    """
+
+    c1: complex
+    mu2: float
+    beta2: float
+    T2: float
+    time_scale: float
+    normalised_by: str
+
+
+@result
+class NormalForm(Result):
+    """z' = i omega z + c1 z |z|^2 in unscaled time, with x = x* + z q + conj(z q) and |q| = 1.
+
+    Attributes
+    ----------
+    c1 : complex
+    l1 : float
+        Re c1 / omega. Negative if the bifurcation is supercritical.
+    mu2 : float
+        -Re c1 / Re speed. The cycles exist above the threshold if it is positive, else below.
+    amplitude : ndarray
+        A state's half swing is amplitude[i] * sqrt(|parameter - value|).
+    period, period_slope : float
+        The period at the threshold, and d period / d parameter along the cycles.
+    direction : str
+        "supercritical" or "subcritical".
+    stability : str
+        Of the cycles: "stable", "unstable" or "undecided".
+    verdict : str
+        The result in words.
+    """
+
+    c1: complex
+    l1: float
+    mu2: float
+    amplitude: Array
+    period: float
+    period_slope: float
+    direction: str
+    stability: str
+    verdict: str
+    eigenvector: Array
+    hassard: Hassard
+    crossing: Crossing
+    notes: tuple[str, ...]
+
+    def _tables(self) -> list[Table]:
+        names = ("c1", "l1", "mu2", "amplitude", "period", "period_slope")
+        rows = [(name, getattr(self, name)) for name in names]
+        rows.append(
+            ("Hassard", {n: getattr(self.hassard, n) for n in ("c1", "mu2", "beta2", "T2")})
+        )
+        title = f"Hopf normal form at {self.crossing.parameter} = {self.crossing.value:.8g}"
+        return [Table(title, rows, notes=[self.verdict, *self.notes])]
+
+
+@dataclass(frozen=True)
+class Cubic:
+    c1: complex
+    size: float  # of the terms that add up to c1
+    eigenvector: Array
+    resonant: bool  # 0 or 2 i omega is a root too
+
+    @property
+    def vanishes(self) -> bool:
+        """Whether l1 is zero, as far as the accuracy of the root can tell."""
+        return abs(self.c1.real) <= 1e-9 * self.size
+
+
+def square_of_mode(point: Point, mode: int) -> tuple[Array, Array, float]:
+    """The modes j in the square of a mode's shape w, their weights, and the mean of w^4 over w^2.
+
+    A weight is the coefficient of shape j in w^2, times that of w in w times shape j.
+    """
+    if point.model.code.BOUNDARY != "dirichlet":
+        if mode == 0:
+            return np.zeros(1), np.ones(1), 1.0
+        return np.array([0.0, 2 * mode]), np.array([0.5, 0.25]), 0.75
+    odd = np.arange(1.0, 400 * mode, 2)  # the terms fall at least like j^-6
+    return odd, (8 * mode**2 / (np.pi * odd * (4 * mode**2 - odd**2))) ** 2, 0.75
+
+
+def cubic_coefficient(point: Point, omega: float, mode: int) -> Cubic:
+    model, linear, s = point.model, point.linear, 1j * omega
+    left, right = linear.mode(mode).null_vectors(s)
+    delay, state = np.array(model.code.VARIABLES).T
+    wave = np.exp(-s * linear.delays[delay])
+    phi = right[state] * wave
+
+    def form(function: Any, *directions: Array) -> Array:
+        return mean(model, function, point.x, point.p, *directions)
+
+    modes, weights, quartic = square_of_mode(point, mode)
+    damping = modes[:, None, None] ** 2 * np.diag(linear.rates)
+    terms = [quartic * form(model.code.trilinear, phi, phi, phi.conj())]
+    resonant = False
+    # The second harmonic acts back through conj(phi), and the shift of the mean twice through phi.
+    for harmonic, partner, back, times in ((2, phi, phi.conj(), 1), (0, phi.conj(), phi, 2)):
+        matrices = linear.matrix(harmonic * s) + damping
+        source = form(model.code.bilinear, phi, partner)
+        if source.any():
+            both = solve(matrices, np.column_stack([source, linear.slope(harmonic * s)]))
+            resonant |= not (np.abs(both[:, :, 1:].trace(axis1=1, axis2=2)) < 1e7 / omega).all()
+            response = weights @ both[:, :, 0]
+            terms.append(times * form(model.code.bilinear, back, response[state] * wave**harmonic))
+    size = float(sum(np.abs(left) @ np.abs(term) for term in terms))
+    return Cubic(complex(left @ sum(terms)) / 2, size, right, resonant)
+
+
+def _hassard(point: Point, crossing: Crossing, cubic: Cubic) -> Hassard:
+    model = point.model
+    is_delay = crossing.parameter in model.code.DELAYS
+    scale = (crossing.value if is_delay else point.linear.longest) or 1.0
+    sizes = np.abs(cubic.eigenvector) / point.scale
+    first = int(np.argmax(sizes > 1e-9 * sizes.max()))
+    c1 = scale * cubic.c1 / abs(cubic.eigenvector[first]) ** 2
+    speed = scale * crossing.speed + 1j * crossing.omega * bool(is_delay and crossing.value)
+    mu2 = -c1.real / speed.real
+    period = -(c1.imag + mu2 * speed.imag) / (crossing.omega * scale)
+    return Hassard(c1, mu2, 2 * c1.real, period, scale, model.states[first])
+
+
+def normal_form(
+    model: CompiledModel, crossing: Crossing, *, params: Params = None, near: Any = None
+) -> NormalForm:
+    """The normal form at a Hopf crossing: direction, stability, amplitude and period of the cycles.
+
+    The crossing carries its parameters and its equilibrium, so `params` and `near` are not needed.
+    """
+    point = point_of(model, crossing, params)
+    where = f"{crossing.parameter} = {crossing.value:.8g}"
+    if point.linear.fractional:
+        raise UnsupportedError(
+            f"{model.name} has a Caputo order below 1, and a fractional system has no exactly "
+            "periodic solutions, so there is no Hopf normal form. Simulate past the threshold, or "
+            "set the order to 1."
+        )
+    if crossing.kind != "hopf":
+        raise UnsupportedError(
+            f"The crossing at {where} is of the kind '{crossing.kind}'. Give one of the kind "
+            "'hopf'."
+        )
+
+    def degenerate(cause: str) -> DegenerateError:
+        return DegenerateError(
+            f"The Hopf point of {model.name} at {where} is degenerate: {cause}, so its direction "
+            "is undecided. Simulate near it, or change another parameter slightly."
+        )
+
+    if crossing.multiplicity > 1:
+        raise degenerate(f"the root has multiplicity {crossing.multiplicity}")
+    if not crossing.change:
+        raise degenerate("the root touches the axis without crossing it")
+    omega, speed = crossing.omega, crossing.speed
+    cubic = cubic_coefficient(point, omega, crossing.mode)
+    c1 = cubic.c1
+    if cubic.resonant:
+        raise degenerate("zero or twice its frequency is a root too")
+    if not np.isfinite(c1):
+        raise degenerate("the equations have no third derivative there")
+    if cubic.vanishes:
+        raise degenerate("the first Lyapunov coefficient is zero, as in any linear model")
+
+    mu2 = -c1.real / speed.real
+    direction = "supercritical" if c1.real < 0 else "subcritical"
+    stability = "unstable" if c1.real > 0 or crossing.unstable else "stable"
+    verdict = f"{direction}: {stability} cycles for {crossing.parameter} just "
+    verdict += f"{'above' if mu2 > 0 else 'below'} {crossing.value:.8g}"
+    if c1.real < 0 and crossing.unstable:
+        verdict += f", since {crossing.unstable} other roots lie right of the axis"
+    elif stability == "stable" and not crossing._alone:
+        stability = "undecided"
+        verdict = f"{direction}, but other roots are on the axis too: the stability is undecided"
+    return NormalForm(
+        c1=c1,
+        l1=c1.real / omega,
+        mu2=mu2,
+        amplitude=2 * np.abs(cubic.eigenvector) / np.sqrt(abs(mu2)),
+        period=2 * np.pi / omega,
+        period_slope=-2 * np.pi / omega**2 * (speed.imag + c1.imag / mu2),
+        direction=direction,
+        stability=stability,
+        verdict=verdict,
+        eigenvector=cubic.eigenvector,
+        hassard=_hassard(point, crossing, cubic),
+        crossing=crossing,
+        notes=crossing.notes,
+    )

@@ -1,0 +1,1 @@
+"""Motion near an equilibrium under periodic forcing: multipliers and measured growth."""

@@ -1,0 +1,176 @@
+"""Floquet multipliers of the linearisation under periodic coefficients.
+
+The solution over one period is found by Chebyshev collocation on pieces that end at the pulse
+edges and their echoes. That gives the map from one stretch of history to the next.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments
+from modelgen.runtime.errors import AnalysisError, InputError, LimitError, warn
+from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.orbits.growth import measure_growth, require_rest
+from modelgen.runtime.results import Array
+from modelgen.runtime.spectrum.characteristic import Linear, spectral_radius
+from modelgen.runtime.spectrum.modes import Modes
+from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.resonance import matrices_in_time
+from modelgen.runtime.spectrum.root_finding import chebyshev, interpolation
+from modelgen.runtime.steady.averaging import common_period, quadrature
+from modelgen.runtime.steady.panels import panel_edges, subdivided
+from modelgen.runtime.steady.search import operating_point
+
+_LARGEST_DENSE = 500
+_MOST_UNKNOWNS = 400_000
+
+
+def _mesh(point: Point, period: float, fineness: int) -> Array:
+    model, delays = point.model, point.linear.delays
+    forced = common_period(model, point.p) is not None
+    edges = panel_edges(model, point.p, period, fine=False) if forced else np.array([0, period])
+    for _ in range(2 + fineness if len(edges) > 2 else 0):
+        if len(echoes := np.unique((edges[:, None] + delays) % period)) > 200:
+            break
+        edges = np.append(echoes[np.diff(echoes, append=period) > 1e-12 * period], period)
+    widths = np.diff(edges)
+    inner = edges[:-1, None] + widths[:, None] * np.linspace(0.02, 0.98, 7)
+    sizes = np.abs(matrices_in_time(point, inner.ravel())).sum(axis=1)
+    rates = spectral_radius(sizes).reshape(inner.shape).max(axis=1)
+    fastest = np.abs(model.code.periods(point.p)).min() if forced else period
+    rates += 2 * np.pi / min(fastest, max(point.linear.longest / 2, period / 50))
+    return subdivided(edges, 6 / (rates * 2**fineness))
+
+
+def _multipliers(point: Point, mode: int, edges: Array, degree: int, count: int) -> Array:
+    from scipy import sparse
+    from scipy.sparse.linalg import LinearOperator, eigs, splu
+
+    linear, period, pieces = point.linear, edges[-1], len(edges) - 1
+    size, widths = linear.size, np.diff(edges)
+    nodes, derivative = chebyshev(degree)
+    times = (edges[:-1, None] + widths[:, None] * nodes[1:]).ravel()
+    inset = np.maximum(1e-9 * np.repeat(widths, degree), 8 * np.finfo(float).eps * period)
+    inside = times - inset * (np.tile(nodes[1:], pieces) == 1)
+    matrices = matrices_in_time(point, inside)
+    matrices[:, 0] -= np.diag(linear.rates * mode**2)
+
+    # Node n of piece P has the number P*degree + n, and pieces of earlier periods are negative.
+    own = np.repeat(np.arange(pieces), degree)
+    slopes = np.tile(derivative[1:], (pieces, 1)) / widths[own, None]
+    terms = [(own, slopes, np.broadcast_to(np.eye(size), matrices[:, 0].shape))]
+    for delay, matrix in zip(linear.delays, matrices.swapaxes(0, 1), strict=True):
+        cycles = np.ceil((times - delay) / period) - 1
+        phase = times - delay - cycles * period
+        piece = (np.searchsorted(edges, phase) - 1).clip(0, pieces - 1)
+        weights = interpolation(nodes, (phase - edges[piece]) / widths[piece])
+        if matrix.any():
+            terms.append((np.minimum(piece + pieces * cycles.astype(int), own), weights, -matrix))
+    oldest = min(0, min(int(piece.min()) for piece, _, _ in terms))
+    known, total = (1 - oldest * degree) * size, (1 + (pieces - oldest) * degree) * size
+    if total > _MOST_UNKNOWNS:
+        raise LimitError(
+            f"The period {period:g} and the delays differ too much in size for floquet(). Use "
+            "growth_rate(), or for fast forcing the averaged system."
+        )
+    system = sparse.csc_array((len(times) * size, total))
+    for piece, weights, matrix in terms:
+        time, row, column = np.nonzero(matrix)
+        columns = ((piece[time, None] - oldest) * degree + np.arange(degree + 1)) * size + column[
+            :, None
+        ]
+        rows = np.broadcast_to((time * size + row)[:, None], columns.shape)
+        entries = matrix[time, row, column][:, None] * weights[time]
+        system += sparse.coo_array(
+            (entries.ravel(), (rows.ravel(), columns.ravel())), system.shape
+        ).tocsc()
+    solver, coupling = splu(system[:, known:]), system[:, :known]
+
+    def advance(past: Array, periods: int = 1) -> Array:
+        for _ in range(periods):
+            past = np.concatenate([past, solver.solve(-(coupling @ past))])[-known:]
+        return past
+
+    if known <= _LARGEST_DENSE:
+        return np.linalg.eigvals(advance(np.eye(known)))
+    # Over a whole delay the multipliers spread out, and Arnoldi's method converges.
+    stride = max(1, int(np.ceil(linear.longest / period)))
+    operator = LinearOperator((known, known), lambda past: advance(past, stride), dtype=float)
+    start = np.random.default_rng(0).random(known)
+    vectors = eigs(operator, min(count + 2, known - 2), v0=start, tol=1e-12)[1]
+    images = advance(vectors.real) + 1j * advance(vectors.imag)
+    return np.asarray((vectors.conj() * images).sum(axis=0))
+
+
+def _largest_first(values: Array) -> Array:
+    sizes = np.abs(values)
+    return np.lexsort((-values.imag, -np.round(np.log(sizes + 1e-300), 11)))
+
+
+def _converged(point: Point, mode: int, period: float, count: int) -> Array:
+    """The largest multipliers on which two discretisations agree."""
+    for fineness in range(4):
+        edges = _mesh(point, period, fineness)
+        rough, fine = (_multipliers(point, mode, edges, degree, count + 2) for degree in (12, 16))
+        fine = fine[_largest_first(fine)[:count]].astype(complex)
+        errors = np.abs(fine[:, None] - rough).min(axis=1)
+        agreed = np.logical_and.accumulate(errors <= 1e-8 * np.abs(fine) + 1e-13 * abs(fine[0]))
+        if agreed.all() or (fineness and agreed[0]):
+            return fine[agreed & (np.abs(fine) >= 1e-12 * abs(fine[0]))]
+    raise AnalysisError(
+        f"The Floquet multipliers of {point.model.name} do not converge. Use growth_rate()."
+    )
+
+
+def multipliers_of(point: Point, period: float, count: int, modes: Modes) -> tuple[Array, Array]:
+    """The largest multipliers, and the mode of each."""
+    model, linear = point.model, point.linear
+    matrices = matrices_in_time(point, quadrature(model, point.p, fine=True)[0])
+    envelope = np.abs(matrices).max(axis=0)
+    np.fill_diagonal(envelope[0], matrices[:, 0].max(axis=0).diagonal())
+    active = modes.active(Linear(envelope, linear.delays, linear.orders, linear.rates))
+    found = [_converged(point, mode, period, count) for mode in active]
+    values, own_modes = np.concatenate(found), np.repeat(active, [len(part) for part in found])
+    order = _largest_first(values)[:count]
+    return values[order], own_modes[order]
+
+
+def floquet(
+    model: CompiledModel,
+    *,
+    count: int = 10,
+    period: float | None = None,
+    params: Params = None,
+    near: Any = None,
+    max_mode: int | None = None,
+) -> Array:
+    """The largest Floquet multipliers of the equilibrium under the true forcing, largest first.
+
+    The equilibrium is stable if all lie inside the unit circle. Up to `count` are returned, each
+    converged to about 1e-8. With diffusion they are those of the modes that can be unstable. A
+    fractional model has no multipliers: it gets exp(period * measured growth rate), with a warning.
+
+    Parameters
+    ----------
+    period : float, optional
+        For a model without forcing, the time over which to take the multipliers.
+    """
+    point = operating_point(model, params, near)
+    own = common_period(model, point.p)
+    if own is None and period is None:
+        raise InputError(f"{model.name} has no periodic forcing. Use roots(), or give period=.")
+    if own is not None and period is not None and not np.isclose(period, own):
+        raise InputError(f"The forcing of {model.name} has the period {own:g}. Leave period= out.")
+    length = arguments.positive(period if own is None else own, "period")
+    require_rest(point)
+    if point.linear.fractional:
+        warn(
+            f"{model.name} is fractional and has no Floquet multipliers. This is the measured "
+            "growth over one period; see growth_rate()."
+        )
+        return np.exp(
+            np.array([measure_growth(point, Modes.of(model)).rate * length], dtype=complex)
+        )
+    count = arguments.whole(count, "count", 1, 200)
+    return multipliers_of(point, length, count, Modes.of(model, max_mode))[0]

@@ -1,0 +1,143 @@
+"""Measures how a small perturbation of the equilibrium grows, by simulating the full model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime.errors import AnalysisError, IntegrationError, UnsupportedError
+from modelgen.runtime.model.compiled import CompiledModel, Params, stack
+from modelgen.runtime.results import Array, Result, result
+from modelgen.runtime.simulation.simulate import simulate
+from modelgen.runtime.spectrum.modes import Modes
+from modelgen.runtime.spectrum.notes import AVERAGED, notes_on
+from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.steady.averaging import common_period, quadrature
+from modelgen.runtime.steady.search import operating_point
+
+_SIZE = 1e-6  # of the perturbation: far above rounding, and far below the nonlinear terms
+_SAMPLES = 600
+
+
+@result
+class Growth(Result):
+    """A growth rate measured in a simulation.
+
+    Attributes
+    ----------
+    rate : float
+        Negative if perturbations decay.
+    omega : float or None
+        Their frequency; None under forcing, which leaves it defined only up to its own.
+    predicted : float or None
+        The real part of the rightmost root, of the averaged system if there is forcing.
+    """
+
+    rate: float
+    omega: float | None
+    predicted: float | None
+    mode: int
+    y: Array
+    notes: tuple[str, ...]
+
+
+def is_at_rest(point: Point) -> bool:
+    """Whether the averaged equilibrium solves the forced equations too."""
+    model = point.model
+    times = quadrature(model, point.p, fine=True)[0]
+    residual = np.abs(stack(model.code.residual(times, point.x, point.p), times.shape)).max(axis=1)
+    return bool((residual <= 1e-9 * (point.term_sizes.sum(axis=0) @ point.scale)).all())
+
+
+def require_rest(point: Point) -> None:
+    if not is_at_rest(point):
+        raise UnsupportedError(
+            f"The forcing of {point.model.name} drives it away from its averaged equilibrium, so "
+            "the motion to examine is a periodic orbit, which is not supported. Simulate it."
+        )
+
+
+def run_from(
+    point: Point, mode: int, deviation: Callable[[float], Array], times: Array, **options: Any
+) -> Array:
+    """Simulate from x + deviation(t) times the mode's shape. Returns that mode's part of y - x."""
+    model, params = point.model, point.model.named(point.p)
+    options["near"] = point.x
+    if model.family != "diffusive":
+        run = simulate(
+            model, times, params=params, history=lambda t: point.x + deviation(t), **options
+        )
+        return np.asarray(run.y - point.x[:, None])
+    left, right = model.code.domain(point.p)
+    wave = np.sin if model.code.BOUNDARY == "dirichlet" else np.cos
+
+    def shape(x: Array) -> Array:
+        return np.asarray(wave(mode * np.pi * (x - left) / (right - left)))
+
+    def history(t: float, x: Array) -> Array:
+        return np.asarray(point.x[:, None] + deviation(t)[:, None] * shape(x))
+
+    x = left + (right - left) * (np.arange(4 * mode + 4) + 0.5) / (4 * mode + 4)
+    run = simulate(model, times, params=params, history=history, x=x, **options)
+    return np.asarray((run.y - point.x[:, None, None]) @ shape(x) / (shape(x) @ shape(x)))
+
+
+def dominant_exponent(times: Array, signals: Array) -> complex:
+    """The exponent that carries most of the signals late in the run (the matrix pencil method)."""
+    signals = np.diff(signals, axis=1)  # removes any offset, and most of a fractional model's tail
+    depth = min(40, signals.shape[1] // 3)
+    windows = np.lib.stride_tricks.sliding_window_view(signals, depth, axis=1)
+    hankel = windows.transpose(0, 2, 1).reshape(-1, windows.shape[1])
+    _, sizes, rows = np.linalg.svd(hankel, full_matrices=False)
+    rank = min(int((sizes > 1e-4 * sizes[0]).sum()), 12, rows.shape[1] - 2)
+    states = sizes[:rank, None] * rows[:rank]
+    factors, vectors = np.linalg.eig(np.linalg.lstsq(states[:, :-1].T, states[:, 1:].T)[0].T)
+    late = np.abs(np.linalg.lstsq(vectors, states[:, -states.shape[1] // 3 :])[0]).sum(axis=1)
+    return complex(np.log(complex(factors[late.argmax()])) / (times[1] - times[0]))
+
+
+def measure_growth(point: Point, modes: Modes) -> Growth:
+    """The roots set only the length and the sampling of the run."""
+    model, linear = point.model, point.linear
+    root, mode = modes.rightmost(linear)
+    rate, omega = (abs(root.real), abs(root.imag)) if root else (linear.unit, 0.0)
+    cycle = 2 * np.pi / omega if omega else 1 / max(rate, 1e-3 * linear.unit)
+    end = min(max(60 * cycle, 30 * linear.longest), 5 / max(rate, 1e-300))
+    period = common_period(model, point.p)
+    if period is None:
+        times = np.linspace(0, end, _SAMPLES + 1)
+    else:  # once a period, where the solution is a plain sum of powers
+        stride = max(1, int(min(end / _SAMPLES, cycle / 8) / period))
+        times = (
+            period
+            * stride
+            * np.arange(np.clip(round(end / period / stride), 12, 20 * _SAMPLES) + 1)
+        )
+    offset = _SIZE * point.scale * np.cos(1 + 2.0 * np.arange(model.size))
+    options: dict[str, Any] = {"rtol": 1e-12, "atol": 1e-12 * point.scale}
+    if model.family == "fractional":
+        options = {"step": min(cycle, end / 10, 20 / linear.unit) / 150}
+    try:
+        deviations = run_from(point, mode, lambda _: offset, times, **options)
+    except IntegrationError as error:
+        raise AnalysisError(f"A perturbation grows too fast to be measured: {error}") from error
+    signals = deviations / point.scale[:, None]
+    linear_part = np.logical_and.accumulate(np.abs(signals).max(axis=0) < 2e3 * _SIZE).sum()
+    kept = slice(linear_part // 4, max(linear_part, 10))
+    exponent = dominant_exponent(times[kept], signals[:, kept])
+    frequency = abs(exponent.imag) if period is None else None
+    notes = tuple(note for note in notes_on(point, modes) if note != AVERAGED)
+    return Growth(exponent.real, frequency, root.real if root else None, mode, point.x, notes)
+
+
+def growth_rate(
+    model: CompiledModel, *, params: Params = None, near: Any = None, max_mode: int | None = None
+) -> Growth:
+    """The growth rate of a small perturbation of the equilibrium, measured in a simulation.
+
+    It takes the true forcing into account, at any Caputo order. In a fractional model it is the
+    rate of the oscillation; the slow algebraic decay that remains after that is not measured.
+    """
+    point = operating_point(model, params, near)
+    require_rest(point)
+    return measure_growth(point, Modes.of(model, max_mode))

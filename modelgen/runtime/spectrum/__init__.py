@@ -1,0 +1,1 @@
+"""The characteristic matrix at an equilibrium: counts, roots, and crossings in a delay."""

@@ -1,0 +1,174 @@
+"""The results of following an equilibrium along one parameter."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime.errors import InputError
+from modelgen.runtime.frozen import FrozenList
+from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.results import Array, Printed, Result, Table, result, show
+from modelgen.runtime.spectrum.point import Point, point_at
+
+
+@result
+class Undecided(Result):
+    """A stretch of a parameter's range in which no verdict could be confirmed, and why."""
+
+    low: float
+    high: float
+    reason: str
+
+    def sentence(self, parameter: str) -> str:
+        return f"Undecided for {parameter} in {show((self.low, self.high))}: {self.reason}."
+
+
+@result
+class Crossing(Result):
+    """A parameter value at which a root meets the imaginary axis, or the equilibrium ends.
+
+    Attributes
+    ----------
+    kind : str
+        "hopf"; "turing" (a real root of a mode above 0); "fold"; "transcritical" (a real root
+        where another branch of equilibria is met, as at a pitchfork too); or "end", where the
+        equilibrium ceases to exist in any other way.
+    value, omega : float
+        The parameter's value, and the root's imaginary part.
+    speed : complex
+        d root / d parameter. Infinite at a fold and zero at an "end". For a real root of a
+        fractional model it is the speed of the eigenvalue that passes through zero, with the
+        sign of `change`.
+    mode : int
+        The spatial mode; 0 without diffusion.
+    change : int
+        How many more roots are unstable above `value` than below it, owing to this crossing.
+    unstable : int
+        How many other roots are unstable here.
+    ends : bool
+        Whether the equilibrium ends here.
+    y : ndarray
+        The equilibrium at the crossing.
+    notes : tuple of str
+        What it depends on: the choice of an equilibrium, a boundary value, or averaging.
+    """
+
+    kind: str
+    parameter: str
+    value: float
+    omega: float
+    speed: complex
+    mode: int
+    multiplicity: int
+    change: int
+    unstable: int
+    ends: bool
+    y: Array
+    params: Mapping[str, float]
+    model: str
+    averaged: bool
+    notes: tuple[str, ...]
+    _constants: Array
+    _alone: bool  # no other root is on the axis
+
+    def _tables(self) -> list[Table]:
+        return Crossings([self], parameter=self.parameter, notes=self.notes)._tables()
+
+
+def point_of(model: CompiledModel, crossing: Any, params: Params = None) -> Point:
+    """The equilibrium of a crossing, which must belong to `model` and agree with `params`."""
+    if not isinstance(crossing, Crossing):
+        raise InputError(
+            "Give one crossing, as in crossings('tau', (0, 10))[0], "
+            f"not a {type(crossing).__name__}."
+        )
+    if crossing.model != model.name or list(crossing.params) != list(model.parameters):
+        raise InputError(
+            f"This crossing belongs to {crossing.model}, or to an earlier build. Compute it with "
+            f"the crossings() of {model.name}."
+        )
+    p = model.values(params, check=False)
+    for index in map(model.index, params or ()):
+        name = model.parameter_name(index)
+        if name != crossing.parameter and p[index] != crossing.params[name]:
+            raise InputError(
+                f"The crossing was found at {name} = {crossing.params[name]:g}, not {p[index]:g}. "
+                "Pass the same params to crossings()."
+            )
+    return point_at(model, np.array(crossing._constants), np.array(crossing.y))
+
+
+class Crossings(Printed, FrozenList[Crossing]):
+    """A list of `Crossing`, by rising parameter value.
+
+    `undecided` lists the stretches in which crossings may be missing, and `notes` what the list
+    depends on.
+    """
+
+    parameter: str
+    bounds: tuple[float, float]
+    averaged: bool
+    undecided: tuple[Undecided, ...]
+    notes: tuple[str, ...]
+
+    def _tables(self) -> list[Table]:
+        modes = any(crossing.mode for crossing in self)
+        header = ["kind", self.parameter, "omega", "speed", *["mode"] * modes, "unstable roots"]
+        rows = [
+            [c.kind, c.value, c.omega, c.speed, *[c.mode] * modes]
+            + ["the equilibrium ends" if c.ends else f"{c.change:+d}"]
+            for c in self
+        ]
+        notes = [f"equilibrium at the first: {show(self[0].y)}"] if self else ["none in the range"]
+        return [Table(f"Crossings in {self.parameter}", rows, header, [*notes, *self.notes])]
+
+
+class StableIntervals(Printed, FrozenList[tuple[float, float]]):
+    """A list of `(low, high)`.
+
+    Attributes
+    ----------
+    for_every_delay : bool
+        True if the equilibrium is stable for every value of the delay, beyond the range too.
+    verdict : str
+        The result in words.
+    y : ndarray
+        The equilibrium that was followed.
+    undecided : tuple
+        The stretches without a confirmed verdict, each with `low`, `high` and `reason`.
+    notes : tuple of str
+        What the result depends on: the range, the choice of an equilibrium, and so on.
+    """
+
+    parameter: str
+    bounds: tuple[float, float]
+    exists: tuple[float, float]  # the part of the range in which the equilibrium was followed
+    for_every_delay: bool
+    averaged: bool
+    y: Array
+    undecided: tuple[Undecided, ...]
+    notes: tuple[str, ...]
+    _unstable: bool  # anywhere
+
+    @property
+    def verdict(self) -> str:
+        if self.for_every_delay:
+            return "stable for every delay"
+        name = self.parameter
+        stable = f"stable for {name} in " + ", ".join(map(show, self))
+        if not self.undecided:
+            return stable if self else f"unstable for every {name} in {show(self.exists)}"
+        parts = ", ".join(show((part.low, part.high)) for part in self.undecided)
+        rest = f"; unstable elsewhere in {show(self.exists)}" * self._unstable
+        return f"{stable}; " * bool(self) + f"undecided for {name} in {parts}{rest}"
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the intervals on matplotlib axes, and return those."""
+        from modelgen.runtime.plots.stability import plot_intervals
+
+        return plot_intervals(self, ax)
+
+    def _tables(self) -> list[Table]:
+        notes = [self.verdict, f"equilibrium: {show(self.y)}", *self.notes]
+        return [Table("Stable intervals", notes=notes)]

@@ -1,0 +1,33 @@
+"""What a result depends on beside the model and its parameters, in words."""
+
+from collections.abc import Iterable
+
+from modelgen.runtime.results import Array, show
+from modelgen.runtime.spectrum.modes import Modes
+from modelgen.runtime.spectrum.point import Point
+
+AVERAGED = "This is the averaged system. floquet() gives the stability under the true forcing."
+
+
+def chosen_among(y: Array, guessed: bool) -> str:
+    return (
+        f"There are several equilibria. The one chosen is {show(y)}, the nearest to "
+        f"{'the guess' if guessed else 'the history'}; near= (--near) picks another."
+    )
+
+
+def searched(*ranges: tuple[str, Iterable[float]]) -> str:
+    where = " and ".join(f"{name} in {show(tuple(bounds))}" for name, bounds in ranges)
+    return f"The search covered only {where}."
+
+
+def notes_on(point: Point, modes: Modes | None = None) -> tuple[str, ...]:
+    """The notes that every result at this equilibrium carries."""
+    model, notes = point.model, [point.choice] * bool(point.choice)
+    if model.code.BOUNDARY == "dirichlet":
+        held = f"The ends of the domain are held at the equilibrium {show(point.x)}."
+        remedy = f" To hold them at 0, pass near={[0] * model.size} (--near{' 0' * model.size})."
+        notes.append(held + remedy * bool(point.x.any()))
+    if modes is not None and modes.last is not None and model.family == "diffusive":
+        notes.append(f"Only the modes up to {modes.last} were examined.")
+    return (*notes, *[AVERAGED] * model.averaged)

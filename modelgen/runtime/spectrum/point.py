@@ -1,0 +1,185 @@
+"""An equilibrium at given parameters: how to refine it, linearise at it and differentiate it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from modelgen.runtime.errors import KinkError
+from modelgen.runtime.model.compiled import CompiledModel, scales, stack
+from modelgen.runtime.results import Array, denoised, show
+from modelgen.runtime.spectrum.characteristic import Linear, solve, spectral_radius
+from modelgen.runtime.steady.averaging import mean, quadrature
+from modelgen.runtime.steady.newton import newton, newton_with_errors
+
+STEP = 1e-40  # a complex step differentiates without cancellation, however small it is
+
+
+def _matrices(model: CompiledModel, entries: Array) -> Array:
+    matrices = np.zeros((len(model.code.DELAYS) + 1, model.size, model.size), dtype=entries.dtype)
+    matrices[model.pattern] = entries
+    return matrices
+
+
+def linearise(model: CompiledModel, x: Array, p: Array) -> Linear:
+    code, size = model.code, model.size
+    matrices = _matrices(model, mean(model, code.jacobian_entries, x, p))
+    rates = np.zeros(size)
+    if model.family == "diffusive":
+        left, right = code.domain(p)
+        rates = stack(code.diffusion(p)) * (np.pi / (right - left)) ** 2
+    orders = stack(code.orders(p)) if model.family == "fractional" else np.ones(size)
+    return Linear(matrices, stack([0.0, *code.delays(p)]), orders, rates)
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """The derivatives of a point by one parameter."""
+
+    p: Array
+    x: Array
+    linear: Linear
+
+
+@dataclass(frozen=True)
+class Point:
+    model: CompiledModel
+    p: Array
+    x: Array
+    scale: Array  # a size for each state, which stays the same along a branch
+    choice: str = ""  # why this equilibrium was picked, where there were others
+    without_delay: bool = False  # all delays count as zero, numbers too
+
+    @cached_property
+    def term_sizes(self) -> Array:
+        """Each Jacobian entry as it would be if none of its terms cancelled."""
+        return _matrices(
+            self.model, mean(self.model, self.model.code.jacobian_sizes, self.x, self.p)
+        )
+
+    @cached_property
+    def linear(self) -> Linear:
+        linear = linearise(self.model, self.x, self.p)
+        linear.matrices[...] = denoised(linear.matrices, self.term_sizes)
+        if self.without_delay:
+            linear = replace(linear, delays=0 * linear.delays)
+        if self._on_kink() or not np.isfinite(linear.matrices).all():
+            raise KinkError(
+                f"The equilibrium {show(self.x)} of {self.model.name} sits on a kink or a "
+                "singularity of the equations, where they have no derivative. Simulate the model, "
+                "smooth the term, or pick another equilibrium with near=."
+            )
+        return linear
+
+    @cached_property
+    def _jacobian_error(self) -> Array:
+        """What rounding leaves open in the summed Jacobian, through the equilibrium's place too."""
+        model, sizes = self.model, self.sizes()
+        error = 1e-14 * self.term_sizes.sum(axis=0)
+        found = newton_with_errors(model, self.p, self.x[None], np.zeros(model.size), self.scale, 3)
+        shift = np.minimum(4 * found[0, 1], 1e-7 * sizes) if found.size else 0 * sizes
+        if (shift > 1e-13 * sizes).any():
+            moved = linearise(model, self.x + shift, self.p).matrices - self.linear.matrices
+            error += np.nan_to_num(np.abs(moved.sum(axis=0)))
+        return error
+
+    def blur(self, mode: int = 0) -> float:
+        """Zero, unless zero is a root as far as rounding can tell; then how far that may be off."""
+        return self._blur_of(mode) if mode else self._uniform_blur
+
+    @cached_property
+    def _uniform_blur(self) -> float:
+        return self._blur_of(0)
+
+    def _blur_of(self, mode: int) -> float:
+        linear, error = self.linear.mode(mode), self._jacobian_error
+        inverse = solve(linear.matrices.sum(axis=0), np.eye(linear.size))
+        if (np.abs(inverse.T) * error).sum() < 0.01:  # the determinant's relative error
+            return 0.0
+        radius = (100 * float(spectral_radius(error))) ** (1 / float(linear.orders.max()))
+        return max(radius, 1e-7 * linear.spacing)
+
+    def _kinks(self) -> tuple[Array, Array]:
+        """At each time, the side of each kink in the states, and whether it is touched."""
+        code, times = self.model.code, quadrature(self.model, self.p)[0]
+        values, sizes = np.split(stack(code.kinks(times, self.x, self.p), times.shape), 2)
+        stairs = np.array([kind == "floor" for kind in code.KINKS], dtype=bool)[:, None]
+        close = np.abs(values - stairs * np.round(values)) <= 1e-10 * sizes
+        return np.where(stairs, np.floor(values), np.sign(values)), close
+
+    def _on_kink(self) -> bool:
+        if not self.model.code.KINKS:
+            return False
+        sides, close = self._kinks()
+        # A kink that time carries past the equilibrium is as bad as one that rests on it.
+        return bool(close.any() or (np.ptp(sides, axis=1) > 0).any())
+
+    def sides(self) -> Array:
+        """The side of each kink in the states."""
+        return self._kinks()[0][:, 0]
+
+    def branches(self) -> Array:
+        """The branch that each non-smooth term is on; NaN if that changes in time."""
+        if not self.model.averaged:
+            return stack(self.model.code.switches(np.float64(0), self.x, self.p))
+        times = quadrature(self.model, self.p)[0]
+        values = stack(self.model.code.switches(times, self.x, self.p), times.shape)
+        return np.where((values == values[:, :1]).all(axis=1), values[:, 0], np.nan)
+
+    def moved(self, p: Array, x: Array) -> "Point | None":
+        """The equilibrium near the guess `x`. The steady values in `p` are guesses too."""
+        p, roles = p.copy(), np.zeros(self.model.size)
+        for base, block in self.model.steady_blocks:
+            found = newton(base, p, p[None, block], roles, self._scale_at(p[block]), 12)
+            if not found.size:
+                return None
+            p[block] = found[0]
+        found = newton(self.model, p, x[None], roles, self._scale_at(x), 12)
+        return replace(self, p=p, x=found[0]) if found.size else None
+
+    def _scale_at(self, x: Array) -> Array:
+        """A positive state keeps its relative accuracy, however far it falls."""
+        return np.where(self.model.positive & (x > 0), np.minimum(x, self.scale), self.scale)
+
+    def tangent(self, index: int) -> Tangent:
+        model, direction, drift = self.model, np.zeros(len(self.p)), np.zeros(self.model.size)
+        direction[index] = 1
+        if index not in model.code.PURE_DELAYS:
+            for base, block in model.steady_blocks:
+                direction[block] = Point(base, self.p, self.p[block], self.scale)._drift(direction)
+            drift = self._drift(direction)
+        return Tangent(direction, drift, self.change(drift, direction))
+
+    def change(self, drift: Array, direction: Array) -> Linear:
+        """The linearisation's derivative, as `x` moves along `drift` and `p` along `direction`."""
+        shifted = linearise(self.model, self.x + 1j * STEP * drift, self.p + 1j * STEP * direction)
+        parts = (shifted.matrices, shifted.delays, shifted.orders, shifted.rates)
+        return Linear(*(part.imag / STEP for part in parts))
+
+    def push(self, direction: Array) -> Array:
+        """The derivative of the residual, as `p` moves along `direction`."""
+        shifted = self.p + 1j * STEP * direction
+        return np.asarray(mean(self.model, self.model.code.residual, self.x, shifted).imag / STEP)
+
+    def _drift(self, direction: Array) -> Array:
+        """How the equilibrium moves as `p` moves along `direction`."""
+        push = -self.push(direction)
+        if not push.any():
+            return push
+        jacobian = self.linear.matrices.sum(axis=0)
+        try:
+            return np.linalg.solve(jacobian, push)
+        except np.linalg.LinAlgError:
+            return np.linalg.lstsq(jacobian, push)[0]
+
+    def sizes(self) -> Array:
+        """What a change in each state is measured against."""
+        return np.maximum(np.abs(self.x), 1e-3 * self._scale_at(self.x))
+
+
+def point_at(model: CompiledModel, p: Array, x: Array, choice: str = "") -> Point:
+    """The point of an equilibrium that is already known."""
+    history = np.abs(np.nan_to_num(model.typical_history(p)))
+    # A state that may change its sign can be near zero by chance, which says nothing of its size.
+    sizes = np.where(model.positive, np.abs(x), np.maximum(np.abs(x), 1e-3 * history))
+    return Point(model, p, x, scales(np.where(x != 0, sizes, history)), choice)

@@ -1,0 +1,111 @@
+"""Warns where averaging a periodic model misleads."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from modelgen.runtime.continuation.following import point_along
+from modelgen.runtime.errors import warn
+from modelgen.runtime.model.compiled import stack
+from modelgen.runtime.results import Array
+from modelgen.runtime.spectrum.crossings import point_of
+from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.scans import Scan
+from modelgen.runtime.steady.averaging import common_period, quadrature
+
+_NEAR = 0.12  # of the forcing frequency
+_MOST_HARMONICS = 6
+
+
+def matrices_in_time(point: Point, times: Array, x: Array | None = None) -> Array:
+    """The Jacobians before averaging, by default at the equilibrium: (time, delay, row, column)."""
+    model = point.model
+    matrices = np.zeros((len(times), *point.linear.matrices.shape))
+    entries = model.code.jacobian_entries(times, point.x if x is None else x, point.p)
+    delay, row, column = model.pattern
+    matrices[:, delay, row, column] = stack(entries, times.shape).T
+    return matrices
+
+
+def warn_of_resonance(point: Point, root: complex | None, mode: int = 0) -> bool:
+    """Parametric resonance: a harmonic of the forcing is near twice the root's frequency.
+
+    It couples the root to its conjugate, which adds sqrt(coupling**2 - detuning**2) to the growth
+    rate. That matters if it comes near the root's own rate.
+    """
+    period, linear = common_period(point.model, point.p), point.linear.mode(mode)
+    if period is None or root is None or not root.imag:
+        return False
+    root, frequency = complex(root.real, abs(root.imag)), 2 * np.pi / period
+    harmonic = max(1, round(2 * root.imag / frequency))
+    left, right = linear.null_vectors(root)
+    times, weights = quadrature(point.model, point.p, fine=True)
+    matrices = matrices_in_time(point, times) - point.linear.matrices
+    own = (matrices @ right @ left) @ np.exp(-root * linear.delays)
+    mirrored = (matrices @ right.conj() @ left) @ np.exp(-root.conjugate() * linear.delays)
+    first, coupling = np.abs(
+        np.exp(-1j * frequency * np.outer([1, harmonic], times)) @ (weights * mirrored)
+    )
+    coupling = max(coupling, first**2 / root.imag)  # the first harmonic also acts twice over
+    detuning = abs(root.imag - harmonic * frequency / 2)
+    if slow := harmonic > _MOST_HARMONICS:
+        coupling, detuning = weights @ np.abs(own), 0.0
+    gain = np.sqrt(max(0, (1.5 * coupling) ** 2 - detuning**2))
+    if detuning <= _NEAR * frequency / 2:
+        gain = max(gain, 0.3 * coupling)
+    if not gain > max(abs(root.real), 1e-9 * abs(root)):
+        return False
+    how = "is long beside" if slow else f"is near resonance ({harmonic}:2) with"
+    warn(
+        f"{point.model.name}: the forcing period {period:.4g} {how} the oscillation's period "
+        f"{2 * np.pi / abs(root.imag):.4g}, so the averaged system may mislead. Check with "
+        "floquet() or growth_rate()."
+    )
+    return True
+
+
+def _steps(low: float, high: float) -> Array:
+    return low + (high - low) * np.linspace(0, 1, 33).clip(1e-5, 1 - 1e-5)
+
+
+def _root_at(found: Scan) -> Callable[[float], tuple[Point, complex | None, int]]:
+    """Gives the equilibrium at a value, its rightmost root and that root's mode."""
+    point = found.anchor
+
+    def at(value: float) -> tuple[Point, complex | None, int]:
+        nonlocal point
+        point = point_along(point, found.index, value)
+        return point, *found.modes.rightmost(point.linear)
+
+    return at
+
+
+def resonant_values(found: Scan, low: float, high: float) -> Iterator[float]:
+    """Where twice the root's frequency is a harmonic of the forcing: the middle of each tongue."""
+    from scipy.optimize import brentq
+
+    root_at, values = _root_at(found), _steps(low, high)
+
+    def detuning(value: float, harmonic: int = 0) -> float:
+        point, root, _ = root_at(value)
+        return abs((root or 0).imag) * (common_period(point.model, point.p) or 0) / np.pi - harmonic
+
+    ratios = np.array([detuning(value) for value in values])
+    for harmonic in range(1, _MOST_HARMONICS + 1):
+        for at in np.flatnonzero(np.diff(ratios > harmonic)):
+            with suppress(ValueError):  # rounding may put an end on the other side this time
+                yield brentq(detuning, *values[at : at + 2], (harmonic,), 1e-300, 1e-7, disp=False)
+
+
+def warn_along(found: Scan) -> None:
+    """Look for a resonance at the thresholds, and throughout the stable intervals."""
+    for crossing in found.crossings():
+        if not crossing.unstable and warn_of_resonance(
+            point_of(found.anchor.model, crossing), 1j * crossing.omega, crossing.mode
+        ):
+            return
+    for low, high in found.intervals()[:4]:
+        high = low + 30 / found.anchor.linear.unit if high == np.inf else high
+        if any(warn_of_resonance(*at) for at in map(_root_at(found), _steps(low, high)[1:-1])):
+            return

@@ -1,0 +1,1 @@
+"""Where the equilibria are, and the average of a forced model."""

@@ -1,0 +1,178 @@
+"""Finds equilibria by Newton's method from many starts, and picks the one to analyse."""
+
+from functools import lru_cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime.errors import InputError, NoEquilibriumError
+from modelgen.runtime.model.compiled import CompiledModel, Params, scales, stack
+from modelgen.runtime.results import Array, show
+from modelgen.runtime.spectrum.notes import chosen_among
+from modelgen.runtime.spectrum.point import Point, point_at
+from modelgen.runtime.steady.newton import (
+    FREE,
+    PER_CAPITA,
+    PINNED,
+    newton_with_errors,
+    without_asymptotes,
+)
+
+_SAME = 1e-5  # a double root is found to about this accuracy only
+_MOST_SOUGHT = 100
+
+
+@lru_cache(maxsize=64)
+def _starts(positive: tuple[bool, ...], thorough: bool) -> tuple[Array, Array]:
+    """Seeded starts in units of each state's scale, with the role of each state."""
+    size, signed = len(positive), ~np.array(positive)
+    count = (96 if size <= 8 else 40 if size <= 60 else 6) * (4 if thorough else 1)
+    random = np.random.default_rng(0)
+    decades = random.uniform(-1, 1, (count, size)) * np.resize([0.3, 1, 1, 2, 3, 0], (count, 1))
+    decades[5::6] += random.uniform(-2, 2, (len(decades[5::6]), 1))
+    decades[4::12] += random.uniform(-7, 7, (len(decades[4::12]), 1))
+    signs = random.choice([-1.0, 1.0], (count, size))
+    signs[5::6] = signs[5::6, :1]
+    starts = 10**decades * np.where(signed, signs, 1)
+    roles = np.tile(np.where(signed, FREE, PER_CAPITA), (count, 1))
+    roles[2::5] = FREE
+    if thorough and not signed.all():
+        if size <= 8:
+            faces = np.array(list(product([False, True], repeat=size))[1:])
+            faces = np.repeat(faces, max(8, 256 // len(faces)), axis=0)
+        else:
+            faces = random.random((2 * count, size)) < np.linspace(0.02, 1, 2 * count)[:, None]
+        faces &= ~signed
+        chosen = np.arange(len(faces)) % count
+        starts = np.vstack([starts, np.where(faces, 0, starts[chosen])])
+        roles = np.vstack([roles, np.where(faces, PINNED, roles[chosen])])
+    return starts, roles
+
+
+def _from_starts(model: CompiledModel, p: Array, centre: Array, thorough: bool) -> Array:
+    scale = scales(centre)
+    starts, roles = _starts(tuple(model.code.POSITIVE), thorough)
+    own_roles = np.full((3, model.size), FREE)
+    own_roles[1, model.positive & (centre > 0)] = PER_CAPITA
+    starts = np.vstack([centre, centre, 0 * centre, starts * scale])
+    return newton_with_errors(model, p, starts, np.vstack([own_roles, roles]), scale, 100)
+
+
+def search(model: CompiledModel, p: Array, *centres: Array, thorough: bool) -> Array:
+    """The distinct equilibria found, as rows. Only a thorough search covers the boundary."""
+    scale, random = scales(centres[0]), np.random.default_rng(0)
+
+    def sifted(*parts: Array) -> Array:
+        return without_asymptotes(model, p, _distinct(np.vstack(parts), scale), scale)
+
+    found = sifted(*(_from_starts(model, p, centre, thorough) for centre in centres))
+    # Where there are many, there may be more between and beyond them, as with a sine.
+    known = 6 if thorough and model.size <= 8 else len(found)
+    while known < len(found) < _MOST_SOUGHT:
+        low, high, known = found[:, 0].min(axis=0), found[:, 0].max(axis=0), len(found)
+        starts = low + (high - low) * random.uniform(-0.3, 1.3, (30 * known, model.size))
+        found = sifted(
+            found, newton_with_errors(model, p, starts, np.zeros(starts.shape), scale, 100)
+        )
+    return found[:, 0]
+
+
+def _distinct(found: Array, scale: Array) -> Array:
+    """Two are one if rounding explains their distance."""
+    sizes = np.abs(found[:, 0])
+    radii = np.minimum(1e3 * found[:, 1], _SAME * sizes + 1e-11 * scale) + 1e-11 * sizes
+    kept, waiting = [], np.arange(len(found))
+    while waiting.size:
+        kept.append(first := waiting[0])
+        gaps = np.abs(found[waiting, 0] - found[first, 0])
+        waiting = waiting[(gaps > radii[waiting] + radii[first]).any(axis=1)]
+    return found[kept]
+
+
+def by_distance(points: Array, target: Array) -> Array:
+    """The rows of `points`, nearest first. Each state is measured in its own typical size."""
+    if len(points) < 2:
+        return points
+    unit = np.maximum(np.abs(target), np.median(np.abs(points), axis=0))
+    unit = np.where(unit > 0, unit, np.abs(points).max(axis=0) + 1e-300)
+    return points[np.argsort((((points - target) / unit) ** 2).sum(axis=1), kind="stable")]
+
+
+def centre_of(model: CompiledModel, p: Array) -> Array:
+    centre = model.typical_history(p)
+    if not np.isfinite(centre).all():
+        raise InputError(f"The history of {model.name} is {show(centre)} at these parameters.")
+    if model.code.BOUNDARY == "dirichlet":  # the equilibrium is the boundary's value
+        end = stack(model.code.history(np.float64(0), np.float64(model.code.domain(p)[0]), p))
+        return np.where(np.abs(end) > 1e-12 * np.abs(centre), end, 0)
+    return centre
+
+
+def admissible(model: CompiledModel, points: Array) -> Array:
+    return points[(points[:, model.positive] >= 0).all(axis=1)]
+
+
+def _pick(model: CompiledModel, p: Array, near: Array | None) -> Array:
+    """The candidates, the one to analyse first."""
+    centre = centre_of(model, p)
+    if near is not None:
+        scale = scales(np.where(near != 0, near, centre))
+        found = newton_with_errors(model, p, near[None], np.zeros(model.size), scale, 100)
+        found = without_asymptotes(model, p, found, scale)[:, 0]
+        if not found.size or (np.abs(found[0] - near) > 1e-2 * scale).any():
+            found = np.vstack([found, search(model, p, centre, near, thorough=True)])
+            if (near[model.positive] >= 0).all():
+                found = admissible(model, found)
+        if found.size:
+            return by_distance(found, near)
+    else:
+        for thorough in (False, True):
+            found = admissible(model, search(model, p, centre, thorough=thorough))
+            interior = found[(found[:, model.positive] > 0).all(axis=1)]
+            if interior.size:
+                return by_distance(interior, centre)
+    if found.size:
+        names = ", ".join(np.array(model.states)[model.positive])
+        raise NoEquilibriumError(
+            f"No equilibrium of {model.name} with {names} above zero was found at these "
+            f"parameters. Found on the boundary: {', '.join(map(show, found[:6]))}. Pick one with "
+            "near=[...], or change the parameters."
+        )
+    raise NoEquilibriumError(
+        f"No equilibrium of {model.name} was found at these parameters. If there is one, give a "
+        "guess with near=[...]; otherwise check the equations and the parameters."
+    )
+
+
+def fill_steady(model: CompiledModel, p: Array, near: Array | None = None) -> Array:
+    """`p` with the equilibria that `steady` refers to.
+
+    They are part of the equations, so `near` counts only for a base that has no default one.
+    """
+    p = p.copy()
+    for base, block in model.steady_blocks:
+        try:
+            p[block] = _pick(base, p, None)[0]
+        except NoEquilibriumError:
+            if near is None:
+                raise
+            p[block] = _pick(base, p, near)[0]
+    return p
+
+
+def read_near(model: CompiledModel, near: Any) -> Array | None:
+    return None if near is None else model.by_state(getattr(near, "y", near), "near")
+
+
+def locate(model: CompiledModel, p: Array, near: Any = None) -> Point:
+    """The equilibrium nearest `near`; by default the interior one nearest the history."""
+    target = read_near(model, near)
+    p = fill_steady(model, p, target)
+    found = _pick(model, p, target)
+    choice = chosen_among(found[0], target is not None) if len(found) > 1 else ""
+    return point_at(model, p, found[0], choice)
+
+
+def operating_point(model: CompiledModel, params: Params, near: Any) -> Point:
+    return locate(model, model.values(params), near)

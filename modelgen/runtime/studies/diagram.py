@@ -1,0 +1,154 @@
+"""`bifurcation_diagram`: simulated extrema, with what the analysis predicts."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments
+from modelgen.runtime.continuation.following import follow
+from modelgen.runtime.continuation.nodes import Node
+from modelgen.runtime.errors import AnalysisError, InputError, LimitError
+from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.normal_forms.hopf import NormalForm, normal_form
+from modelgen.runtime.results import Array, Result, Table, result
+from modelgen.runtime.spectrum.crossings import Crossing, StableIntervals
+from modelgen.runtime.spectrum.scans import Scan
+from modelgen.runtime.sweeps.result import Sweep
+from modelgen.runtime.sweeps.sweep import sweep
+from modelgen.runtime.verdicts.scanning import scan
+
+
+@result
+class Diagram(Result):
+    """A bifurcation diagram over `parameter`.
+
+    Attributes
+    ----------
+    values : ndarray
+    extrema : ndarray
+        (run, state, 64): the last 32 local maxima and minima; the final value if there are none.
+    settled : ndarray of bool
+        False where the run was still changing at its end, is chaotic, or failed.
+    thresholds : tuple of Crossing
+        The crossings at which stability changes, and `normal_forms` at the Hopf points among them.
+    intervals : StableIntervals or None
+    branch : ndarray
+        The equilibrium: parameter values in the first row, then a row for each state.
+    sweep : Sweep
+        The runs, with their summaries.
+    """
+
+    parameter: str
+    values: Array
+    extrema: Array
+    settled: Array
+    thresholds: tuple[Crossing, ...]
+    normal_forms: tuple[NormalForm, ...]
+    intervals: StableIntervals | None
+    branch: Array
+    sweep: Sweep
+    notes: tuple[str, ...]
+
+    def plot(self, ax: Any = None, *, state: Any = None) -> Any:
+        """Draw one state, by default the first, and return the matplotlib axes."""
+        from modelgen.runtime.plots.studies import plot_diagram
+
+        return plot_diagram(self, ax, state)
+
+    def _tables(self) -> list[Table]:
+        title = (
+            f"Bifurcation diagram of {self.sweep.model} in {self.parameter}: {len(self.values)} "
+            "runs"
+        )
+        notes = [f"not settled: {(~self.settled).sum()}", *self.notes]
+        notes += [form.verdict for form in self.normal_forms]
+        rows = [[c.kind, c.value, c.omega] for c in self.thresholds]
+        return [Table(title, rows, ["threshold", self.parameter, "omega"], notes)]
+
+
+def _branch(found: Scan) -> Array:
+    anchor, (low, high) = found.anchor, found.bounds
+    if found.index in anchor.model.code.PURE_DELAYS:
+        return np.array([[low, *anchor.x], [high, *anchor.x]]).T
+    start = Node(anchor, found.index)
+    below, above = (follow(start, end, high - low)[0] for end in (low, high))
+    return np.array([[node.value, *node.point.x] for node in [*below[::-1], start, *above]]).T
+
+
+def bifurcation_diagram(
+    model: CompiledModel,
+    parameter: Any,
+    values: Any,
+    *,
+    until: float | None = None,
+    transient: float | None = None,
+    params: Params = None,
+    near: Any = None,
+    **options: Any,
+) -> Diagram:
+    """Simulate over a parameter, and set the thresholds and the normal form's amplitude beside it.
+
+    Parameters
+    ----------
+    values : array, or (low, high) for 200 values
+    until : float, optional
+        The end of each run; by default 400 periods of the slowest oscillation that sets in.
+    transient : float, optional
+        The time from which extrema count; by default three quarters of the run.
+    **options
+        Those of `sweep`.
+    """
+    name = model.parameter_name(model.index(parameter))
+    if isinstance(values, tuple) and len(values) == 2:
+        values = np.linspace(*arguments.interval(values, name), 200)
+    values = arguments.numbers(values, f"The values of {name}")
+    if values.ndim != 1 or len(np.unique(values)) < 2:
+        raise InputError(f"Give (low, high) or a list of at least two values of {name}.")
+    thresholds, forms, intervals = [], [], None
+    notes: list[str] = []
+    branch, cycle = np.zeros((1 + model.size, 0)), None
+    try:
+        found = scan(model, name, (values.min(), values.max()), params, near)
+        thresholds = [c for c in found.crossings() if not c.unstable]
+        intervals, branch = found.intervals(), _branch(found)
+        slowest = min(
+            (c.omega for c in thresholds if c.omega), default=found.anchor.linear.unit / 4
+        )
+        cycle = max(2 * np.pi / slowest, found.anchor.linear.longest)
+        notes += found.notes()
+    except (AnalysisError, LimitError) as error:
+        notes.append(f"No thresholds are shown. {error}")
+    for crossing in thresholds:
+        with suppress(AnalysisError):
+            forms.append(normal_form(model, crossing))
+    if until is None and cycle is None:
+        raise InputError(f"Give the length of each run with until=. {notes[0]}")
+    until = arguments.positive(400 * (cycle or 0) if until is None else until, "until")
+    transient = 0.75 * until if transient is None else transient
+    if model.family == "fractional" and "rtol" not in options and cycle:
+        options.setdefault("step", cycle / 200)
+    runs = sweep(
+        model,
+        {name: values},
+        [until],
+        params=params,
+        transient=transient,
+        trajectories=False,
+        near=near,
+        _extrema=True,
+        **options,
+    )
+    assert runs.summary is not None and runs._extrema is not None
+    return Diagram(
+        parameter=name,
+        values=values,
+        extrema=runs._extrema,
+        settled=runs.summary.settled,
+        thresholds=tuple(thresholds),
+        normal_forms=tuple(forms),
+        intervals=intervals,
+        branch=branch,
+        sweep=runs,
+        notes=tuple(notes),
+    )

@@ -1,0 +1,165 @@
+"""What an analysis varies, and over which range, when the user does not say."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime.continuation.branch_scan import work_up_to
+from modelgen.runtime.continuation.following import follow
+from modelgen.runtime.continuation.nodes import Node
+from modelgen.runtime.errors import AnalysisError, InputError, LimitError
+from modelgen.runtime.model.compiled import CompiledModel, stack, with_value
+from modelgen.runtime.results import show
+from modelgen.runtime.spectrum.crossings import Crossing, Crossings
+from modelgen.runtime.spectrum.delay_scan import DelayProblem, scan_delay
+from modelgen.runtime.spectrum.frequencies import Family
+from modelgen.runtime.spectrum.modes import Modes
+from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.scans import Event
+
+_MOST_DOUBLINGS = 16
+_MOST_WORK = 30_000  # roots to locate, which take about ten seconds
+
+
+def delay_parameter(model: CompiledModel) -> str | None:
+    """The parameter that analyses vary by default: tau if that is a delay, else the first delay."""
+    p = model.values(None)
+    names = [
+        name
+        for name, shift in zip(model.parameters, 1e-40j * np.eye(len(p)), strict=False)
+        if stack(model.code.delays(p + shift)).imag.any()
+    ]
+    return "tau" if "tau" in names else next(iter(names), None)
+
+
+def chosen_parameter(model: CompiledModel, parameter: Any) -> str:
+    if parameter is not None:
+        return model.parameter_name(model.index(parameter))
+    if name := delay_parameter(model):
+        return name
+    raise InputError(f"No parameter of {model.name} is a delay. Name the parameter to vary.")
+
+
+def default_range(
+    point: Point, name: str, modes: Modes, notes: list[str] | None = None
+) -> tuple[float, float]:
+    """For a delay, a range that shows the first crossing of each family and every switch.
+
+    If that holds too many roots, it is cut short with a remark in `notes`.
+    """
+    model, index = point.model, point.model.index(name)
+    value, problem = float(point.p[index]), DelayProblem.frozen(point, index)
+    plain = 4 * value or 10 / point.linear.unit
+    if problem is None or (problem.offsets < 0).any():
+        if name in model.code.DELAYS:
+            return 0.0, plain
+        low, high = sorted((value / 4, 4 * value)) if value else (0.0, 1.0)
+        allowed = not model.problems(with_value(point.p, index, high))
+        return low, high if allowed else max(value, 1.0 if value < 1 else value)
+    if index in model.code.PURE_DELAYS:
+        high = _past_the_windows(problem, modes)
+        return 0.0, _rounded_up(max(high, 2 * value)) if high else plain
+    nodes, far = _past_the_changes(Node(point, index), modes, plain)
+    reach = _affordable(nodes, far)
+    high = _rounded_up(reach) if reach > plain else plain
+    if high < far and notes is not None:
+        notes.append(
+            f"Stability may switch again for {name} in {show((high, _rounded_up(far)))}, where "
+            "there are very many roots to follow. Give a range to search a part of that."
+        )
+    return 0.0, high
+
+
+def _affordable(nodes: list[Node], far: float) -> float:
+    reach = nodes[0].value
+    with suppress(AnalysisError, LimitError):
+        for node, work in work_up_to([node for node in nodes if node.value <= max(far, reach)]):
+            if work > _MOST_WORK:
+                return reach
+            reach = node.value
+        return far
+    return reach
+
+
+def _rounded_up(value: float) -> float:
+    digits = 10.0 ** (np.floor(np.log10(value)) - 1)
+    return float(f"{np.ceil(value / digits) * digits:.2g}")
+
+
+def _families(problem: DelayProblem, modes: Modes) -> list[tuple[int, Family]]:
+    active = problem.modes(modes, 0, np.inf)
+    return [(mode, family) for mode in active for family in problem.families(mode, sweep=False)]
+
+
+def _past_the_windows(problem: DelayProblem, modes: Modes) -> float:
+    """With constant coefficients; zero if there is no crossing."""
+    families = _families(problem, modes)
+    if not families:
+        return 0.0
+    firsts, gaps = np.array([problem.first_and_gap(family) for _, family in families]).T
+    high = max(
+        min(1.05 * firsts.max(), firsts.min() + 20 * gaps.min()), firsts.min() + 4.2 * gaps.min()
+    )
+    if len(families) > 1:  # roots may leave again
+        with suppress(AnalysisError, LimitError):
+            ends = [end for _, end in scan_delay(problem, 0, np.inf, modes).intervals()]
+            high = max([high, *(1.05 * end for end in ends if end < np.inf)])
+    return float(high)
+
+
+def _character(node: Node, modes: Modes) -> tuple[int, bool]:
+    """With the coefficients frozen: how many frequencies can cross, and a real root's parity.
+
+    Stability can switch only where there is such a frequency, or where the parity changes.
+    """
+    problem, linear = DelayProblem.frozen(node.point, node.index), node.point.linear
+    assert problem is not None
+    sign = np.prod(
+        [np.linalg.slogdet(-linear.mode(k).matrices.sum(0))[0] for k in modes.active(linear)]
+    )
+    return len(_families(problem, modes)), bool(sign > 0)
+
+
+def _way_out(start: Node, reach: float) -> tuple[list[Node], Event | None]:
+    """Follows the equilibrium over doublings of the delay, until it ends or leaves all measure."""
+    nodes, sizes = [start], np.abs(start.point.x)
+    with suppress(AnalysisError, LimitError):
+        for target in reach * 2.0 ** np.arange(_MOST_DOUBLINGS):
+            point = nodes[-1].point
+            gone = (np.abs(point.x) < 1e-30 * sizes) | (np.abs(point.x) > 1e30 * start.point.scale)
+            if gone.any() or point.linear.unit > 1e4 * start.point.linear.unit:
+                break
+            if point.model.problems(with_value(point.p, start.index, target)):
+                break
+            fresh, end = follow(nodes[-1], target, 3 * target)
+            nodes += fresh
+            if end is not None:
+                return nodes, end
+    return nodes, None
+
+
+def _past_the_changes(start: Node, modes: Modes, reach: float) -> tuple[list[Node], float]:
+    """The way along a delay in the coefficients, and a value past which stability stays."""
+    nodes, end = _way_out(start, reach)
+    if end is not None:
+        return nodes, 1.05 * end.value
+    far, last = 0.0, start
+    with suppress(AnalysisError, LimitError):
+        character = _character(start, modes)
+        for node in nodes:
+            if not np.allclose(node.point.linear.matrices, last.point.linear.matrices, 1e-6, 0):
+                last = node
+                if character != (character := _character(node, modes)):
+                    far = 1.05 * node.value
+        for node in nodes * bool(character[0]):  # crossings go on for ever, as with a plain delay
+            problem = DelayProblem.frozen(node.point, node.index)
+            assert problem is not None
+            if node.value > far and node.value > _past_the_windows(problem, modes):
+                return nodes, node.value
+    return nodes, far
+
+
+def first_threshold(crossings: Crossings) -> Crossing | None:
+    """The first crossing at which stability is lost or gained."""
+    return next((c for c in crossings if not c.unstable and (c.change or c.ends)), None)

@@ -1,0 +1,198 @@
+"""`equilibrium` and `equilibria`, with their stability without delay."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime.errors import KinkError, LimitError, NoEquilibriumError
+from modelgen.runtime.frozen import FrozenList
+from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.results import Array, ByState, Printed, Result, Table, denoised, result
+from modelgen.runtime.spectrum.characteristic import solve, spectral_radius
+from modelgen.runtime.spectrum.modes import Modes
+from modelgen.runtime.spectrum.notes import AVERAGED, notes_on
+from modelgen.runtime.spectrum.point import Point, point_at
+from modelgen.runtime.steady import search
+from modelgen.runtime.verdicts.undelayed import delays_in_coefficients, undelayed, verdict_and_mode
+
+_MOST_STATES_FOR_HURWITZ = 12  # beyond, the determinants lose all accuracy
+_EACH_HELD = "For each, the ends of the domain are held at that equilibrium."
+_SINGULAR = (
+    "A singular Jacobian may mean a continuum, of which this is an arbitrary point. If the model "
+    "conserves a total, use that to eliminate one state."
+)
+
+
+@result
+class Equilibrium(ByState, Result):
+    """A constant solution. `equilibrium["u1"]` is one state's value.
+
+    Attributes
+    ----------
+    y : ndarray
+    interior : bool
+        Whether every `positive` state is above zero.
+    without_delay : str
+        "stable", "unstable" or "undecided", with all delays at zero: in coefficients such as
+        exp(-m*tau) too, and at the place to which the equilibrium then moves. With diffusion, over
+        all modes.
+    mode : int
+        The spatial mode that decides that: the first unstable one, or else the lowest.
+    polynomial, hurwitz : ndarray or None
+        That mode's characteristic polynomial without delay, by falling powers of s, and its Hurwitz
+        determinants. At integer order all of those are positive exactly if the mode is stable.
+        None on a kink and beyond 12 states.
+    isolated : bool
+        False if the Jacobian is singular, as on a continuum of equilibria.
+    notes : tuple of str
+        What the result depends on: the choice among equilibria, a boundary value, or averaging.
+    """
+
+    y: Array
+    states: tuple[str, ...]
+    interior: bool
+    without_delay: str
+    mode: int
+    polynomial: Array | None
+    hurwitz: Array | None
+    isolated: bool
+    params: Mapping[str, float]
+    averaged: bool
+    notes: tuple[str, ...]
+    _undelayed: Array | None  # the deciding mode's Jacobian
+
+    def _without_delay(self) -> str:
+        in_mode = self.mode and self.without_delay == "unstable"
+        return self.without_delay + f" in mode {self.mode}" * bool(in_mode)
+
+    def _tables(self) -> list[Table]:
+        rows = [*zip(self.states, self.y, strict=True), ("without delay", self._without_delay())]
+        rows += [("Hurwitz determinants", self.hurwitz)] * (self.hurwitz is not None)
+        return [Table("Equilibrium", rows, notes=self.notes)]
+
+
+class Equilibria(Printed, FrozenList[Equilibrium]):
+    """A list of `Equilibrium`: the interior ones first, each group nearest the history first."""
+
+    states: tuple[str, ...]
+
+    @property
+    def y(self) -> Array:
+        """One row for each equilibrium."""
+        return np.array([equilibrium.y for equilibrium in self]).reshape(-1, len(self.states))
+
+    def _tables(self) -> list[Table]:
+        shown = self.states[:8]
+        rows = [
+            [*e.y[:8], "interior" if e.interior else "boundary"]
+            + [e._without_delay() + ("" if e.isolated else " (singular Jacobian)")]
+            for e in self
+        ]
+        notes = ["none found"] * (not self)
+        notes += dict.fromkeys(note for e in self for note in e.notes)
+        notes += ["The first 8 states are shown."] * (shown != self.states)
+        return [Table("Equilibria", rows, [*shown, "place", "without delay"], notes)]
+
+
+def _polynomials(matrix: Array) -> tuple[Array, Array]:
+    """The characteristic polynomial, and its Hurwitz determinants."""
+    roots, degree = np.linalg.eigvals(matrix), len(matrix)
+    noise = 1e-14 * spectral_radius(np.abs(matrix))
+    roots = np.where(np.abs(roots) < noise, 0, roots)
+    polynomial, sizes = np.ones(1), np.full(1, degree)
+    for root in roots:
+        polynomial, sizes = np.convolve(polynomial, [1, -root]), np.convolve(sizes, [1, abs(root)])
+    polynomial = denoised(polynomial.real, sizes)
+    places = 2 * np.arange(degree) + 1 - np.arange(degree)[:, None]
+    table = np.where((places >= 0) & (places <= degree), polynomial[places.clip(0, degree)], 0)
+    return polynomial, np.array([_determinant(table[:n, :n]) for n in range(1, degree + 1)])
+
+
+def _determinant(matrix: Array) -> float:
+    """Zero if rounding the entries can change it by its own size."""
+    value = float(np.linalg.det(matrix))
+    if abs(value) > 1e-10 * np.abs(matrix).sum(axis=1).prod():
+        return value
+    return value if np.abs(solve(matrix, np.eye(len(matrix))).T * matrix).sum() < 1e14 else 0.0
+
+
+def describe(point: Point, modes: Modes, notes: tuple[str, ...]) -> Equilibrium:
+    model, verdict, mode, isolated = point.model, "undecided", modes.first, _is_isolated(point)
+    matrix = polynomial = hurwitz = None
+    try:
+        instant = undelayed(point, indices := delays_in_coefficients(point))
+        verdict, mode = verdict_and_mode(instant, modes)
+        matrix = instant.linear.mode(mode).matrices.sum(axis=0)
+        if names := ", ".join(map(model.parameter_name, indices)):
+            notes += (f"Without delay, {names} = 0 in the coefficients too.",)
+    except KinkError:
+        notes += ("On a kink there is no linearisation, so the stability is undecided.",)
+    except (NoEquilibriumError, LimitError) as error:
+        notes += (str(error),)
+    if matrix is not None and model.size <= _MOST_STATES_FOR_HURWITZ:
+        polynomial, hurwitz = _polynomials(matrix)
+    return Equilibrium(
+        y=point.x + 0.0,
+        states=model.states,
+        interior=bool((point.x[model.positive] > 0).all()),
+        without_delay=verdict,
+        mode=mode,
+        polynomial=polynomial,
+        hurwitz=hurwitz,
+        isolated=isolated,
+        params=model.named(point.p),
+        averaged=model.averaged,
+        notes=notes + (_SINGULAR,) * (not isolated),
+        _undelayed=matrix,
+    )
+
+
+def _is_isolated(point: Point) -> bool:
+    try:
+        return not point.blur()
+    except KinkError:
+        return True
+
+
+def _thinned(found: list[Point]) -> list[Point]:
+    """One point for each degenerate equilibrium, which is located only roughly, or continuum."""
+    singular = [not _is_isolated(point) for point in found]
+    continuum, kept = sum(singular) > 8, []
+    twins: list[Array] = []
+    for point, degenerate in zip(found, singular, strict=True):
+        if continuum:
+            repeated = any(((x == 0) == (point.x == 0)).all() for x in twins)
+        else:
+            repeated = any(np.allclose(x, point.x, rtol=1e-3, atol=0) for x in twins)
+        if not (degenerate and repeated):
+            kept.append(point)
+            twins += [point.x] * degenerate
+    return kept
+
+
+def equilibrium(model: CompiledModel, *, params: Params = None, near: Any = None) -> Equilibrium:
+    """The equilibrium that analyses use.
+
+    That is the one nearest `near`, or else the one nearest the history among those whose
+    `positive` states are all above zero.
+    """
+    point = search.operating_point(model, params, near)
+    return describe(point, Modes.of(model), notes_on(point))
+
+
+def equilibria(model: CompiledModel, *, params: Params = None, near: Any = None) -> Equilibria:
+    """All equilibria that a search from many starts finds, boundary ones too.
+
+    Those with a `positive` state below zero are left out, and a continuum is represented by its
+    point nearest the history. `near` adds a place to search around. The search is no proof that
+    there are no others.
+    """
+    target = search.read_near(model, near)
+    p = search.fill_steady(model, model.values(params), target)
+    centres = [search.centre_of(model, p), *([] if target is None else [target])]
+    points = search.admissible(model, search.search(model, p, *centres, thorough=True))
+    found = _thinned([point_at(model, p, x) for x in search.by_distance(points, centres[-1])])
+    notes = (_EACH_HELD,) * (model.code.BOUNDARY == "dirichlet") + (AVERAGED,) * model.averaged
+    described = [describe(point, Modes.of(model), notes) for point in found]
+    return Equilibria(sorted(described, key=lambda e: not e.interior), states=model.states)

@@ -1,0 +1,149 @@
+"""`crossings` and `stable_intervals`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments
+from modelgen.runtime.continuation.branch_scan import scan_branch
+from modelgen.runtime.continuation.nodes import Node
+from modelgen.runtime.errors import AnalysisError, InputError, KinkError, NoEquilibriumError, warn
+from modelgen.runtime.model.compiled import CompiledModel, Params, with_value
+from modelgen.runtime.orbits.forced import confirmed_under_forcing
+from modelgen.runtime.results import Array
+from modelgen.runtime.spectrum.crossings import Crossings, StableIntervals
+from modelgen.runtime.spectrum.delay_scan import DelayProblem, scan_delay
+from modelgen.runtime.spectrum.modes import Modes
+from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.resonance import warn_along
+from modelgen.runtime.spectrum.scans import ON_AXIS, Scan, undecidable
+from modelgen.runtime.steady.search import locate
+
+
+def checked_range(
+    model: CompiledModel, p: Array, index: int, bounds: Any, *, infinite: bool = False
+) -> tuple[float, float]:
+    """A range at whose ends the model is still defined."""
+    low, high = arguments.interval(bounds, model.parameter_name(index), infinite=infinite)
+    for end in (low, min(high, 1e300)):
+        model.validate(with_value(p, index, end))
+    return low, high
+
+
+def anchor_in(
+    model: CompiledModel, p: Array, index: int, low: float, high: float, near: Any
+) -> Point:
+    """The equilibrium at the current value, or at the nearest in the range that has one."""
+    p, failure = p.copy(), None
+    span = high - low if high < np.inf else 0.0
+    if index in model.code.PURE_DELAYS:
+        p[index] = np.clip(p[index], low + 1e-4 * span, high - 1e-4 * span)
+        return locate(model, p, near)
+    # An end of the range is often degenerate, so there the start is a little inside.
+    insets = [1e-4 * min(span, abs(end) or span) for end in (low, high)]
+    current = (
+        p[index] if low < p[index] < high else np.clip(p[index], low + insets[0], high - insets[1])
+    )
+    others = low + span * (np.arange(16) + 0.4871) / 16
+    decades = np.geomspace(insets[0], span, 12)[:-1] + low if span else ()
+    for p[index] in [current, *sorted(others, key=lambda value: abs(value - current)), *decades]:
+        try:
+            point = locate(model, p, near)
+            # At a branch point the direction to follow is not defined; step aside.
+            node = Node(point, index)
+            size = min(span, abs(node.value) or node.natural_size or span)
+            if (np.abs(node.singular_steps(0)) < 1e-7 * size).any() or point.blur():
+                p[index] += 1e-3 * size * (1 if p[index] < low + span / 2 else -1)
+                point = replace(locate(model, p, point.x), choice=point.choice)
+            return point
+        except (NoEquilibriumError, KinkError) as error:
+            failure = failure or error
+    assert failure is not None
+    raise failure
+
+
+def scan_from(anchor: Point, index: int, low: float, high: float, modes: Modes) -> Scan:
+    """Each verdict is confirmed by a root count, and under forcing by Floquet multipliers."""
+    problem = DelayProblem.of(anchor, index)
+    if problem and (high == np.inf or not problem.unwieldy):
+        found = scan_delay(problem, low, high, modes)
+    elif high < np.inf:
+        found = scan_branch(anchor, index, low, high, modes)
+    else:
+        name = anchor.model.parameter_name(index)
+        raise InputError(
+            f"An infinite range needs a parameter that stands only in delays, and {name} does not. "
+            "Give a finite upper bound."
+        )
+    if found.doubts and not found.pieces:
+        if found.doubts[0].reason == ON_AXIS:
+            raise undecidable(anchor)
+        raise AnalysisError(f"{anchor.model.name}: {found.undecided()[0].sentence(found.name)}")
+    return confirmed_under_forcing(found)
+
+
+def scan(
+    model: CompiledModel,
+    parameter: Any,
+    bounds: Any,
+    params: Params,
+    near: Any,
+    max_mode: int | None = None,
+    *,
+    infinite: bool = False,
+) -> Scan:
+    index, p = model.index(parameter), model.values(params, check=False)
+    low, high = checked_range(model, p, index, bounds, infinite=infinite)
+    anchor = anchor_in(model, p, index, low, high, near)
+    found = scan_from(anchor, index, low, high, Modes.of(model, max_mode))
+    if found.doubts:  # a plain list of what was found would not show it
+        warn(
+            f"{model.name}: "
+            + " ".join(part.sentence(found.name) for part in found.undecided()[:3])
+        )
+    if model.averaged:
+        warn_along(found)
+    return found
+
+
+def crossings(
+    model: CompiledModel,
+    parameter: Any,
+    bounds: tuple[float, float],
+    *,
+    params: Params = None,
+    near: Any = None,
+    max_mode: int | None = None,
+) -> Crossings:
+    """Every point in a parameter's range at which a root meets the imaginary axis, in order.
+
+    The equilibrium is picked at the parameter's current value (or the nearest in the range) and
+    followed from there. Each interval's verdict is confirmed by a root count inside it. What is
+    not confirmed is listed in `undecided`, with a warning.
+
+    Parameters
+    ----------
+    parameter : str
+        Any parameter: a delay, a gain, a rate, an order or a diffusion coefficient.
+    bounds : (low, high)
+    max_mode : int, optional
+        With diffusion, look at the modes up to this one instead of all that can cross.
+    """
+    return scan(model, parameter, bounds, params, near, max_mode).crossings()
+
+
+def stable_intervals(
+    model: CompiledModel,
+    parameter: Any,
+    bounds: tuple[float, float],
+    *,
+    params: Params = None,
+    near: Any = None,
+    max_mode: int | None = None,
+) -> StableIntervals:
+    """The parts of a parameter's range in which the equilibrium is stable, as `(low, high)`.
+
+    The arguments are those of `crossings`. For a delay the upper bound may be infinite.
+    """
+    return scan(model, parameter, bounds, params, near, max_mode, infinite=True).intervals()

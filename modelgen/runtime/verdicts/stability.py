@@ -1,0 +1,188 @@
+"""`stability` and `dispersion`: the rightmost roots at given parameters."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime.errors import UnsupportedError
+from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.orbits.forced import forced_verdict
+from modelgen.runtime.results import Array, Result, Table, result
+from modelgen.runtime.spectrum.characteristic import Linear
+from modelgen.runtime.spectrum.modes import Modes
+from modelgen.runtime.spectrum.notes import AVERAGED, notes_on
+from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.resonance import warn_of_resonance
+from modelgen.runtime.spectrum.root_finding import denoised_roots, find_roots, rightmost_root
+from modelgen.runtime.steady.averaging import common_period
+from modelgen.runtime.steady.search import operating_point
+
+
+@result
+class Stability(Result):
+    """The stability of an equilibrium at the current parameters.
+
+    Attributes
+    ----------
+    verdict : str
+        "stable", "unstable", or "undecided" if the rightmost root is on the imaginary axis or the
+        verdict could not be confirmed. Under periodic forcing at integer order it is Floquet's.
+    unstable : int
+        The number of roots in the right half-plane, or of multipliers outside the unit circle.
+    rightmost : complex or None
+        None if a fractional model has no root on the principal sheet. Under forcing it is the
+        averaged system's, unless that contradicts the verdict: then it is the Floquet exponent.
+    mode : int
+        The spatial mode of that root.
+    multiplier : complex or None
+        Under forcing, the largest Floquet multiplier.
+    notes : tuple of str
+        What the result depends on, and why it is undecided.
+    """
+
+    verdict: str
+    unstable: int
+    rightmost: complex | None
+    mode: int
+    multiplier: complex | None
+    y: Array
+    averaged: bool
+    notes: tuple[str, ...]
+    _linears: tuple[Linear, ...]  # of the modes to draw
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the rightmost roots in the complex plane, and return the matplotlib axes."""
+        from modelgen.runtime.plots.stability import plot_roots
+
+        first = self._linears[0]
+        depth = min(2 / first.longest, 20 * first.unit) if first.longest else 2 * first.unit
+        depth = min(depth, first.unit) if first.fractional else depth
+        line = min((self.rightmost or 0).real, 0) - depth
+        with np.errstate(all="ignore"):
+            return plot_roots(
+                np.concatenate([find_roots(each, line) for each in self._linears]), ax
+            )
+
+    def _tables(self) -> list[Table]:
+        rows = [
+            ("equilibrium", self.y),
+            ("verdict", self.verdict),
+            ("unstable roots", self.unstable),
+        ]
+        rows += [("rightmost root", self.rightmost), *[("its mode", self.mode)] * bool(self.mode)]
+        rows += [("largest multiplier", self.multiplier)] * (self.multiplier is not None)
+        return [Table("Stability", rows, notes=self.notes)]
+
+
+def _unforced(point: Point, modes: Modes) -> Stability:
+    """The count gives the verdict, and the rightmost root, located apart, must bear it out."""
+    linear, blur, notes = point.linear, point.blur(modes.first), notes_on(point, modes)
+    verdict, unstable = modes.verdict(linear, blur)
+    root, mode = modes.rightmost(linear)
+    if root is not None:
+        root = complex(denoised_roots(linear, np.array(root), blur))
+    if verdict == "undecided":
+        notes = ("A root is on the imaginary axis, as far as rounding can tell.", *notes)
+    elif (root is not None and root.real > 0) != (verdict == "unstable"):
+        verdict = "undecided"
+        notes = ("The count of unstable roots and the rightmost root disagree.", *notes)
+    shown = tuple(linear.mode(k) for k in {*modes.active(linear)[:20], mode})
+    averaged = point.model.averaged
+    return Stability(verdict, unstable, root, mode, None, point.x, averaged, notes, shown)
+
+
+def stability_of(point: Point, modes: Modes) -> Stability:
+    found = _unforced(point, modes)
+    if (forced := forced_verdict(point, modes, found.verdict)) is None:
+        return found
+    warn_of_resonance(point, found.rightmost, found.mode)
+    if forced.multiplier is None:
+        return replace(found, verdict=forced.verdict, notes=(forced.note, *found.notes))
+    notes = [note for note in notes_on(point, modes) if note != AVERAGED]
+    if forced.verdict == found.verdict:
+        notes.append(f"{forced.note} The root is that of the averaged system.")
+    else:
+        notes.append(f"{forced.note} So is the root: the averaged system is {found.verdict}.")
+        exponent = complex(np.log(forced.multiplier)) / common_period(point.model, point.p)
+        found = replace(found, verdict=forced.verdict, rightmost=exponent, mode=forced.mode)
+    return replace(
+        found, unstable=forced.unstable, multiplier=forced.multiplier, notes=tuple(notes)
+    )
+
+
+def stability(
+    model: CompiledModel, *, params: Params = None, near: Any = None, max_mode: int | None = None
+) -> Stability:
+    """Whether the equilibrium is stable at the current parameters, with its rightmost root."""
+    return stability_of(operating_point(model, params, near), Modes.of(model, max_mode))
+
+
+@result
+class Dispersion(Result):
+    """The rightmost root of each spatial mode.
+
+    Attributes
+    ----------
+    modes, wave_numbers, roots, growth : ndarray
+        One entry for each mode. `growth` is the real part of `roots`.
+    unstable_modes : tuple of int
+    turing : bool
+        Whether diffusion destabilises an equilibrium that is stable without it.
+    """
+
+    modes: Array
+    wave_numbers: Array
+    roots: Array
+    growth: Array
+    unstable_modes: tuple[int, ...]
+    turing: bool
+    y: Array
+    averaged: bool
+    notes: tuple[str, ...]
+    _curve: Array  # wave numbers between the modes, and their growth rates
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the growth rate against the wave number, and return the matplotlib axes."""
+        from modelgen.runtime.plots.stability import plot_dispersion
+
+        return plot_dispersion(self, ax)
+
+    def _tables(self) -> list[Table]:
+        rows = list(zip(self.modes, self.wave_numbers, self.roots, strict=True))
+        notes = [f"unstable modes: {', '.join(map(str, self.unstable_modes)) or 'none'}"]
+        notes += ["Turing instability: stable without diffusion, unstable with it."] * self.turing
+        notes += self.notes
+        return [
+            Table("Dispersion relation", rows, ["mode", "wave number", "rightmost root"], notes)
+        ]
+
+
+def dispersion(
+    model: CompiledModel, *, params: Params = None, near: Any = None, max_mode: int | None = None
+) -> Dispersion:
+    """The growth rate of each spatial mode: of all that can be unstable, and a few more."""
+    if model.family != "diffusive":
+        raise UnsupportedError(f"{model.name} has no diffusion, so it has no modes. Use roots().")
+    point = operating_point(model, params, near)
+    linear, active = point.linear, Modes.of(model, max_mode).active(point.linear)
+    modes = np.arange(active[0], active[-1] + (4 if max_mode is None else 1))
+    between = np.linspace(0, modes[-1], 81)
+    found: Array = np.array([rightmost_root(linear.mode(k)) for k in modes.tolist()], complex)
+    curve: Array = np.array([rightmost_root(linear.mode(k)) for k in between.tolist()], complex)
+    left, right = model.code.domain(point.p)
+    per_mode = np.pi / (right - left)
+    found = denoised_roots(linear, found)
+    unstable = tuple(modes[found.real > 0].tolist())
+    return Dispersion(
+        modes=modes,
+        wave_numbers=modes * per_mode,
+        roots=found,
+        growth=found.real.copy(),
+        unstable_modes=unstable,
+        turing=bool(unstable and denoised_roots(linear, curve[:1]).real < 0),
+        y=point.x,
+        averaged=model.averaged,
+        notes=notes_on(point, Modes.of(model, max_mode)),
+        _curve=np.array([between * per_mode, curve.real]),
+    )
