@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from modelgen.build.pipeline import build_models
-from modelgen.runtime.package import import_package
+from modelgen.runtime.model.loading import import_package
 from modelgen.spec.loader import load_spec, spec_files
 
 ROOT = Path(__file__).parents[1]

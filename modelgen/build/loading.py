@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from modelgen.build.pipeline import build_models
-from modelgen.runtime.package import OLDER_THAN_SPEC, import_package
+from modelgen.runtime.model.loading import OLDER_THAN_SPEC, import_package
 from modelgen.spec.model import Model
 from modelgen.spec.stored import model_of
 

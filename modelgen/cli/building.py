@@ -49,7 +49,7 @@ def register(command: Callable[..., ArgumentParser]) -> None:
 
 
 def new(options: Namespace) -> None:
-    from modelgen.emit.package import render
+    from modelgen.emit.rendering import render
     from modelgen.spec.declarations import name_problem
 
     if problem := name_problem(options.name):

@@ -137,7 +137,7 @@ def _update(model: "Model", declared: list["Model"], output: Path) -> None:
 
 def open_model(name: str, output: Path) -> tuple[Any, "Model | None"]:
     """The generated package, up to date if its spec can still be found, and its model."""
-    from modelgen.runtime.package import import_package
+    from modelgen.runtime.model.loading import import_package
 
     if output.suffix in (".csv", ".png", ".pdf", ".svg", ".json", ".html") and not output.is_dir():
         raise InputError(

@@ -1,12 +1,11 @@
 """The bodies of generated functions. Templates supply their signatures and docstrings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import sympy
 
-from modelgen.derive.linear import derivative
 from modelgen.derive.multilinear import DIRECTIONS, Assignment, Form, defined_at_zero, direction
 from modelgen.derive.stable import for_complex_steps, within_range
 from modelgen.derive.switches import Switch
@@ -21,13 +20,13 @@ def _values(switches: Iterable[Switch]) -> Definitions:
     return {switch.symbol: switch.value for switch in switches}
 
 
-def _pulses(system: System, clock: sympy.Symbol) -> Definitions:
+def pulse_definitions(system: System, clock: sympy.Symbol) -> Definitions:
     train = sympy.Function("pulse_train")
     values, switches = with_own_switches(train(p.period, p.width, clock) for p in system.pulses)
     return _values(switches) | {p.symbol: x for p, x in zip(system.pulses, values, strict=True)}
 
 
-def _at_rest(
+def lines_at_rest(
     printer: PythonPrinter,
     system: System,
     outputs: Iterable[sympy.Expr],
@@ -39,7 +38,7 @@ def _at_rest(
         expression = ranged(expression)  # the slope of a sigmoid has exponentials above and below
         return expression if isinstance(printer, CythonPrinter) else finite(expression)
 
-    defined = _pulses(system, TIME) | _values(system.resting_switches)
+    defined = pulse_definitions(system, TIME) | _values(system.resting_switches)
     defined |= {name: stable(step) for name, step in steps}
     return straight_line(printer, map(stable, map(system.at_rest, outputs)), defined)
 
@@ -50,7 +49,7 @@ class PythonBlocks:
 
     def at_rest(self, outputs: Iterable[sympy.Expr], steps: Iterable[Assignment] = ()) -> str:
         """Returns expressions of the time `t`, a constant solution `x` and the constants `p`."""
-        return self._body(_at_rest(PythonPrinter(), self.system, outputs, steps))
+        return self._body(lines_at_rest(PythonPrinter(), self.system, outputs, steps))
 
     def form(self, form: Form) -> str:
         return self.at_rest(form.values, defined_at_zero(form).steps)
@@ -85,54 +84,3 @@ def unpack(symbols: Iterable[sympy.Symbol], source: str) -> str:
     names = [symbol.name for symbol in symbols]
     targets = ", ".join(names) if len(names) > 1 else f"({''.join(f'{n},' for n in names)})"
     return f"{wrapped('', targets, 84).lstrip()} = {source}"
-
-
-@dataclass(frozen=True)
-class CythonBlocks:
-    system: System
-
-    def right_hand_side(self) -> str:
-        """Writes `f` and `side` from `x`, `lag` and `p`; see templates/kernel/equations."""
-        system = self.system
-        held, frozen = sympy.Function("held"), sympy.Symbol("frozen")
-
-        def place(index: int) -> sympy.Symbol:
-            return sympy.Symbol(f"&side[{index}]")
-
-        defined = _pulses(system, sympy.Symbol("clock")) | {
-            s.symbol: held(*map(place, (n, n + len(system.switches))), frozen, s.argument, s.value)
-            for n, s in enumerate(system.switches)
-        }
-        sources = {x: f"x[{n}*stride]" for n, x in enumerate(system.states)}
-        sources |= {lag.symbol: f"lag[{n}*stride]" for n, lag in enumerate(system.lags)}
-        sources |= {p: f"p[{n}*p_stride]" for n, p in enumerate(system.constants)}
-        targets = [f"f[{n}*stride] =" for n in range(len(system.states))]
-        return self._body(
-            sources, targets, straight_line(CythonPrinter(), system.equations, defined)
-        )
-
-    def knots(self) -> str:
-        """Lowers `knot` to the first point of a series beyond the time `after`."""
-        call, after = sympy.Function("knot_after"), sympy.Symbol("after")
-        knots = [
-            call(sympy.Symbol(str(index)), derivative(time, TIME), time.xreplace({TIME: 0}), after)
-            for index, time in (reading.args for reading in self.system.readings)
-        ]
-        lowered = [sympy.Function("smaller")(sympy.Symbol("knot"), knot) for knot in knots]
-        sources = {p: f"p[{n}]" for n, p in enumerate(self.system.constants)}
-        code = straight_line(CythonPrinter(), lowered, {})
-        return self._body(sources, ["knot ="] * len(knots), code)
-
-    def at_rest(self, targets: Sequence[str], outputs: Iterable[sympy.Expr]) -> str:
-        system = self.system
-        sources = {x: f"x[{n}]" for n, x in enumerate(system.states)}
-        sources |= {p: f"p[{n}]" for n, p in enumerate(system.constants)}
-        return self._body(sources, targets, _at_rest(CythonPrinter(), system, outputs))
-
-    def _body(self, sources: dict[sympy.Symbol, str], targets: Sequence[str], code: Lines) -> str:
-        lines = [
-            f"cdef double {x.name} = {text}" for x, text in sources.items() if x in code.inputs
-        ]
-        lines += [wrapped(f"cdef double {name} =", value) for name, value in code.steps]
-        lines += map(wrapped, targets, code.results)
-        return "\n".join(lines)

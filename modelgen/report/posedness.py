@@ -22,8 +22,9 @@ from modelgen.runtime.errors import AnalysisError, InputError
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.runtime.model.compiled import CompiledModel, Params, scales
 from modelgen.runtime.results import Array, Result, Table, result, show
+from modelgen.runtime.spectrum.point import locate
 from modelgen.runtime.steady.averaging import quadrature
-from modelgen.runtime.steady.search import centre_of, fill_steady, locate, read_near
+from modelgen.runtime.steady.search import centre_of, fill_steady, read_near
 from modelgen.spec.model import Model
 
 

@@ -16,7 +16,7 @@ from latex2mathml.converter import convert
 
 from modelgen.build.loading import model_and_compiled
 from modelgen.derive.formulas import derivation
-from modelgen.emit.package import render
+from modelgen.emit.rendering import render
 from modelgen.report import crossing_sections, dynamic_sections, linear_sections, model_sections
 from modelgen.report.document import Document, Math, Text
 from modelgen.report.escaping import escape_latex
@@ -32,7 +32,7 @@ from modelgen.runtime.errors import (
 from modelgen.runtime.files import named_failure, write_files
 from modelgen.runtime.model.compiled import Params
 from modelgen.runtime.model.stamp import VERSION
-from modelgen.runtime.steady.search import operating_point
+from modelgen.runtime.spectrum.point import operating_point
 from modelgen.spec.model import Model
 
 _MARK = "Written by modelgen report"

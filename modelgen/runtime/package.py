@@ -1,98 +1,46 @@
-"""Loads a generated package, and refuses one that does not fit."""
+"""What a generated `__init__.py` calls. Packages of every version import it by this name."""
 
-import atexit
-import importlib.util
-import shlex
-import shutil
-import tempfile
-import threading
+import functools
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from types import ModuleType
+from types import MethodType, ModuleType
 from typing import Any
 
-from modelgen.runtime.api import PublicModel
-from modelgen.runtime.errors import StaleBuildError, warn
-from modelgen.runtime.model.series import Samples
-from modelgen.runtime.model.stamp import Stamp, binary_name
+import numpy as np
 
-OLDER_THAN_SPEC = "is older than its spec"
-_series_lock = threading.Lock()
-
-
-def _load(name: str, path: Path) -> ModuleType:
-    # Nothing enters sys.modules or the bytecode cache, so that a reload sees a rebuild.
-    if path.suffix == ".py":
-        module = ModuleType(name)
-        module.__file__ = str(path)
-        exec(compile(path.read_bytes(), path, "exec"), vars(module))
-        return module
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None and spec.loader is not None
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+from modelgen.runtime.api import FUNCTIONS
+from modelgen.runtime.model.loading import load_model
+from modelgen.runtime.model.packaged import PackagedModel
+from modelgen.runtime.model.stamp import Stamp
+from modelgen.runtime.model.travel import arrive
 
 
-def _load_kernel(name: str, binary: Path, series: list[Samples]) -> ModuleType:
-    """The compiled module, holding the data of these series."""
-    kernel: Any = _load(name, binary)
-    digests = [samples.digest for samples in series]
-    with _series_lock:
-        if getattr(kernel, "series_digests", digests) != digests:
-            # A process loads a path once, and runs may still read the data of the earlier build.
-            folder = tempfile.mkdtemp(prefix="modelgen-")
-            atexit.register(shutil.rmtree, folder, ignore_errors=True)
-            kernel = _load(name, Path(shutil.copy(binary, folder)))
-        if series and not hasattr(kernel, "series_digests"):
-            kernel.keep_series([(samples.times, samples.values) for samples in series])
-            kernel.series_digests = digests
-    return kernel
+class PublicModel(PackagedModel):
+    """A package's own model, with each public function bound to it."""
+
+    def __init__(
+        self, codes: Sequence[ModuleType], kernel: ModuleType, folder: Path, stamp: Stamp
+    ) -> None:
+        super().__init__(codes, kernel, folder, stamp)
+        for function in FUNCTIONS:
+            setattr(self, function.__name__, MethodType(_guarded(function), self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return arrive, (type(self), self.name, self.stamp, self.files)
 
 
 def open_package(name: str, init_file: str) -> PublicModel:
-    """Called by the generated `__init__.py` of every version, so its signature must stay."""
-    folder = Path(init_file).absolute().parent
-    for _ in range(3):  # a build may replace the folder while it is read
-        stamp = Stamp.read(folder)
-        problem = (
-            stamp.misfit(folder)
-            if stamp
-            else "its stamp is missing or damaged, so delete the folder first"
-        )
-        if stamp and not problem:
-            try:
-                own = _load(f"{name}.analysis", folder / "analysis.py")
-                bases = [
-                    _load(f"{name}.analysis_base{level}", folder / f"analysis_base{level}.py")
-                    for level in range(own.LEVEL)
-                ]
-                binary = folder / binary_name(stamp.kernel)
-                kernel = _load_kernel(f"{name}.{stamp.kernel}", binary, own.SERIES)
-            except (OSError, ImportError, SyntaxError, AttributeError) as error:
-                problem = f"it is damaged ({error})"
-            else:
-                if Stamp.read(folder) == stamp:
-                    _warn_if_older(stamp, folder)
-                    return PublicModel([*bases, own], kernel, folder, stamp)
-    raise StaleBuildError(
-        f"The package {folder} cannot be used: {problem or 'it keeps changing'}. "
-        f"{_how_to_rebuild(stamp, folder)}."
-    )
+    """Its signature must stay, so that an old package can be told how to rebuild."""
+    return load_model(PublicModel, name, Path(init_file).absolute().parent)
 
 
-def _how_to_rebuild(stamp: Stamp | None, folder: Path) -> str:
-    spec = shlex.quote(str(stamp and (stamp.spec_file(folder) or stamp.spec) or "SPEC"))
-    return f"Rebuild it with `modelgen build {spec} -o {shlex.quote(str(folder.parent))}`"
+@functools.cache
+def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def call(model: PublicModel, /, *args: Any, **kwargs: Any) -> Any:
+        model.check_current()
+        # Overflow and 0/0 are expected on the way; each result is checked before it is returned.
+        with np.errstate(all="ignore"):
+            return function(model, *args, **kwargs)
 
-
-def _warn_if_older(stamp: Stamp, folder: Path) -> None:
-    if changed := stamp.changed_source(folder):
-        warn(
-            f"The package {folder.name} {OLDER_THAN_SPEC}: {changed} has changed since it was "
-            f"built. {_how_to_rebuild(stamp, folder)}; delete it if the spec no longer declares it."
-        )
-
-
-def import_package(folder: Path) -> ModuleType:
-    """Import a package by its path, wherever that is."""
-    return _load(folder.name, folder.absolute() / "__init__.py")
+    return call

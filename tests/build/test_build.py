@@ -15,7 +15,7 @@ import pytest
 import modelgen
 from modelgen import errors
 from modelgen.build import publish
-from modelgen.runtime.package import import_package
+from modelgen.runtime.model.loading import import_package
 
 from support import BUILT, ROOT, python
 

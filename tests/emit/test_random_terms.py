@@ -14,7 +14,7 @@ from modelgen.derive.derivation import derive
 from modelgen.derive.system import systems_of
 from modelgen.emit.package import package_sources
 from modelgen.runtime.errors import SpecError
-from modelgen.runtime.package import import_package
+from modelgen.runtime.model.loading import import_package
 from modelgen.spec.vocabulary import SMOOTH_FUNCTIONS
 
 from support import trials

@@ -14,8 +14,9 @@ from modelgen.derive.proofs.setting import Setting, TooManyTerms, terms_of
 from modelgen.derive.switches import Splitter, rejoined
 from modelgen.runtime.errors import AnalysisError, LimitError
 from modelgen.runtime.model.compiled import stack
+from modelgen.runtime.numerics.matrices import spectral_radius
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import Linear, spectral_radius
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.spec.symbols import PulseTrain, t
 
@@ -83,7 +84,9 @@ class RestSystem:
             np.array(values, dtype=float)
             for values in (self._delays, setting.orders, setting.diffusion)
         )
-        linear = Linear(matrices, delays * delayed, orders[chosen], diffusion[chosen] * wave**2)
+        linear = CharacteristicMatrix(
+            matrices, delays * delayed, orders[chosen], diffusion[chosen] * wave**2
+        )
         first = int(setting.model.boundary == "dirichlet")
         roots = np.abs(np.linalg.eigvals(linear.mode(first).matrices.sum(axis=0)))
         singular = roots.min() <= 1e-13 * spectral_radius(np.abs(matrices).sum(axis=0))

@@ -7,8 +7,8 @@ import numpy as np
 from modelgen.runtime.continuation.nodes import SMALLEST, Node
 from modelgen.runtime.errors import LimitError
 from modelgen.runtime.model.compiled import with_value
+from modelgen.runtime.numerics.matrices import solve, spectral_radius
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import solve, spectral_radius
 from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.spectrum.scans import Event
 

@@ -8,7 +8,7 @@ from modelgen.runtime.continuation.following import located
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.root_samples import Sample
 from modelgen.runtime.errors import AnalysisError
-from modelgen.runtime.spectrum.characteristic import Linear
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.counting import RootOnLine, winding_count
 from modelgen.runtime.spectrum.root_finding import polish, rounding
 from modelgen.runtime.spectrum.scans import Event
@@ -40,7 +40,7 @@ def _is_same(one: Event, other: Event, window: Window) -> bool:
     return alike and abs(one.value - other.value) <= slack
 
 
-def _root_near(linear: Linear, guess: complex) -> complex | None:
+def _root_near(linear: CharacteristicMatrix, guess: complex) -> complex | None:
     roots, _ = polish(linear, np.array([guess]), guess.real - 4 * linear.spacing)
     return complex(roots[0]) if roots.size else None
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from modelgen.runtime.errors import KinkError
 from modelgen.runtime.model.compiled import stack
+from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import Linear, solve
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.point import STEP, Point, Tangent
 from modelgen.runtime.steady.averaging import mean
 from modelgen.runtime.steady.features import clearance
@@ -93,7 +94,7 @@ class Node:
         return float(steps[np.isfinite(steps)].min(initial=np.inf))
 
     @cached_property
-    def _in_loops(self) -> tuple[Linear, Linear]:
+    def _in_loops(self) -> tuple[CharacteristicMatrix, CharacteristicMatrix]:
         pair = self.point.linear, self.tangent.linear
         links = np.asarray(pair[0].matrices.any(axis=0) | pair[1].matrices.any(axis=0))
         kept = _on_a_loop(links.tobytes(), len(links))
@@ -103,7 +104,7 @@ class Node:
             pair[1], matrices=pair[1].matrices * kept
         )
 
-    def linears(self, mode: int) -> tuple[Linear, Linear]:
+    def linears(self, mode: int) -> tuple[CharacteristicMatrix, CharacteristicMatrix]:
         """A linearisation with the roots of a mode, and its derivative.
 
         A link that is part of no feedback loop moves no root, so it is left out with its delay.
@@ -135,6 +136,6 @@ class Node:
         return float(np.copysign(_zero_speed(linear, derivative), -push * rise))
 
 
-def _zero_speed(linear: Linear, derivative: Linear) -> float:
+def _zero_speed(linear: CharacteristicMatrix, derivative: CharacteristicMatrix) -> float:
     root = -1 / linear.log_slope(np.zeros(1))[0]
     return float(linear.speeds(root if np.isfinite(root) else 0, derivative).real)

@@ -8,8 +8,9 @@ import numpy as np
 
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import AnalysisError
+from modelgen.runtime.numerics.matrices import solve, spectral_radius
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import Linear, solve, spectral_radius
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.counting import RootOnLine, winding_count
 from modelgen.runtime.spectrum.root_finding import find_roots, rounding
 from modelgen.runtime.spectrum.scans import ON_AXIS
@@ -18,7 +19,7 @@ _MOST_ENTRIES_AT_ONCE = 1 << 20
 _NO_ROOTS = np.zeros(0, dtype=complex)
 
 
-def band(linear: Linear) -> float:
+def band(linear: CharacteristicMatrix) -> float:
     """The line right of which roots are watched."""
     line = -0.5 / linear.longest if linear.longest else -np.inf
     return max(line, -linear.unit * (0.5 if linear.fractional else 2))
@@ -155,7 +156,7 @@ def _largest_radius(matrices: Array, at_least: float) -> float:
     return at_least
 
 
-def _frequencies(linear: Linear) -> Array:
+def _frequencies(linear: CharacteristicMatrix) -> Array:
     """As close together as any unwatched root is to the axis, up to where none can cross."""
     top, gap = max(1.5 * linear.frequency_bound(), 2 * linear.spacing), -band(linear)
     even = np.linspace(0, top, 6 + int(top / gap) * bool(linear.longest))

@@ -13,7 +13,7 @@ from modelgen.runtime.normal_forms.hopf import NormalForm, normal_form
 from modelgen.runtime.results import Array, Printed, Result, Table, result
 from modelgen.runtime.spectrum.crossings import Crossing, StableIntervals
 from modelgen.runtime.spectrum.modes import Modes
-from modelgen.runtime.steady.search import operating_point
+from modelgen.runtime.spectrum.point import operating_point
 from modelgen.runtime.verdicts.defaults import (
     chosen_parameter,
     default_range,

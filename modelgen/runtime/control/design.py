@@ -14,8 +14,8 @@ from modelgen.runtime.model.compiled import CompiledModel, Params, with_value
 from modelgen.runtime.results import Array, Result, Table, result, show
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import notes_on, searched
+from modelgen.runtime.spectrum.point import locate
 from modelgen.runtime.spectrum.resonance import warn_of_resonance
-from modelgen.runtime.steady.search import locate
 from modelgen.runtime.verdicts.defaults import chosen_parameter, delay_parameter
 
 

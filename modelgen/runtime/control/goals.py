@@ -11,9 +11,8 @@ from modelgen.runtime.orbits.forced import forced_verdict, has_multipliers
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.delay_scan import DelayProblem
 from modelgen.runtime.spectrum.modes import Modes
-from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.point import Point, locate
 from modelgen.runtime.spectrum.scans import undecidable
-from modelgen.runtime.steady.search import locate
 from modelgen.runtime.verdicts.scanning import scan_from
 
 GOALS = ("stable", "every_delay", "margin", "decay")

@@ -12,14 +12,15 @@ from typing import Any
 
 from modelgen.runtime.errors import BuildError, StaleBuildError
 from modelgen.runtime.files import named_failure
+from modelgen.runtime.model.loading import load_model
+from modelgen.runtime.model.packaged import PackagedModel
 from modelgen.runtime.model.stamp import VERSION, Stamp, generator_digest
-from modelgen.runtime.package import open_package
 
 _arrived: dict[str, Any] = {}
 _lock = threading.Lock()
 
 
-def arrive(name: str, stamp: Stamp, files: dict[str, bytes]) -> Any:
+def arrive(kind: type[PackagedModel], name: str, stamp: Stamp, files: dict[str, bytes]) -> Any:
     """Unpack and load a package, once in each process."""
     if (stamp.version, stamp.generator) != (VERSION, generator_digest()):
         raise StaleBuildError(
@@ -37,7 +38,7 @@ def arrive(name: str, stamp: Stamp, files: dict[str, bytes]) -> Any:
                 replace(stamp, sources={}).write(folder)  # the spec is the sender's concern
                 if stamp.misfit(folder):
                     _recompile(name, folder)
-                _arrived[stamp.key] = open_package(name, str(folder / "__init__.py"))
+                _arrived[stamp.key] = load_model(kind, name, folder)
                 _arrived[stamp.key].files = files
             finally:
                 # Windows cannot delete a loaded binary until the process ends.

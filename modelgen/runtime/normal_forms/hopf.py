@@ -12,8 +12,8 @@ import numpy as np
 
 from modelgen.runtime.errors import DegenerateError, UnsupportedError
 from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array, Result, Table, result
-from modelgen.runtime.spectrum.characteristic import solve
 from modelgen.runtime.spectrum.crossings import Crossing, point_of
 from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.steady.averaging import mean

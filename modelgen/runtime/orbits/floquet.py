@@ -11,16 +11,16 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import AnalysisError, InputError, LimitError, warn
 from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.numerics.chebyshev import chebyshev, interpolation
+from modelgen.runtime.numerics.matrices import spectral_radius
 from modelgen.runtime.orbits.growth import measure_growth, require_rest
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import Linear, spectral_radius
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.modes import Modes
-from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.point import Point, operating_point
 from modelgen.runtime.spectrum.resonance import matrices_in_time
-from modelgen.runtime.spectrum.root_finding import chebyshev, interpolation
 from modelgen.runtime.steady.averaging import common_period, quadrature
 from modelgen.runtime.steady.panels import panel_edges, subdivided
-from modelgen.runtime.steady.search import operating_point
 
 _LARGEST_DENSE = 500
 _MOST_UNKNOWNS = 400_000
@@ -129,7 +129,9 @@ def multipliers_of(point: Point, period: float, count: int, modes: Modes) -> tup
     matrices = matrices_in_time(point, quadrature(model, point.p, fine=True)[0])
     envelope = np.abs(matrices).max(axis=0)
     np.fill_diagonal(envelope[0], matrices[:, 0].max(axis=0).diagonal())
-    active = modes.active(Linear(envelope, linear.delays, linear.orders, linear.rates))
+    active = modes.active(
+        CharacteristicMatrix(envelope, linear.delays, linear.orders, linear.rates)
+    )
     found = [_converged(point, mode, period, count) for mode in active]
     values, own_modes = np.concatenate(found), np.repeat(active, [len(part) for part in found])
     order = _largest_first(values)[:count]

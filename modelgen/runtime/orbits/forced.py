@@ -8,10 +8,11 @@ from modelgen.runtime.continuation.following import point_along
 from modelgen.runtime.errors import AnalysisError, LimitError
 from modelgen.runtime.orbits.floquet import multipliers_of
 from modelgen.runtime.orbits.growth import is_at_rest, measure_growth
+from modelgen.runtime.orbits.resonant_scans import resonant_values
 from modelgen.runtime.spectrum.confirmation import verdicts
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import Point
-from modelgen.runtime.spectrum.resonance import matrices_in_time, resonant_values
+from modelgen.runtime.spectrum.resonance import matrices_in_time
 from modelgen.runtime.spectrum.scans import Doubt, Scan
 from modelgen.runtime.steady.averaging import common_period, quadrature
 

@@ -11,9 +11,8 @@ from modelgen.runtime.results import Array, Result, result
 from modelgen.runtime.simulation.simulate import simulate
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import AVERAGED, notes_on
-from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.point import Point, operating_point
 from modelgen.runtime.steady.averaging import common_period, quadrature
-from modelgen.runtime.steady.search import operating_point
 
 _SIZE = 1e-6  # of the perturbation: far above rounding, and far below the nonlinear terms
 _SAMPLES = 600

@@ -7,6 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from modelgen.runtime.files import write_csv
+from modelgen.runtime.plots.trajectories import plot_phase, plot_solution
 from modelgen.runtime.results import Array, ByState, Result, Table, result
 from modelgen.runtime.simulation.grid import Grid
 
@@ -55,14 +56,10 @@ class Solution(ByState, Result):
         Takes and returns matplotlib axes. `state` picks one state; with diffusion the default is
         the first.
         """
-        from modelgen.runtime.plots.trajectories import plot_solution
-
         return plot_solution(self, ax, state)
 
     def plot_phase(self, *states: Any, ax: Any = None) -> Any:
         """Draw the orbit in two or three states, by default the first ones, and return the axes."""
-        from modelgen.runtime.plots.trajectories import plot_phase
-
         return plot_phase(self, states, ax)
 
     def to_csv(self, target: str | PathLike[str] | IO[str]) -> None:

@@ -15,7 +15,7 @@ from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.options import Options
 from modelgen.runtime.simulation.probes import Calls
 from modelgen.runtime.simulation.solution import Solution
-from modelgen.runtime.steady.search import locate
+from modelgen.runtime.spectrum.point import locate
 
 _NOW = np.zeros(1)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelgen.runtime.model.compiled import stack
+from modelgen.runtime.numerics.matrices import spectral_radius
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import segments
 from modelgen.runtime.simulation.batch import Batch
@@ -13,7 +14,6 @@ from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.levels import levels_of
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.simulation.start import positions
-from modelgen.runtime.spectrum.characteristic import spectral_radius
 
 _PROBE = 2048  # the grid on which the history's spectrum is read
 _ZOOM = 8  # narrow features are looked for on a grid that is so much finer

@@ -1,38 +1,17 @@
 """The characteristic matrix of every model family: diag(s^q) + k^2 D - sum A_j exp(-s tau_j)."""
 
-import cmath
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from modelgen.runtime.numerics.matrices import solve, spectral_radius
 from modelgen.runtime.results import Array
 
 
-def spectral_radius(matrices: Array) -> Any:
-    if (
-        matrices.shape[-2:] == (2, 2) and matrices.size == 4
-    ):  # the usual size, at which LAPACK's call is most of the cost
-        a, b, c, d = matrices.ravel().tolist()
-        centre, spread = (a + d) / 2, cmath.sqrt((a - d) * (a - d) / 4 + b * c)
-        if 1e-150 < (radius := max(abs(centre + spread), abs(centre - spread))) < 1e150:
-            return np.full(matrices.shape[:-2], radius)[()]
-    return np.abs(np.linalg.eigvals(matrices)).max(axis=-1, initial=0)
-
-
-def solve(matrices: Array, right: Array) -> Array:
-    """A batched solve that answers a singular matrix with infinities instead of failing."""
-    try:
-        return np.linalg.solve(matrices, right)
-    except np.linalg.LinAlgError:
-        singular = (np.linalg.slogdet(matrices)[0] == 0)[..., None, None]
-        regular = np.where(singular, np.eye(matrices.shape[-1]), matrices)
-        return np.where(singular, np.inf, np.linalg.solve(regular, right))
-
-
 @dataclass(frozen=True)
-class Linear:
+class CharacteristicMatrix:
     """A linearisation, or the derivative of one by a parameter.
 
     Every bound and tolerance here is built from spectral radii, so that none changes when a state
@@ -73,7 +52,7 @@ class Linear:
         """A typical distance between roots."""
         return min(self.unit, 1 / self.longest) if self.longest else self.unit
 
-    def mode(self, number: float) -> "Linear":
+    def mode(self, number: float) -> "CharacteristicMatrix":
         if not number:
             return self
         matrices = self.matrices.copy()
@@ -97,7 +76,7 @@ class Linear:
         diagonal = self.orders * s ** (self.orders - 1) if self.fractional else 1
         return self._combine(self._lags * np.exp(-s * self._lags), diagonal)
 
-    def change(self, s: Any, derivative: "Linear") -> Array:
+    def change(self, s: Any, derivative: "CharacteristicMatrix") -> Array:
         """Its derivative by a parameter."""
         s = np.asarray(s, dtype=complex)[..., None]
         lags = np.where(derivative.matrices.any(axis=(1, 2)), self.delays, self._lags)
@@ -124,7 +103,7 @@ class Linear:
         right /= np.linalg.norm(right)
         return left / (left @ slope @ right), right
 
-    def speeds(self, roots: Any, *derivatives: "Linear") -> Array:
+    def speeds(self, roots: Any, *derivatives: "CharacteristicMatrix") -> Array:
         """d root / d parameter; with several derivatives, a row for each.
 
         It is a ratio of two traces that share a pole at the root. Taking them on both sides

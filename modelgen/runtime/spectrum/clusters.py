@@ -7,13 +7,13 @@ says nothing of m. Moments on a circle give both (Kravanja and Van Barel 2000).
 import numpy as np
 
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import Linear
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 
 _CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 _MOST_DISTINCT = 4
 
 
-def resolve_clusters(linear: Linear, points: Array, line: float) -> Array:
+def resolve_clusters(linear: CharacteristicMatrix, points: Array, line: float) -> Array:
     """The roots at and around `points`, by multiplicity. All lie in the upper half-plane."""
     reach = np.minimum(linear.spacing, np.where(linear.fractional, np.abs(points), np.inf))
     centres, radii = [], []
@@ -34,7 +34,7 @@ def resolve_clusters(linear: Linear, points: Array, line: float) -> Array:
     return np.concatenate([np.zeros(0, dtype=complex), *roots])
 
 
-def _inside(linear: Linear, centre: complex, radius: float) -> Array:
+def _inside(linear: CharacteristicMatrix, centre: complex, radius: float) -> Array:
     for _ in range(3):
         slopes = linear.log_slope(centre + radius * _CIRCLE) * radius * _CIRCLE
         moments = (slopes * _CIRCLE ** np.arange(2 * _MOST_DISTINCT)[:, None]).mean(axis=1)

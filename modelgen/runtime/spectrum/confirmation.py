@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from modelgen.runtime.errors import AnalysisError, LimitError
-from modelgen.runtime.spectrum.characteristic import Linear
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.counting import RootOnLine, winding_count
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import Point
@@ -19,7 +19,9 @@ _SHARES = (0.4871, 0.8713, 0.0713)  # the later ones are for a root that is on t
 _FEW_PIECES = 40
 
 
-def objection(piece: Piece, linear_at: Callable[[float], Linear | None], modes: Modes) -> str:
+def objection(
+    piece: Piece, linear_at: Callable[[float], CharacteristicMatrix | None], modes: Modes
+) -> str:
     """Why the argument principle, inside a piece, does not confirm its count; empty if it does."""
     reason = ON_AXIS
     for share in _SHARES:
@@ -48,7 +50,7 @@ def verdicts(pieces: list[Piece]) -> Iterator[list[Piece]]:
 def confirmed(scan: Scan, point_at: PointAt) -> Scan:
     """Counts the roots in every piece; among very many, in those nearest to another verdict."""
 
-    def linear_at(value: float) -> Linear | None:
+    def linear_at(value: float) -> CharacteristicMatrix | None:
         return point.linear if (point := point_at(value)) else None
 
     doubts = list(scan.doubts)

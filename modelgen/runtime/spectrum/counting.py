@@ -4,8 +4,9 @@ import numpy as np
 
 from modelgen.runtime import limits
 from modelgen.runtime.errors import AnalysisError, LimitError
+from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import Linear, solve
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 
 _MOST_ENTRIES_AT_ONCE = 1 << 20
 
@@ -14,7 +15,7 @@ class RootOnLine(Exception):
     """A root lies on the line, to working precision."""
 
 
-def _phase_and_slope(linear: Linear, s: Array) -> Array:
+def _phase_and_slope(linear: CharacteristicMatrix, s: Array) -> Array:
     """Rows: the points, the determinant's direction there, and its logarithmic derivative."""
     parts = []
     for first in range(0, len(s), chunk := max(1, _MOST_ENTRIES_AT_ONCE // linear.size**2)):
@@ -28,7 +29,7 @@ def _phase_and_slope(linear: Linear, s: Array) -> Array:
     return values
 
 
-def _path(linear: Linear, line: float, top: float) -> Array:
+def _path(linear: CharacteristicMatrix, line: float, top: float) -> Array:
     """From the real axis up the line. The lower half of the contour is its mirror image."""
     path = line + 1j * np.linspace(0, top, 12 + int(2.5 * top * linear.longest))
     if not linear.fractional or line > 0:
@@ -40,7 +41,7 @@ def _path(linear: Linear, line: float, top: float) -> Array:
     return np.concatenate([approach, path[path.imag > corner.imag]])
 
 
-def count_roots(linear: Linear, line: float = 0.0) -> int:
+def count_roots(linear: CharacteristicMatrix, line: float = 0.0) -> int:
     """The number of roots with Re s > line, by multiplicity, on the principal sheet."""
     if not linear.longest and not linear.fractional:
         parts = np.linalg.eigvals(linear.matrices.sum(axis=0)).real - line
@@ -50,7 +51,7 @@ def count_roots(linear: Linear, line: float = 0.0) -> int:
     return winding_count(linear, line)
 
 
-def winding_count(linear: Linear, line: float = 0.0) -> int:
+def winding_count(linear: CharacteristicMatrix, line: float = 0.0) -> int:
     """The same from the determinant's phase alone, so that it checks any located roots."""
     top = max(linear.frequency_bound(line), 1e-6 * abs(line))
     if top * linear.longest > 10 * limits.ROOTS:
@@ -78,7 +79,7 @@ def winding_count(linear: Linear, line: float = 0.0) -> int:
     return round(count)
 
 
-def _follow_phase(linear: Linear, left: Array, right: Array) -> float:
+def _follow_phase(linear: CharacteristicMatrix, left: Array, right: Array) -> float:
     """The turn of the determinant over the intervals, each split until it is beyond doubt."""
     total = 0.0
     while True:
@@ -100,7 +101,7 @@ def _follow_phase(linear: Linear, left: Array, right: Array) -> float:
         left, right = values[..., :-1].reshape(3, -1), values[..., 1:].reshape(3, -1)
 
 
-def count_near(linear: Linear, line: float) -> tuple[int, float]:
+def count_near(linear: CharacteristicMatrix, line: float) -> tuple[int, float]:
     """The count for the line, or for one a little to its left if a root is on it; and that line."""
     for shift in (0, 1e-7, 1e-5, 1e-3, 3e-2):
         try:

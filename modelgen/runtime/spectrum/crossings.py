@@ -8,6 +8,7 @@ import numpy as np
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.frozen import FrozenList
 from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.plots.stability import plot_intervals
 from modelgen.runtime.results import Array, Printed, Result, Table, result, show
 from modelgen.runtime.spectrum.point import Point, point_at
 
@@ -165,8 +166,6 @@ class StableIntervals(Printed, FrozenList[tuple[float, float]]):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the intervals on matplotlib axes, and return those."""
-        from modelgen.runtime.plots.stability import plot_intervals
-
         return plot_intervals(self, ax)
 
     def _tables(self) -> list[Table]:

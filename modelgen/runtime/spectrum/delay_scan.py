@@ -11,7 +11,7 @@ from modelgen.runtime import limits
 from modelgen.runtime.errors import AnalysisError, LimitError
 from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import Linear
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.confirmation import UNCOUNTABLE, objection, verdicts
 from modelgen.runtime.spectrum.counting import RootOnLine
 from modelgen.runtime.spectrum.frequencies import Family, Pencil
@@ -66,10 +66,10 @@ class DelayProblem:
         most = max(80, 3 * linear.size)
         return linear.size * self.harmonics.max() > most and self.pencil(0).size > most
 
-    def linear(self, value: float) -> Linear:
+    def linear(self, value: float) -> CharacteristicMatrix:
         return replace(self.point.linear, delays=self.offsets + self.harmonics * self.unit * value)
 
-    def any_delay(self) -> Linear:
+    def any_delay(self) -> CharacteristicMatrix:
         """The linearisation at a value at which no delay vanishes by chance, for bounds."""
         return self.linear((np.abs(self.offsets).max() + 40 / self.point.linear.unit) / self.unit)
 
@@ -112,7 +112,7 @@ class DelayProblem:
             return []
         values = np.clip(first + gap * np.arange(start, stop + 1), low, high)
         linear, s = self.linear(values[0]).mode(mode), 1j * family.omega
-        derivative = Linear(
+        derivative = CharacteristicMatrix(
             0 * linear.matrices, self.harmonics * self.unit, 0 * linear.orders, linear.rates
         )
         # 1/speed is linear in the delay, and its real part is the same along the family.

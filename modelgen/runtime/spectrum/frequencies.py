@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import Linear, solve
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 
 _NOISE = 2e-14
 _LOWEST = 1e-10  # of the highest frequency
@@ -32,11 +33,11 @@ class Family:
 class Pencil:
     """The delays are `linear.delays + harmonics*delay`."""
 
-    linear: Linear
+    linear: CharacteristicMatrix
     harmonics: Array
 
     @cached_property
-    def _fixed(self) -> Linear:
+    def _fixed(self) -> CharacteristicMatrix:
         return replace(
             self.linear, matrices=self.linear.matrices * (self.harmonics == 0)[:, None, None]
         )

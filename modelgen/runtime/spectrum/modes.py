@@ -8,8 +8,9 @@ import numpy as np
 from modelgen.runtime import arguments, limits
 from modelgen.runtime.errors import LimitError, UnsupportedError
 from modelgen.runtime.model.compiled import CompiledModel
+from modelgen.runtime.numerics.matrices import solve, spectral_radius
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import Linear, solve, spectral_radius
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.counting import RootOnLine, count_roots
 from modelgen.runtime.spectrum.root_finding import rightmost_root
 
@@ -30,16 +31,16 @@ class Modes:
             return cls(first)
         return cls(first, arguments.whole(max_mode, "max_mode", first, limits.MODES))
 
-    def active(self, linear: Linear, line: float = 0.0) -> range:
+    def active(self, linear: CharacteristicMatrix, line: float = 0.0) -> range:
         """Every mode past these has all its roots to the left of the line."""
         last = self.last if self.last is not None else mode_bound(linear, line)
         return range(self.first, max(self.first, last) + 1)
 
-    def unstable(self, linear: Linear, line: float = 0.0) -> int:
+    def unstable(self, linear: CharacteristicMatrix, line: float = 0.0) -> int:
         """The number of roots right of the line. Raises `RootOnLine`."""
         return sum(count_roots(linear.mode(mode), line) for mode in self.active(linear, line))
 
-    def verdict(self, linear: Linear, blur: float) -> tuple[str, int]:
+    def verdict(self, linear: CharacteristicMatrix, blur: float) -> tuple[str, int]:
         """The verdict, and the number of unstable roots. Up to `blur`, a root may be zero."""
         if not blur:
             with suppress(RootOnLine):
@@ -51,7 +52,7 @@ class Modes:
                 return "unstable" if count else "undecided", count
         return "undecided", 0
 
-    def rightmost(self, linear: Linear) -> tuple[complex | None, int]:
+    def rightmost(self, linear: CharacteristicMatrix) -> tuple[complex | None, int]:
         """The rightmost root over all modes, and its mode."""
         best, best_mode, mode = rightmost_root(linear.mode(self.first)), self.first, self.first + 1
         while best is not None and mode in self.active(linear, min(best.real, 0.0)):
@@ -67,13 +68,13 @@ def _dominated(damping: Array, rest: Array) -> bool:
     return bool((damping > 0).all() and spectral_radius(rest / damping[:, None]) < 1)
 
 
-def bound_holds_for_every_delay(linear: Linear) -> bool:
+def bound_holds_for_every_delay(linear: CharacteristicMatrix) -> bool:
     centres, rest = linear.split(0.0)
     still = linear.rates == 0
     return bool(still.all()) or _dominated(-centres[still], rest[still][:, still])
 
 
-def mode_bound(linear: Linear, line: float) -> int:
+def mode_bound(linear: CharacteristicMatrix, line: float) -> int:
     """The last mode in which diffusion does not outweigh all other terms."""
     moving = linear.rates > 0
     if not moving.any():
@@ -101,13 +102,13 @@ def mode_bound(linear: Linear, line: float) -> int:
     return low
 
 
-def _still_response(linear: Linear, line: float, still: Array) -> Array:
+def _still_response(linear: CharacteristicMatrix, line: float, still: Array) -> Array:
     """Bounds, entry by entry, the inverse characteristic matrix of the states that stay put."""
     centres, rest = linear.split(line)
     damping, rest = line - centres[still], rest[still][:, still]
     if _dominated(damping, rest):
         return np.linalg.inv(np.diag(damping) - rest)
-    block = Linear(
+    block = CharacteristicMatrix(
         linear.matrices[:, still][:, :, still],
         linear.delays,
         linear.orders[still],

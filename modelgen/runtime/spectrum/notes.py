@@ -2,18 +2,11 @@
 
 from collections.abc import Iterable
 
-from modelgen.runtime.results import Array, show
+from modelgen.runtime.results import show
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import Point
 
 AVERAGED = "This is the averaged system. floquet() gives the stability under the true forcing."
-
-
-def chosen_among(y: Array, guessed: bool) -> str:
-    return (
-        f"There are several equilibria. The one chosen is {show(y)}, the nearest to "
-        f"{'the guess' if guessed else 'the history'}; near= (--near) picks another."
-    )
 
 
 def searched(*ranges: tuple[str, Iterable[float]]) -> str:

@@ -2,15 +2,21 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from modelgen.runtime.errors import KinkError
-from modelgen.runtime.model.compiled import CompiledModel, scales, stack
+from modelgen.runtime.model.compiled import CompiledModel, Params, scales, stack
+from modelgen.runtime.numerics.matrices import solve, spectral_radius
 from modelgen.runtime.results import Array, denoised, show
-from modelgen.runtime.spectrum.characteristic import Linear, solve, spectral_radius
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.steady.averaging import mean, quadrature
-from modelgen.runtime.steady.newton import newton, newton_with_errors
+from modelgen.runtime.steady.newton import (
+    newton,
+    newton_with_errors,
+)
+from modelgen.runtime.steady.search import candidates, chosen_among, fill_steady, read_near
 
 STEP = 1e-40  # a complex step differentiates without cancellation, however small it is
 
@@ -21,7 +27,7 @@ def _matrices(model: CompiledModel, entries: Array) -> Array:
     return matrices
 
 
-def linearise(model: CompiledModel, x: Array, p: Array) -> Linear:
+def linearise(model: CompiledModel, x: Array, p: Array) -> CharacteristicMatrix:
     code, size = model.code, model.size
     matrices = _matrices(model, mean(model, code.jacobian_entries, x, p))
     rates = np.zeros(size)
@@ -29,7 +35,7 @@ def linearise(model: CompiledModel, x: Array, p: Array) -> Linear:
         left, right = code.domain(p)
         rates = stack(code.diffusion(p)) * (np.pi / (right - left)) ** 2
     orders = stack(code.orders(p)) if model.family == "fractional" else np.ones(size)
-    return Linear(matrices, stack([0.0, *code.delays(p)]), orders, rates)
+    return CharacteristicMatrix(matrices, stack([0.0, *code.delays(p)]), orders, rates)
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Tangent:
 
     p: Array
     x: Array
-    linear: Linear
+    linear: CharacteristicMatrix
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ class Point:
         )
 
     @cached_property
-    def linear(self) -> Linear:
+    def linear(self) -> CharacteristicMatrix:
         linear = linearise(self.model, self.x, self.p)
         linear.matrices[...] = denoised(linear.matrices, self.term_sizes)
         if self.without_delay:
@@ -150,11 +156,11 @@ class Point:
             drift = self._drift(direction)
         return Tangent(direction, drift, self.change(drift, direction))
 
-    def change(self, drift: Array, direction: Array) -> Linear:
+    def change(self, drift: Array, direction: Array) -> CharacteristicMatrix:
         """The linearisation's derivative, as `x` moves along `drift` and `p` along `direction`."""
         shifted = linearise(self.model, self.x + 1j * STEP * drift, self.p + 1j * STEP * direction)
         parts = (shifted.matrices, shifted.delays, shifted.orders, shifted.rates)
-        return Linear(*(part.imag / STEP for part in parts))
+        return CharacteristicMatrix(*(part.imag / STEP for part in parts))
 
     def push(self, direction: Array) -> Array:
         """The derivative of the residual, as `p` moves along `direction`."""
@@ -183,3 +189,16 @@ def point_at(model: CompiledModel, p: Array, x: Array, choice: str = "") -> Poin
     # A state that may change its sign can be near zero by chance, which says nothing of its size.
     sizes = np.where(model.positive, np.abs(x), np.maximum(np.abs(x), 1e-3 * history))
     return Point(model, p, x, scales(np.where(x != 0, sizes, history)), choice)
+
+
+def locate(model: CompiledModel, p: Array, near: Any = None) -> Point:
+    """The equilibrium nearest `near`; by default the interior one nearest the history."""
+    target = read_near(model, near)
+    p = fill_steady(model, p, target)
+    found = candidates(model, p, target)
+    choice = chosen_among(found[0], target is not None) if len(found) > 1 else ""
+    return point_at(model, p, found[0], choice)
+
+
+def operating_point(model: CompiledModel, params: Params, near: Any) -> Point:
+    return locate(model, model.values(params), near)

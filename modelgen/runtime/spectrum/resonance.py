@@ -1,21 +1,15 @@
 """Warns where averaging a periodic model misleads."""
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-
 import numpy as np
 
-from modelgen.runtime.continuation.following import point_along
 from modelgen.runtime.errors import warn
 from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.crossings import point_of
 from modelgen.runtime.spectrum.point import Point
-from modelgen.runtime.spectrum.scans import Scan
 from modelgen.runtime.steady.averaging import common_period, quadrature
 
 _NEAR = 0.12  # of the forcing frequency
-_MOST_HARMONICS = 6
+MOST_HARMONICS = 6
 
 
 def matrices_in_time(point: Point, times: Array, x: Array | None = None) -> Array:
@@ -49,7 +43,7 @@ def warn_of_resonance(point: Point, root: complex | None, mode: int = 0) -> bool
     )
     coupling = max(coupling, first**2 / root.imag)  # the first harmonic also acts twice over
     detuning = abs(root.imag - harmonic * frequency / 2)
-    if slow := harmonic > _MOST_HARMONICS:
+    if slow := harmonic > MOST_HARMONICS:
         coupling, detuning = weights @ np.abs(own), 0.0
     gain = np.sqrt(max(0, (1.5 * coupling) ** 2 - detuning**2))
     if detuning <= _NEAR * frequency / 2:
@@ -63,49 +57,3 @@ def warn_of_resonance(point: Point, root: complex | None, mode: int = 0) -> bool
         "floquet() or growth_rate()."
     )
     return True
-
-
-def _steps(low: float, high: float) -> Array:
-    return low + (high - low) * np.linspace(0, 1, 33).clip(1e-5, 1 - 1e-5)
-
-
-def _root_at(found: Scan) -> Callable[[float], tuple[Point, complex | None, int]]:
-    """Gives the equilibrium at a value, its rightmost root and that root's mode."""
-    point = found.anchor
-
-    def at(value: float) -> tuple[Point, complex | None, int]:
-        nonlocal point
-        point = point_along(point, found.index, value)
-        return point, *found.modes.rightmost(point.linear)
-
-    return at
-
-
-def resonant_values(found: Scan, low: float, high: float) -> Iterator[float]:
-    """Where twice the root's frequency is a harmonic of the forcing: the middle of each tongue."""
-    from scipy.optimize import brentq
-
-    root_at, values = _root_at(found), _steps(low, high)
-
-    def detuning(value: float, harmonic: int = 0) -> float:
-        point, root, _ = root_at(value)
-        return abs((root or 0).imag) * (common_period(point.model, point.p) or 0) / np.pi - harmonic
-
-    ratios = np.array([detuning(value) for value in values])
-    for harmonic in range(1, _MOST_HARMONICS + 1):
-        for at in np.flatnonzero(np.diff(ratios > harmonic)):
-            with suppress(ValueError):  # rounding may put an end on the other side this time
-                yield brentq(detuning, *values[at : at + 2], (harmonic,), 1e-300, 1e-7, disp=False)
-
-
-def warn_along(found: Scan) -> None:
-    """Look for a resonance at the thresholds, and throughout the stable intervals."""
-    for crossing in found.crossings():
-        if not crossing.unstable and warn_of_resonance(
-            point_of(found.anchor.model, crossing), 1j * crossing.omega, crossing.mode
-        ):
-            return
-    for low, high in found.intervals()[:4]:
-        high = low + 30 / found.anchor.linear.unit if high == np.inf else high
-        if any(warn_of_resonance(*at) for at in map(_root_at(found), _steps(low, high)[1:-1])):
-            return

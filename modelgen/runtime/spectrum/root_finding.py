@@ -11,8 +11,9 @@ import numpy as np
 
 from modelgen.runtime import limits
 from modelgen.runtime.errors import AnalysisError, LimitError
+from modelgen.runtime.numerics.chebyshev import chebyshev, interpolation
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import Linear
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.clusters import resolve_clusters
 from modelgen.runtime.spectrum.counting import count_near
 
@@ -20,28 +21,7 @@ _LARGEST_DISCRETISATION = 2400
 _LONG_CHAIN = 300
 
 
-def chebyshev(degree: int) -> tuple[Array, Array]:
-    """Chebyshev points rising from 0 to 1, and the matrix that differentiates on them."""
-    nodes = (1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2
-    weights = _barycentric_weights(degree)
-    matrix = weights / weights[:, None] / (nodes[:, None] - nodes + np.eye(degree + 1))
-    return nodes, matrix - np.diag(matrix.sum(axis=1))
-
-
-def _barycentric_weights(degree: int) -> Array:
-    weights = (-1.0) ** np.arange(degree + 1)
-    weights[[0, -1]] /= 2
-    return weights
-
-
-def interpolation(nodes: Array, points: Array) -> Array:
-    """The matrix that takes values at Chebyshev points to values at `points`."""
-    gaps = points[:, None] - nodes
-    terms = _barycentric_weights(len(nodes) - 1) / np.where(gaps == 0, 1e-200, gaps)
-    return terms / terms.sum(axis=1, keepdims=True)
-
-
-def _discretised(linear: Linear, degree: int) -> Array:
+def _discretised(linear: CharacteristicMatrix, degree: int) -> Array:
     size = linear.size
     nodes, derivative = chebyshev(degree)
     generator = np.kron(-derivative / linear.longest, np.eye(size))
@@ -50,7 +30,7 @@ def _discretised(linear: Linear, degree: int) -> Array:
     return np.linalg.eigvals(generator).astype(complex)
 
 
-def _guesses(linear: Linear, line: float, top: float) -> Iterator[Array]:
+def _guesses(linear: CharacteristicMatrix, line: float, top: float) -> Iterator[Array]:
     """Ever more thorough sets of guesses."""
     if (turns := top * linear.longest) > _LONG_CHAIN:  # it runs close to the line, evenly spaced
         heights = np.linspace(0, top, min(int(turns) * min(linear.size, 2), 40 * limits.ROOTS))
@@ -82,7 +62,9 @@ def _guesses(linear: Linear, line: float, top: float) -> Iterator[Array]:
             yield _discretised(linear, degree)
 
 
-def polish(linear: Linear, guesses: Array, floor: float = -np.inf) -> tuple[Array, Array]:
+def polish(
+    linear: CharacteristicMatrix, guesses: Array, floor: float = -np.inf
+) -> tuple[Array, Array]:
     """Newton's method. Returns the points that came to rest, and whether each did so quickly."""
     s = np.array(guesses, dtype=complex)
     last, order = np.full(s.shape, np.inf, dtype=complex), np.ones(s.shape)
@@ -111,7 +93,7 @@ def polish(linear: Linear, guesses: Array, floor: float = -np.inf) -> tuple[Arra
     return s[rested], simple[rested] & (order[rested] == 1)
 
 
-def _stepped(linear: Linear, s: Array, step: Array) -> Array:
+def _stepped(linear: CharacteristicMatrix, s: Array, step: Array) -> Array:
     if linear.longest:  # further left the exponentials overflow
         step = step / np.maximum(1, step.real * linear.longest / 2)
     if not linear.fractional:
@@ -140,18 +122,18 @@ def rightmost_first(roots: Array) -> Array:
     return roots[np.lexsort((-roots.imag, -roots.real))].astype(complex)
 
 
-def rounding(linear: Linear, roots: Array | complex) -> Array:
+def rounding(linear: CharacteristicMatrix, roots: Array | complex) -> Array:
     """A real part below this has no sign."""
     return 1e-14 * (np.abs(roots) + (0 if linear.fractional else linear.spacing))
 
 
-def denoised_roots(linear: Linear, roots: Array, blur: float = 0.0) -> Array:
+def denoised_roots(linear: CharacteristicMatrix, roots: Array, blur: float = 0.0) -> Array:
     """Zero in place of the real parts that are only rounding, and of roots within `blur` of it."""
     roots = np.where(np.abs(roots.real) <= rounding(linear, roots), roots - roots.real, roots)
     return np.where(np.abs(roots) < min(blur, 1e-9 * linear.spacing), 0j, roots)
 
 
-def find_roots(linear: Linear, line: float, warm: Array | None = None) -> Array:
+def find_roots(linear: CharacteristicMatrix, line: float, warm: Array | None = None) -> Array:
     """Every root with Re s > line, by multiplicity. `warm` are guesses to try first."""
     if not linear.longest and not linear.fractional:
         roots = np.linalg.eigvals(linear.matrices.sum(axis=0))
@@ -166,7 +148,7 @@ def find_roots(linear: Linear, line: float, warm: Array | None = None) -> Array:
     return roots[roots.real > line]
 
 
-def _search(linear: Linear, line: float, count: int, warm: Array | None) -> Array:
+def _search(linear: CharacteristicMatrix, line: float, count: int, warm: Array | None) -> Array:
     top = linear.frequency_bound(line)
     floor = line - (4 / linear.longest if linear.longest else np.inf)
     known, found, all_simple = np.zeros(0, dtype=complex), np.zeros(0), True
@@ -197,7 +179,7 @@ def _search(linear: Linear, line: float, count: int, warm: Array | None) -> Arra
     )
 
 
-def rightmost_root(linear: Linear) -> complex | None:
+def rightmost_root(linear: CharacteristicMatrix) -> complex | None:
     """None if there is no root, as can happen on the principal sheet of a fractional model."""
     if not linear.longest and not linear.fractional:
         return complex(find_roots(linear, -np.inf)[0])

@@ -11,9 +11,9 @@ from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.results import Array, Printed, Table, show
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import AVERAGED, notes_on
+from modelgen.runtime.spectrum.point import operating_point
 from modelgen.runtime.spectrum.resonance import warn_of_resonance
 from modelgen.runtime.spectrum.root_finding import denoised_roots, find_roots, rightmost_first
-from modelgen.runtime.steady.search import operating_point
 
 
 class Jacobians(Printed, FrozenDict[float, Array]):

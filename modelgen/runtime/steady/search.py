@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.errors import InputError, NoEquilibriumError
-from modelgen.runtime.model.compiled import CompiledModel, Params, scales, stack
+from modelgen.runtime.model.compiled import CompiledModel, scales, stack
 from modelgen.runtime.results import Array, show
-from modelgen.runtime.spectrum.notes import chosen_among
-from modelgen.runtime.spectrum.point import Point, point_at
 from modelgen.runtime.steady.newton import (
     FREE,
     PER_CAPITA,
@@ -113,7 +111,7 @@ def admissible(model: CompiledModel, points: Array) -> Array:
     return points[(points[:, model.positive] >= 0).all(axis=1)]
 
 
-def _pick(model: CompiledModel, p: Array, near: Array | None) -> Array:
+def candidates(model: CompiledModel, p: Array, near: Array | None) -> Array:
     """The candidates, the one to analyse first."""
     centre = centre_of(model, p)
     if near is not None:
@@ -153,11 +151,11 @@ def fill_steady(model: CompiledModel, p: Array, near: Array | None = None) -> Ar
     p = p.copy()
     for base, block in model.steady_blocks:
         try:
-            p[block] = _pick(base, p, None)[0]
+            p[block] = candidates(base, p, None)[0]
         except NoEquilibriumError:
             if near is None:
                 raise
-            p[block] = _pick(base, p, near)[0]
+            p[block] = candidates(base, p, near)[0]
     return p
 
 
@@ -165,14 +163,8 @@ def read_near(model: CompiledModel, near: Any) -> Array | None:
     return None if near is None else model.by_state(getattr(near, "y", near), "near")
 
 
-def locate(model: CompiledModel, p: Array, near: Any = None) -> Point:
-    """The equilibrium nearest `near`; by default the interior one nearest the history."""
-    target = read_near(model, near)
-    p = fill_steady(model, p, target)
-    found = _pick(model, p, target)
-    choice = chosen_among(found[0], target is not None) if len(found) > 1 else ""
-    return point_at(model, p, found[0], choice)
-
-
-def operating_point(model: CompiledModel, params: Params, near: Any) -> Point:
-    return locate(model, model.values(params), near)
+def chosen_among(y: Array, guessed: bool) -> str:
+    return (
+        f"There are several equilibria. The one chosen is {show(y)}, the nearest to "
+        f"{'the guess' if guessed else 'the history'}; near= (--near) picks another."
+    )

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments
+from modelgen.runtime.continuation.ranges import anchor_in
 from modelgen.runtime.errors import LimitError, NoEquilibriumError, warn
 from modelgen.runtime.model.compiled import CompiledModel, Params, with_value
+from modelgen.runtime.plots.charts import plot_chart
 from modelgen.runtime.results import Array, Result, Table, result
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import notes_on
@@ -23,7 +25,6 @@ from modelgen.runtime.studies.chart_lines import Line, scan_lines
 from modelgen.runtime.studies.hopf_curves import Curve
 from modelgen.runtime.studies.special_points import SpecialPoint, special_point
 from modelgen.runtime.studies.spots import Plane, Spot
-from modelgen.runtime.verdicts.scanning import anchor_in
 
 Traced = tuple[Curve, list[Spot], Array]
 _CURVED = ("hopf", "turing")
@@ -69,8 +70,6 @@ class Chart(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the curves and the stable region, and return the matplotlib axes."""
-        from modelgen.runtime.plots.charts import plot_chart
-
         return plot_chart(self, ax)
 
     def _tables(self) -> list[Table]:

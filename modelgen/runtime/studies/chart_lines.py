@@ -9,6 +9,7 @@ import numpy as np
 
 from modelgen.runtime.continuation.following import follow
 from modelgen.runtime.continuation.nodes import Node
+from modelgen.runtime.continuation.ranges import anchor_in
 from modelgen.runtime.errors import AnalysisError, NoEquilibriumError
 from modelgen.runtime.model.compiled import with_value
 from modelgen.runtime.results import Array
@@ -16,7 +17,7 @@ from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.spectrum.scans import Scan
 from modelgen.runtime.studies.spots import Plane
-from modelgen.runtime.verdicts.scanning import anchor_in, scan_from
+from modelgen.runtime.verdicts.scanning import scan_from
 
 _INSET = 1e-6  # the edges of a chart are often degenerate
 _MOST_BRANCHES = 5

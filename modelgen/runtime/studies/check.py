@@ -16,10 +16,9 @@ from modelgen.runtime.orbits.growth import measure_growth, require_rest, run_fro
 from modelgen.runtime.results import Array, Result, Table, result
 from modelgen.runtime.spectrum.crossings import Crossing, point_of
 from modelgen.runtime.spectrum.modes import Modes
-from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.point import Point, locate, operating_point
 from modelgen.runtime.spectrum.scans import Scan
 from modelgen.runtime.steady.averaging import common_period
-from modelgen.runtime.steady.search import locate, operating_point
 from modelgen.runtime.verdicts.defaults import chosen_parameter, default_range
 from modelgen.runtime.verdicts.scanning import scan
 

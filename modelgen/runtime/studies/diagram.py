@@ -11,6 +11,7 @@ from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import AnalysisError, InputError, LimitError
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.normal_forms.hopf import NormalForm, normal_form
+from modelgen.runtime.plots.studies import plot_diagram
 from modelgen.runtime.results import Array, Result, Table, result
 from modelgen.runtime.spectrum.crossings import Crossing, StableIntervals
 from modelgen.runtime.spectrum.scans import Scan
@@ -52,8 +53,6 @@ class Diagram(Result):
 
     def plot(self, ax: Any = None, *, state: Any = None) -> Any:
         """Draw one state, by default the first, and return the matplotlib axes."""
-        from modelgen.runtime.plots.studies import plot_diagram
-
         return plot_diagram(self, ax, state)
 
     def _tables(self) -> list[Table]:

@@ -11,6 +11,7 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError, UnsupportedError
 from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.plots.charts import plot_curves
 from modelgen.runtime.results import Array, Result, Table, result
 from modelgen.runtime.spectrum.crossings import Crossing, point_of
 from modelgen.runtime.studies.special_points import SpecialPoint, points_on
@@ -55,8 +56,6 @@ class Curve(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the curve, and return the matplotlib axes."""
-        from modelgen.runtime.plots.charts import plot_curves
-
         return plot_curves([self], self.points, self.names, ax)
 
     def _tables(self) -> list[Table]:

@@ -7,9 +7,10 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.model.compiled import CompiledModel, Params, stack
+from modelgen.runtime.plots.trajectories import plot_nullclines
 from modelgen.runtime.results import Array, Result, result
+from modelgen.runtime.spectrum.point import operating_point
 from modelgen.runtime.steady.averaging import quadrature
-from modelgen.runtime.steady.search import operating_point
 from modelgen.runtime.verdicts.equilibria import equilibria
 
 
@@ -28,8 +29,6 @@ class Nullclines(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the nullclines and the equilibria, and return the matplotlib axes."""
-        from modelgen.runtime.plots.trajectories import plot_nullclines
-
         return plot_nullclines(self, ax)
 
 

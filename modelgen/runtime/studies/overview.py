@@ -15,8 +15,9 @@ from modelgen.runtime.normal_forms.hopf import NormalForm
 from modelgen.runtime.results import Result, Table, result
 from modelgen.runtime.spectrum.crossings import Crossings, StableIntervals, Undecided
 from modelgen.runtime.spectrum.modes import Modes
-from modelgen.runtime.spectrum.notes import chosen_among, notes_on
-from modelgen.runtime.steady.search import operating_point
+from modelgen.runtime.spectrum.notes import notes_on
+from modelgen.runtime.spectrum.point import operating_point
+from modelgen.runtime.steady.search import chosen_among
 from modelgen.runtime.verdicts.defaults import (
     chosen_parameter,
     default_range,

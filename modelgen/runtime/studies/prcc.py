@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.errors import InputError
+from modelgen.runtime.plots.studies import plot_sensitivity
 from modelgen.runtime.results import Array, Result, Table, result
 
 
@@ -44,8 +45,6 @@ class Sensitivity(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the coefficients as bars with their intervals, and return the matplotlib axes."""
-        from modelgen.runtime.plots.studies import plot_sensitivity
-
         return plot_sensitivity(self, ax)
 
     def _tables(self) -> list[Table]:

@@ -15,7 +15,7 @@ from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import notes_on, searched
-from modelgen.runtime.steady.search import locate
+from modelgen.runtime.spectrum.point import locate
 from modelgen.runtime.studies.prcc import Sensitivity, prcc
 from modelgen.runtime.sweeps.summary import QUANTITIES
 from modelgen.runtime.sweeps.sweep import sweep

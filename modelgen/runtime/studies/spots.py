@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from modelgen.runtime.continuation.ranges import checked_range
 from modelgen.runtime.errors import InputError, KinkError
 from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.normal_forms.hopf import Cubic, cubic_coefficient
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.notes import searched
 from modelgen.runtime.spectrum.point import Point, Tangent
-from modelgen.runtime.verdicts.scanning import checked_range
 
 _TOLERANCE = 1e-10  # of the ranges
 

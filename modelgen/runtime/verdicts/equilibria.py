@@ -8,11 +8,11 @@ import numpy as np
 from modelgen.runtime.errors import KinkError, LimitError, NoEquilibriumError
 from modelgen.runtime.frozen import FrozenList
 from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.numerics.matrices import solve, spectral_radius
 from modelgen.runtime.results import Array, ByState, Printed, Result, Table, denoised, result
-from modelgen.runtime.spectrum.characteristic import solve, spectral_radius
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import AVERAGED, notes_on
-from modelgen.runtime.spectrum.point import Point, point_at
+from modelgen.runtime.spectrum.point import Point, operating_point, point_at
 from modelgen.runtime.steady import search
 from modelgen.runtime.verdicts.undelayed import delays_in_coefficients, undelayed, verdict_and_mode
 
@@ -177,7 +177,7 @@ def equilibrium(model: CompiledModel, *, params: Params = None, near: Any = None
     That is the one nearest `near`, or else the one nearest the history among those whose
     `positive` states are all above zero.
     """
-    point = search.operating_point(model, params, near)
+    point = operating_point(model, params, near)
     return describe(point, Modes.of(model), notes_on(point))
 
 

@@ -8,15 +8,15 @@ import numpy as np
 from modelgen.runtime.errors import UnsupportedError
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.orbits.forced import forced_verdict
+from modelgen.runtime.plots.stability import plot_dispersion, plot_roots
 from modelgen.runtime.results import Array, Result, Table, result
-from modelgen.runtime.spectrum.characteristic import Linear
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import AVERAGED, notes_on
-from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.point import Point, operating_point
 from modelgen.runtime.spectrum.resonance import warn_of_resonance
 from modelgen.runtime.spectrum.root_finding import denoised_roots, find_roots, rightmost_root
 from modelgen.runtime.steady.averaging import common_period
-from modelgen.runtime.steady.search import operating_point
 
 
 @result
@@ -49,12 +49,10 @@ class Stability(Result):
     y: Array
     averaged: bool
     notes: tuple[str, ...]
-    _linears: tuple[Linear, ...]  # of the modes to draw
+    _linears: tuple[CharacteristicMatrix, ...]  # of the modes to draw
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the rightmost roots in the complex plane, and return the matplotlib axes."""
-        from modelgen.runtime.plots.stability import plot_roots
-
         first = self._linears[0]
         depth = min(2 / first.longest, 20 * first.unit) if first.longest else 2 * first.unit
         depth = min(depth, first.unit) if first.fractional else depth
@@ -144,8 +142,6 @@ class Dispersion(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the growth rate against the wave number, and return the matplotlib axes."""
-        from modelgen.runtime.plots.stability import plot_dispersion
-
         return plot_dispersion(self, ax)
 
     def _tables(self) -> list[Table]:

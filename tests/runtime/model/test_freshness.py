@@ -8,7 +8,7 @@ import pytest
 
 import modelgen
 from modelgen import errors
-from modelgen.runtime.package import import_package
+from modelgen.runtime.model.loading import import_package
 from modelgen.spec.stored import MODEL_FILE, model_of
 
 from support import BUILT, package, python, specs

@@ -18,7 +18,7 @@ from modelgen.errors import (
     StaleBuildError,
     UnsupportedError,
 )
-from modelgen.runtime.package import import_package
+from modelgen.runtime.model.loading import import_package
 from modelgen.spec.loader import load_spec
 
 from support import package, specs

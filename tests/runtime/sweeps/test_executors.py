@@ -14,7 +14,7 @@ import pytest
 
 from modelgen import errors
 from modelgen.runtime.model import travel
-from modelgen.runtime.package import import_package
+from modelgen.runtime.model.loading import import_package
 
 from support import BUILT, ROOT, package, python
 

@@ -1,0 +1,63 @@
+"""Renders the model's own Cython."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy
+
+from modelgen.derive.derivation import Derivation
+from modelgen.derive.linear import magnitude
+from modelgen.derive.rounding import rounding_sizes
+from modelgen.emit.cython_blocks import CythonBlocks
+from modelgen.emit.rendering import render
+from modelgen.emit.tableau import dop853
+
+_LANES = 8
+# Past this size a single run fills the vector units, or the lanes no longer fit the cache.
+_MOST_STATES_IN_LANES = 24
+_MOST_LAGS_IN_LANES = 200
+
+
+def _balance(derivation: Derivation) -> str:
+    """Code that adds up the residual of the equilibrium equations, its scale and its Jacobian."""
+    system = derivation.system
+    size = len(system.states)
+    jacobian = defaultdict(list)
+    for entry in derivation.entries:
+        jacobian[entry.row * size + entry.column].append(entry.value)
+    targets = [f"{name}[{row}] +=" for name in ("f", "size") for row in range(size)]
+    targets += [f"jacobian[{index}] +=" for index in jacobian]
+    slopes = (sympy.Add(*terms) for terms in jacobian.values())
+    values = (*system.equations, *map(magnitude, system.equations), *slopes)
+    weight = sympy.Symbol("weight")
+    weighted = [sympy.Mul(weight, value, evaluate=False) for value in values]
+    return CythonBlocks(system).at_rest(targets, weighted)
+
+
+def kernel_source(derivations: Sequence[Derivation]) -> str:
+    system = derivations[-1].system
+    arguments = {symbol for switch in system.switches for symbol in switch.argument.free_symbols}
+    small = len(system.states) <= _MOST_STATES_IN_LANES and len(system.lags) <= _MOST_LAGS_IN_LANES
+    delay_of_lag, kinks = [lag.delay for lag in system.lags], set(system.kinks)
+    integrated = system.for_integration()
+    return render(
+        f"kernel/{system.family}.pyx.j2",
+        system=system,
+        first_lags=[bisect_right(delay_of_lag, j) for j in range(len(system.delays) + 1)],
+        inner_switches=[switch.symbol in arguments for switch in system.switches],
+        timed_switches=[s.kind == "sign" and s not in kinks for s in system.switches],
+        lanes=_LANES if small and not system.switches else 1,
+        right_hand_side=CythonBlocks(integrated).right_hand_side(),
+        knots=CythonBlocks(system).knots(),
+        rounding_sizes=lambda: CythonBlocks(
+            replace(integrated, equations=rounding_sizes(integrated))
+        ).right_hand_side(),
+        balances={
+            level: _balance(derivation)
+            for level, derivation in enumerate(derivations)
+            if derivation.system.forcing != "aperiodic"
+        },
+        tableau=dop853,
+    )
