@@ -22,7 +22,7 @@ def package_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
             "package.py.j2",
             system=own.system,
             functions=[f.__name__ for f in api.FUNCTIONS],
-            data=api.DATA,
+            data=list(api.DATA),
         ),
         "analysis.py": analysis_source(own, own.system, len(bases)),
     }
