@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from modelgen.runtime.errors import KinkError
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array
@@ -31,6 +32,10 @@ class Node:
     point: Point
     index: int
 
+    @cached_property
+    def axis(self) -> Axis:
+        return Axis.of(self.point.model, self.index)
+
     @property
     def value(self) -> float:
         return float(self.point.p[self.index])
@@ -41,8 +46,7 @@ class Node:
 
     def predicted(self, value: float) -> tuple[Array, Array]:
         step = value - self.value
-        p = self.point.p + step * self.tangent.p
-        p[self.index] = value
+        p = self.axis.at(self.point.p + step * self.tangent.p, value)
         return p, self.point.x + step * self.tangent.x
 
     def moved(self, value: float) -> "Node | None":
@@ -68,7 +72,7 @@ class Node:
     def natural_size(self) -> float:
         """The change of the parameter that alters some term of the model by its own size."""
         point, model = self.point, self.point.model
-        direction = np.eye(len(point.p))[self.index]
+        direction = self.axis.direction(point.p)
         linear, change = point.linear, point.change(0 * point.x, direction)
         pairs = (
             (mean(model, model.code.residual_sizes, point.x, point.p), point.push(direction)),

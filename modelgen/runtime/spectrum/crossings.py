@@ -7,6 +7,7 @@ import numpy as np
 
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.frozen import FrozenList
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.plots.stability import plot_intervals
 from modelgen.runtime.results import Array, Printed, Result, Table, result, show
@@ -37,6 +38,8 @@ class Crossing(Result):
         equilibrium ceases to exist in any other way.
     value, omega : float
         The parameter's value, and the root's imaginary part.
+    precision : float
+        An estimate of the absolute error of `value`.
     speed : complex
         d root / d parameter. Infinite at a fold and zero at an "end". For a real root of a
         fractional model it is the speed of the eigenvalue that passes through zero, with the
@@ -58,6 +61,7 @@ class Crossing(Result):
     kind: str
     parameter: str
     value: float
+    precision: float
     omega: float
     speed: complex
     mode: int
@@ -89,10 +93,10 @@ def point_of(model: CompiledModel, crossing: Any, params: Params = None) -> Poin
             f"This crossing belongs to {crossing.model}, or to an earlier build. Compute it with "
             f"the crossings() of {model.name}."
         )
-    p = model.values(params, check=False)
+    p, varied = model.values(params, check=False), Axis.of(model, crossing.parameter).names
     for index in map(model.index, params or ()):
         name = model.parameter_name(index)
-        if name != crossing.parameter and p[index] != crossing.params[name]:
+        if name not in varied and p[index] != crossing.params[name]:
             raise InputError(
                 f"The crossing was found at {name} = {crossing.params[name]:g}, not {p[index]:g}. "
                 "Pass the same params to crossings()."

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from modelgen.runtime.errors import DegenerateError
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.results import show
 from modelgen.runtime.spectrum.crossings import Crossing, Crossings, StableIntervals, Undecided
 from modelgen.runtime.spectrum.modes import Modes
@@ -38,6 +39,7 @@ class Event:
     multiplicity: int = 1
     change: int = 0
     ends: bool = False
+    precision: float = np.nan  # an estimate of the absolute error of `value`
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,12 @@ class Scan:
     for_every_delay: bool = False
 
     @property
+    def axis(self) -> Axis:
+        return Axis.of(self.anchor.model, self.index)
+
+    @property
     def name(self) -> str:
-        return self.anchor.model.parameter_name(self.index)
+        return self.axis.name
 
     @cached_property
     def pieces(self) -> list[Piece]:
@@ -112,8 +118,7 @@ class Scan:
         apart = np.diff(values) > 1e-9 * np.nan_to_num(np.abs(values[1:]), posinf=0)
         below, notes = self.unstable_below, notes_on(self.anchor, self.modes)
         for number, event in enumerate(self.events):
-            p = event.point.p.copy()
-            p[self.index] = event.value
+            p = self.axis.at(event.point.p, event.value)
             unlisted = sum(doubt.change for doubt in self.doubts if doubt.high <= event.value)
             doubted = any(doubt.low < event.value < doubt.high for doubt in self.doubts)
             found.append(
@@ -121,6 +126,7 @@ class Scan:
                     kind=event.kind,
                     parameter=name,
                     value=float(event.value),
+                    precision=float(event.precision),
                     omega=float(event.omega),
                     speed=complex(event.speed),
                     mode=event.mode,

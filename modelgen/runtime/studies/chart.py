@@ -14,6 +14,7 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.continuation.ranges import anchor_in
 from modelgen.runtime.errors import LimitError, NoEquilibriumError, warn
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel, Params, with_value
 from modelgen.runtime.plots.charts import plot_chart
 from modelgen.runtime.results import Array, Result, Table, result
@@ -256,6 +257,10 @@ def chart(
 def _anchor(model: CompiledModel, p: Array, plane: Plane, near: Any) -> Point:
     """An equilibrium at the current values, or else on either line through them."""
     try:
-        return anchor_in(model, p, plane.indices[0], plane.lows[0], plane.highs[0], near)
+        return anchor_in(
+            model, p, Axis.of(model, plane.indices[0]), plane.lows[0], plane.highs[0], near
+        )
     except NoEquilibriumError:
-        return anchor_in(model, p, plane.indices[1], plane.lows[1], plane.highs[1], near)
+        return anchor_in(
+            model, p, Axis.of(model, plane.indices[1]), plane.lows[1], plane.highs[1], near
+        )

@@ -11,6 +11,7 @@ from modelgen.runtime.continuation.following import follow
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.ranges import anchor_in
 from modelgen.runtime.errors import AnalysisError, NoEquilibriumError
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import with_value
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.modes import Modes
@@ -65,7 +66,14 @@ def _cover(
             rest = (start, end.value) if end.value == scan.exists[0] else (end.value, stop)
             if rest[1] - rest[0] > 1e-4 * (high - low):
                 with suppress(NoEquilibriumError):
-                    pending.append((anchor_in(point.model, point.p, index, *rest, near), *rest))
+                    pending.append(
+                        (
+                            anchor_in(
+                                point.model, point.p, Axis.of(point.model, index), *rest, near
+                            ),
+                            *rest,
+                        )
+                    )
     return scans
 
 
@@ -84,7 +92,11 @@ def scan_lines(
         node = nodes[np.abs(reached - value).argmin()].moved(value) if on_branch else None
         try:
             p = with_value(anchor.p, other, value)
-            point = node.point if node else anchor_in(anchor.model, p, index, low, high, near)
+            point = (
+                node.point
+                if node
+                else anchor_in(anchor.model, p, Axis.of(anchor.model, index), low, high, near)
+            )
             line = Line(_cover(point, index, low, high, modes, near))
         except NoEquilibriumError:
             line = Line([])

@@ -8,6 +8,7 @@ import numpy as np
 
 from modelgen.runtime.continuation.ranges import checked_range
 from modelgen.runtime.errors import InputError, KinkError
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.normal_forms.hopf import Cubic, cubic_coefficient
 from modelgen.runtime.results import Array
@@ -30,7 +31,9 @@ class Plane:
                 "Give the ranges of two parameters, as in {'tau': (0, 6), 'k': (0, 1)}."
             )
         indices = [model.index(key) for key in ranges]
-        bounds = [checked_range(model, p, model.index(key), ends) for key, ends in ranges.items()]
+        bounds = [
+            checked_range(model, p, Axis.of(model, key), ends) for key, ends in ranges.items()
+        ]
         return cls(np.array(indices), *np.array(bounds).T)
 
     @cached_property

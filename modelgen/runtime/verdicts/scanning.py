@@ -7,6 +7,7 @@ import numpy as np
 from modelgen.runtime.continuation.branch_scan import scan_branch
 from modelgen.runtime.continuation.ranges import anchor_in, checked_range
 from modelgen.runtime.errors import AnalysisError, InputError, warn
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.orbits.forced import confirmed_under_forcing
 from modelgen.runtime.orbits.resonant_scans import warn_along
@@ -25,7 +26,7 @@ def scan_from(anchor: Point, index: int, low: float, high: float, modes: Modes) 
     elif high < np.inf:
         found = scan_branch(anchor, index, low, high, modes)
     else:
-        name = anchor.model.parameter_name(index)
+        name = Axis.of(anchor.model, index).name
         raise InputError(
             f"An infinite range needs a parameter that stands only in delays, and {name} does not. "
             "Give a finite upper bound."
@@ -47,7 +48,9 @@ def scan(
     *,
     infinite: bool = False,
 ) -> Scan:
-    index, p = model.index(parameter), model.values(params, check=False)
+    index, p = Axis.of(model, parameter), model.values(params, check=False)
+    if len(index.indices) > 1:
+        raise InputError("Name one parameter to vary.")
     low, high = checked_range(model, p, index, bounds, infinite=infinite)
     anchor = anchor_in(model, p, index, low, high, near)
     found = scan_from(anchor, index, low, high, Modes.of(model, max_mode))

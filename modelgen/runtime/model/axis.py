@@ -1,0 +1,57 @@
+"""What an analysis varies: one parameter, or several that share one value."""
+
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments
+from modelgen.runtime.errors import InputError
+from modelgen.runtime.model.compiled import CompiledModel
+from modelgen.runtime.results import Array
+
+_JOINT = " = "
+
+
+class Axis(int):
+    indices: tuple[int, ...]  # in the vector of constants
+    names: tuple[str, ...]
+    pure_delay: bool  # they stand only in delays, so the equilibrium does not move
+
+    @classmethod
+    def of(cls, model: CompiledModel, key: Any) -> "Axis":
+        """From a parameter, a tuple of them, or the `name` of an axis."""
+        if isinstance(key, Axis):
+            return key
+        if isinstance(key, int | np.integer):
+            key = model.parameter_name(int(key))
+        if isinstance(key, str) and key not in model.parameters:
+            key = key.split(_JOINT)
+        indices = tuple(map(model.index, key if isinstance(key, tuple | list) else [key]))
+        if not indices or len(set(indices)) < len(indices):
+            raise InputError(
+                f"The parameters to vary are {arguments.brief(key)}. Name one, or several "
+                "different ones, as in ('tau1', 'tau2')."
+            )
+        axis = cls(indices[0])
+        axis.indices, axis.names = indices, tuple(map(model.parameter_name, indices))
+        axis.pure_delay = all(index in model.code.PURE_DELAYS for index in indices)
+        return axis
+
+    @property
+    def name(self) -> str:
+        return _JOINT.join(self.names)
+
+    def value(self, p: Array) -> float:
+        """That of the first parameter, where they differ."""
+        return float(p[self.indices[0]])
+
+    def at(self, p: Array, value: float) -> Array:
+        """A copy of the constants, with this value for each of the parameters."""
+        moved = p.copy()
+        for index in self.indices:
+            moved[index] = value
+        return moved
+
+    def direction(self, p: Array) -> Array:
+        """The derivative of the constants along the axis."""
+        return self.at(np.zeros(len(p)), 1.0)
