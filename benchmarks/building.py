@@ -1,4 +1,4 @@
-"""Build and report times, memory over a long run, and models ten times the usual size."""
+"""Build and report times, and memory over a long run."""
 
 import subprocess
 import sys
@@ -6,10 +6,6 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-import sympy
-
-import modelgen
 from benchmarks.common import BUILT, package, report, seconds
 
 TWO_STATES = """
@@ -31,20 +27,6 @@ import sys, numpy, ou_both_delays
 ou_both_delays.simulate(numpy.linspace(0, float(sys.argv[1]), 2001))
 print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1])
 """
-
-
-def ring(size: int, delays: int) -> modelgen.Model:
-    cells, tau = modelgen.states(f"x:{size}"), sympy.Symbol("tau")
-    equations = {
-        cell: -cell - 1.2 * sympy.tanh(cells[n - 1](modelgen.t - tau * (1 + n % delays)))
-        for n, cell in enumerate(cells)
-    }
-    return modelgen.Model(
-        f"ring_{size}_{delays}",
-        equations,
-        {tau: 1},
-        {x: 0.1 * np.sin(n) for n, x in enumerate(cells)},
-    )
 
 
 def main() -> None:
@@ -71,19 +53,3 @@ def main() -> None:
             1.02,
             at_most=True,
         )
-
-        print(
-            "| states | delays | build s | simulate to t = 1000, ms | stability, s | crossings in "
-            "(0, 3), s |"
-        )
-        for size, delays in ((20, 1), (30, 10), (200, 1)):
-            model, rest = ring(size, delays), np.zeros(size)
-            built = seconds(partial(modelgen.load, model, folder), 0)
-            m = modelgen.load(model, folder)
-            run = seconds(partial(m.simulate, np.linspace(0, 1000, 2001)))
-            calls = (
-                partial(m.stability, near=rest),
-                partial(m.crossings, "tau", (0, 3), near=rest),
-            )
-            analyses = " | ".join(f"{seconds(call, 0):.2f}" for call in calls)
-            print(f"| {size} | {delays} | {built:.1f} | {1e3 * run:.1f} | {analyses} |", flush=True)

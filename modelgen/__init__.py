@@ -25,7 +25,7 @@ _HOMES = {
     "derivation": "derive.formulas",
     "load": "build.loading",
     "plot_roots": "runtime.plots.stability",
-    "prcc": "runtime.sweeps.prcc",
+    "prcc": "runtime.studies.prcc",
     "series": "spec.measured",
     "write_report": "report.writing",
     **dict.fromkeys(("reproduction_number", "well_posedness"), "report.posedness"),

@@ -10,11 +10,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from modelgen.runtime.model.stamp import KERNELS
+from modelgen.runtime.model.kernel_sources import kernel_files
 
 with tempfile.TemporaryDirectory() as folder:
-    for kernel in KERNELS.glob("*.pxi"):
-        Path(folder, f"{kernel.stem}.pyx").write_bytes(kernel.read_bytes())
+    for name, kernel in kernel_files().items():
+        Path(folder, f"{name}.pyx").write_bytes(kernel.read_bytes())
     files = sorted(path.name for path in Path(folder).iterdir())
     # cython-lint calls pycodestyle by name, and the environment may not be activated.
     search = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
@@ -25,7 +25,7 @@ with tempfile.TemporaryDirectory() as folder:
         capture_output=True,
         text=True,
     )
-lines = (done.stdout + done.stderr).replace(".pyx:", ".pxi:").splitlines()
+lines = (done.stdout + done.stderr).replace(".pyx:", ":").splitlines()
 findings = [line for line in lines if "imported but unused" not in line]
 print("\n".join(findings) or "The kernels are clean.")
 sys.exit(bool(findings))

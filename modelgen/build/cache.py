@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from modelgen.build.toolchain import compiler_flags
+from modelgen.build.toolchain import machine
 from modelgen.runtime import identity
 from modelgen.runtime.model import stamp
 from modelgen.spec.model import Model
@@ -27,24 +27,19 @@ def cache_key(model: Model, portable: bool) -> str:
         (m.name, m.description, [(symbol.name, value) for symbol, value in m.parameters.items()])
         for m in model._lineage()
     ]
-    return _digest((equations_digest(model), labels), portable)
-
-
-def kernel_name(source: str, portable: bool) -> str:
-    """Named after its content: a process cannot load two binaries of one name."""
-    return f"_kernel_{_digest(source, portable)[:12]}"
-
-
-def _digest(content: object, portable: bool) -> str:
-    machine = stamp.python_tag(), compiler_flags(portable), portable or stamp.cpu_features()
-    everything = content, machine, stamp.VERSION, stamp.generator_digest()
+    generator = stamp.VERSION, stamp.generator_digest()
+    everything = (equations_digest(model), labels), machine(portable), *generator
     return hashlib.sha256(ascii(everything).encode()).hexdigest()
 
 
-def has_binary(package: Path, kernel: str) -> bool:
-    """Whether `package` holds this kernel intact, as it does when only values have changed."""
-    found = stamp.Stamp.read(package)
-    return found is not None and found.kernel == kernel and found.misfit(package) is None
+def binary_in(package: Path, module: str) -> bytes | None:
+    """The module's binary if `package` holds it intact, as when only values have changed."""
+    found, file = stamp.Stamp.read(package), stamp.binary_name(module)
+    try:
+        binary = (package / file).read_bytes()
+    except OSError:
+        return None
+    return binary if found and found.files.get(file) == hashlib.sha256(binary).hexdigest() else None
 
 
 def is_current(package: Path, key: str) -> bool:

@@ -1,4 +1,4 @@
-"""A lock on an output folder. The system holds it, so it never outlives the process."""
+"""A lock on a folder. The system holds it, so it never outlives the process."""
 
 import hashlib
 import os
@@ -40,7 +40,7 @@ def _open(folder: Path) -> int:
 
 
 @contextmanager
-def locked(folder: Path, on_wait: Callable[[], None]) -> Iterator[None]:
+def locked(folder: Path, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
     descriptor = _open(folder)
     try:
         if not _try_lock(descriptor):

@@ -2,17 +2,16 @@
 
 1. derive    Model -> Derivation, for the model and for each of its bases
 2. emit      Derivation -> source text
-3. compile   source text -> binary, in a staging folder
+3. compile   source text -> binaries: the model's own, and the shared kernels unless they are cached
 4. publish   staging folder -> package, in one move
 
-The first two run in this thread, since they hold the GIL. The last two overlap for several models.
+The first two run in this thread, since they hold the GIL. The others run beside them.
 """
 
 import dataclasses
 import itertools
 import os
 import pickle
-import shutil
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -20,14 +19,19 @@ from pathlib import Path
 from typing import Any
 
 from modelgen.build import publish
-from modelgen.build.cache import cache_key, equations_digest, has_binary, is_current, kernel_name
+from modelgen.build.cache import binary_in, cache_key, equations_digest, is_current
 from modelgen.build.lock import locked
-from modelgen.build.toolchain import Toolchain
+from modelgen.build.shared_binaries import shared_binary
+from modelgen.build.toolchain import Toolchain, module_name
 from modelgen.runtime.errors import BuildError, InputError, ModelgenError
 from modelgen.runtime.model import stamp
+from modelgen.runtime.model.kernel_sources import included_by, kernels_for, sources_of
 from modelgen.spec.model import Model
 from modelgen.spec.reads import relative
 from modelgen.spec.stored import MODEL_FILE
+
+_OWN_SOURCE = "kernel.pyx"  # as it is emitted; the package names it after its content
+_Shared = dict[str, Future[tuple[str, bytes]]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,8 +39,28 @@ class _Job:
     model: Model
     package: Path
     key: str
-    portable: bool
     force: bool
+
+
+class _Compilers:
+    """The threads that compile. They fetch each shared kernel once for all models."""
+
+    def __init__(self, toolchain: Toolchain, jobs: int | None) -> None:
+        self.toolchain = toolchain
+        self.pool = ThreadPoolExecutor(jobs or os.cpu_count())
+        self._shared: dict[str, Future[tuple[str, bytes]]] = {}
+
+    def shared(self, kernel: str, package: Path) -> Future[tuple[str, bytes]]:
+        """The name of the kernel's module, and its binary."""
+        if kernel not in self._shared:
+            self._shared[kernel] = self.pool.submit(self._fetch, kernel, package)
+        return self._shared[kernel]
+
+    def _fetch(self, kernel: str, package: Path) -> tuple[str, bytes]:
+        module = module_name(kernel, sources_of(kernel), self.toolchain.portable)
+        if binary := binary_in(package, module):
+            return module, binary
+        return shared_binary(kernel, self.toolchain, package.parent)
 
 
 def build_models(
@@ -47,9 +71,14 @@ def build_models(
     force: bool = False,
     jobs: int | None = None,
     progress: Callable[[str], None] = lambda line: None,
+    toolchain: Toolchain | None = None,
 ) -> dict[str, ModelgenError]:
-    """Bring each model's package up to date. Returns the errors by name; one stops no other."""
-    work = [_Job(m, output / m.name, cache_key(m, portable), portable, force) for m in models]
+    """Bring each model's package up to date. Returns the errors by name; one stops no other.
+
+    A caller that has warmed up a `toolchain` hands it over.
+    """
+    compilers = _Compilers(toolchain or Toolchain(portable), jobs)
+    work = [_Job(m, output / m.name, cache_key(m, portable), force) for m in models]
     errors: dict[str, ModelgenError] = {}
     pending: dict[str, Future[None]] = {}
     finished = itertools.count(1)
@@ -57,26 +86,26 @@ def build_models(
     def report(job: _Job, outcome: str) -> None:
         progress(f"[{next(finished)}/{len(work)}] {job.model.name}: {outcome}")
 
-    def finish(job: _Job, kernel: str, sources: dict[str, str], toolchain: Toolchain) -> None:
+    def finish(job: _Job, sources: dict[str, str], shared: _Shared) -> None:
         started = time.perf_counter()
-        compiled = _compile_and_publish(job, kernel, sources, toolchain)
+        compiled = _compile_and_publish(job, sources, shared, compilers.toolchain)
         report(job, f"built in {time.perf_counter() - started:.1f} s" if compiled else "updated")
 
     _make_folder(output)
     with locked(output, lambda: progress(f"waiting for another build in {output}")):
         publish.clear_leftovers(output)
-        pool, toolchain = ThreadPoolExecutor(jobs or os.cpu_count()), None
         try:
             for job in work:
                 if not force and is_current(job.package, job.key):
                     _follow_spec(job.package, job.model)
                     report(job, "up to date")
                     continue
-                toolchain = toolchain or Toolchain(portable)
+                compilers.toolchain.check()
+                compilers.toolchain.warm_up()
                 try:
                     publish.check_target(job.package)
-                    kernel, sources = _derive_and_emit(job)
-                    pending[job.model.name] = pool.submit(finish, job, kernel, sources, toolchain)
+                    emitted = _derive_and_emit(job, compilers)
+                    pending[job.model.name] = compilers.pool.submit(finish, job, *emitted)
                 except ModelgenError as error:
                     errors[job.model.name] = error
             for name, future in pending.items():
@@ -85,45 +114,54 @@ def build_models(
                 except ModelgenError as error:
                     errors[name] = error
         finally:
-            pool.shutdown(cancel_futures=True)
-            if toolchain:
-                toolchain.close()
+            compilers.pool.shutdown(cancel_futures=True)
+            compilers.toolchain.close()
     return errors
 
 
-def _derive_and_emit(job: _Job) -> tuple[str, dict[str, str]]:
-    """The kernel's name, and the text of each file."""
+def _derive_and_emit(job: _Job, compilers: _Compilers) -> tuple[dict[str, str], _Shared]:
+    """The text of each file, and the shared kernels that are on their way."""
     # Imported here so that a build with nothing to do stays quick.
     from modelgen.derive.derivation import derive
     from modelgen.derive.system import systems_of
-    from modelgen.emit.package import KERNEL_SOURCE, package_sources
+    from modelgen.emit.package import package_sources
 
-    sources = package_sources([derive(system) for system in systems_of(job.model)])
-    kernel = kernel_name(sources[KERNEL_SOURCE], job.portable)
-    sources[f"{kernel}.pyx"] = sources.pop(KERNEL_SOURCE)
-    return kernel, sources
+    systems = systems_of(job.model)
+    shared = {name: compilers.shared(name, job.package) for name in kernels_for(systems[-1].family)}
+    return package_sources([derive(system) for system in systems]), shared
 
 
 def _compile_and_publish(
-    job: _Job, kernel: str, sources: dict[str, str], toolchain: Toolchain
+    job: _Job, sources: dict[str, str], shared: _Shared, toolchain: Toolchain
 ) -> bool:
-    """Returns whether there was anything to compile."""
+    """Returns whether the model's own module had to be compiled."""
+    own = sources.pop(_OWN_SOURCE)
+    parts = included_by(own)
+    kernel = module_name("kernel", parts | {_OWN_SOURCE: own}, toolchain.portable)
+    sources |= parts | {f"{kernel}.pyx": own}
+    for name in shared:
+        sources |= sources_of(name)
     try:
         with publish.staged(job.package) as folder:
             for name, text in sources.items():
                 (folder / name).write_text(text, encoding="utf-8", newline="\n")
             (folder / MODEL_FILE).write_bytes(pickle.dumps(job.model))
-            if compiled := job.force or not has_binary(job.package, kernel):
-                toolchain.compile(folder, kernel)
+            if kept := None if job.force else binary_in(job.package, kernel):
+                (folder / stamp.binary_name(kernel)).write_bytes(kept)
             else:
-                shutil.copy(job.package / stamp.binary_name(kernel), folder)
+                toolchain.compile(folder, kernel)
+            modules = {}
+            for name, future in shared.items():
+                modules[name], binary = future.result()
+                (folder / stamp.binary_name(modules[name])).write_bytes(binary)
             stamp.Stamp(
                 version=stamp.VERSION,
                 generator=stamp.generator_digest(),
                 python=stamp.python_tag(),
-                cpu=[] if job.portable else stamp.cpu_features(),
+                cpu=[] if toolchain.portable else stamp.cpu_features(),
                 key=job.key,
                 kernel=kernel,
+                shared=modules,
                 equations=equations_digest(job.model),
                 **_provenance(job.package, job.model),
                 files={path.name: stamp.file_digest(path) or "" for path in folder.iterdir()},
@@ -132,7 +170,7 @@ def _compile_and_publish(
         raise _disk_error(job.package.parent, error) from error
     except BuildError as error:
         raise type(error)(f"{job.model.name}: {error}") from None
-    return compiled
+    return not kept
 
 
 def _make_folder(output: Path) -> None:

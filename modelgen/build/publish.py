@@ -48,12 +48,22 @@ def _discard(staging: Path) -> None:
 
 
 @contextmanager
+def scratch_in(output: Path) -> Iterator[Path]:
+    """A folder for the time of the block. If the build is killed, the next one removes it."""
+    staging = output / f".modelgen-{uuid.uuid4().hex}"
+    try:
+        staging.mkdir(parents=True)
+        yield staging
+    finally:
+        _discard(staging)
+
+
+@contextmanager
 def staged(package: Path) -> Iterator[Path]:
     """A folder to fill, which replaces `package` if the block ends without an error."""
-    staging = package.with_name(f".modelgen-{uuid.uuid4().hex}")
-    fresh = staging / "fresh"
-    try:
-        fresh.mkdir(parents=True)
+    with scratch_in(package.parent) as staging:
+        fresh = staging / "fresh"
+        fresh.mkdir()
         yield fresh
         check_target(package)
         if not package.exists():
@@ -64,8 +74,6 @@ def staged(package: Path) -> Iterator[Path]:
             (staging / _REPLACED).mkdir()
             package.rename(staging / _REPLACED / package.name)
             fresh.rename(package)
-    finally:
-        _discard(staging)
 
 
 def _carry_over(old: Path, fresh: Path) -> None:

@@ -1,6 +1,7 @@
 """Finds a C compiler, and turns a .pyx file into an extension module."""
 
 import contextlib
+import hashlib
 import importlib.util
 import json
 import os
@@ -10,10 +11,12 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import threading
+from collections.abc import Mapping
 from pathlib import Path
 
 from modelgen.runtime.errors import BuildError, CompilerNotFoundError
-from modelgen.runtime.model.stamp import binary_name
+from modelgen.runtime.model import stamp
 
 # Neither errno nor floating-point traps are read, so these two change no value. They let loops
 # with square roots and selections vectorise.
@@ -29,50 +32,65 @@ class Toolchain:
     """Cython and the C compiler. Several threads may use it at once; close it afterwards."""
 
     def __init__(self, portable: bool) -> None:
-        self._command = [*_find_compiler(), *compiler_flags(portable)]
-        include = sysconfig.get_path("include")
-        if not Path(include, "Python.h").is_file():
-            raise CompilerNotFoundError(
-                "Python's C headers are missing. Install them (`apt install python3-dev` on "
-                "Debian or Ubuntu, `dnf install python3-devel` on Fedora)."
-            )
-        self._command.append(f"-I{include}")
-        self._idle = [_start_cython()]
+        self.portable = portable
+        self._server: subprocess.Popen[str] | None = None
+        self._turn = threading.Lock()
 
-    def compile(self, folder: Path, kernel: str) -> None:
-        """Compile `kernel`.pyx in `folder`, and leave only the binary beside it."""
-        self._translate(folder / f"{kernel}.pyx")
+    def warm_up(self) -> None:
+        """Start Cython now, so that it is ready when the first source is."""
+        with self._turn:
+            self._server = self._server or _start_cython()
+
+    def check(self) -> None:
+        """Say once what is missing, rather than for each model."""
+        _find_compiler()
+        _python_headers()
+
+    def compile(self, folder: Path, module: str) -> None:
+        """Compile `module`.pyx in `folder`, and leave only the binary beside it."""
+        command = [*_find_compiler(), *compiler_flags(self.portable), f"-I{_python_headers()}"]
+        self._translate(folder / f"{module}.pyx")
         done = subprocess.run(
-            [*self._command, f"{kernel}.c", "-o", binary_name(kernel), *_link_flags()],
+            [*command, f"{module}.c", "-o", stamp.binary_name(module), *_link_flags()],
             cwd=folder,
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
             errors="replace",
         )
-        if done.returncode or not (folder / binary_name(kernel)).is_file():
-            raise _failure(f"The C compiler ({self._command[0]})", done.stdout + done.stderr)
-        (folder / f"{kernel}.c").unlink()
+        if done.returncode or not (folder / stamp.binary_name(module)).is_file():
+            raise _failure(f"The C compiler ({command[0]})", done.stdout + done.stderr)
+        (folder / f"{module}.c").unlink()
 
     def _translate(self, source: Path) -> None:
-        try:
-            server = self._idle.pop()
-        except IndexError:
-            server = _start_cython()
-        assert server.stdin and server.stdout
-        with contextlib.suppress(BrokenPipeError):
-            print(json.dumps(str(source.absolute())), file=server.stdin, flush=True)
-        if not (answer := server.stdout.readline()):
-            raise _failure("Cython", server.communicate()[1])
-        self._idle.append(server)
+        # Threads take turns at one server, since starting another takes longer than a translation.
+        with self._turn:
+            server = self._server = self._server or _start_cython()
+            assert server.stdin and server.stdout
+            with contextlib.suppress(BrokenPipeError):
+                print(json.dumps(str(source.absolute())), file=server.stdin, flush=True)
+            if not (answer := server.stdout.readline()):
+                self._server = None
+                raise _failure("Cython", server.communicate()[1])
         if complaints := json.loads(answer):
             raise _failure("Cython", complaints)
 
     def close(self) -> None:
-        while self._idle:
-            server = self._idle.pop()
+        if server := self._server:
+            self._server = None
             server.kill()
             server.communicate()
+
+
+def machine(portable: bool) -> tuple[object, ...]:
+    """All that a binary depends on beside its source."""
+    return stamp.python_tag(), compiler_flags(portable), portable or stamp.cpu_features()
+
+
+def module_name(stem: str, sources: Mapping[str, str], portable: bool) -> str:
+    """Named after its content: a process cannot load two binaries of one name."""
+    content = ascii((sorted(sources.items()), machine(portable)))
+    return f"_{stem}_{hashlib.sha256(content.encode()).hexdigest()[:12]}"
 
 
 def _start_cython() -> "subprocess.Popen[str]":
@@ -103,6 +121,16 @@ def _find_compiler() -> list[str]:
     if importlib.util.find_spec("ziglang"):
         return [sys.executable, "-m", "ziglang", "cc"]
     raise CompilerNotFoundError(f"No C compiler was found. {_INSTALL}")
+
+
+def _python_headers() -> str:
+    include = sysconfig.get_path("include")
+    if not Path(include, "Python.h").is_file():
+        raise CompilerNotFoundError(
+            "Python's C headers are missing. Install them (`apt install python3-dev` on "
+            "Debian or Ubuntu, `dnf install python3-devel` on Fedora)."
+        )
+    return include
 
 
 def _link_flags() -> list[str]:

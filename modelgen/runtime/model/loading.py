@@ -1,7 +1,6 @@
 """Loads a generated package, and refuses one that does not fit."""
 
 import atexit
-import importlib.util
 import shlex
 import shutil
 import tempfile
@@ -13,6 +12,7 @@ from typing import Any, TypeVar
 from modelgen.runtime.errors import StaleBuildError, warn
 from modelgen.runtime.model.packaged import PackagedModel
 from modelgen.runtime.model.series import Samples
+from modelgen.runtime.model.shared_kernels import load_extension, load_shared
 from modelgen.runtime.model.stamp import Stamp, binary_name
 
 OLDER_THAN_SPEC = "is older than its spec"
@@ -22,28 +22,22 @@ _series_lock = threading.Lock()
 
 def _load(name: str, path: Path) -> ModuleType:
     # Nothing enters sys.modules or the bytecode cache, so that a reload sees a rebuild.
-    if path.suffix == ".py":
-        module = ModuleType(name)
-        module.__file__ = str(path)
-        exec(compile(path.read_bytes(), path, "exec"), vars(module))
-        return module
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None and spec.loader is not None
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    module = ModuleType(name)
+    module.__file__ = str(path)
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
     return module
 
 
 def _load_kernel(name: str, binary: Path, series: list[Samples]) -> ModuleType:
     """The compiled module, holding the data of these series."""
-    kernel: Any = _load(name, binary)
+    kernel: Any = load_extension(name, binary)
     digests = [samples.digest for samples in series]
     with _series_lock:
         if getattr(kernel, "series_digests", digests) != digests:
             # A process loads a path once, and runs may still read the data of the earlier build.
             folder = tempfile.mkdtemp(prefix="modelgen-")
             atexit.register(shutil.rmtree, folder, ignore_errors=True)
-            kernel = _load(name, Path(shutil.copy(binary, folder)))
+            kernel = load_extension(name, Path(shutil.copy(binary, folder)))
         if series and not hasattr(kernel, "series_digests"):
             kernel.keep_series([(samples.times, samples.values) for samples in series])
             kernel.series_digests = digests
@@ -65,6 +59,8 @@ def load_model(kind: type[Packaged], name: str, folder: Path) -> Packaged:
                     _load(f"{name}.analysis_base{level}", folder / f"analysis_base{level}.py")
                     for level in range(own.LEVEL)
                 ]
+                for shared, module in stamp.shared.items():
+                    load_shared(shared, module, folder)
                 binary = folder / binary_name(stamp.kernel)
                 kernel = _load_kernel(f"{name}.{stamp.kernel}", binary, own.SERIES)
             except (OSError, ImportError, SyntaxError, AttributeError) as error:

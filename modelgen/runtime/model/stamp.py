@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from modelgen.runtime.files import write_files
+from modelgen.runtime.model.kernel_sources import kernel_files
 
 VERSION = "0.1.0"
 STAMP_FILE = "stamp.json"
@@ -35,7 +36,8 @@ class Stamp:
     python: str
     cpu: list[str]  # empty for a portable build
     key: str
-    kernel: str  # the name of the compiled module
+    kernel: str  # the name of the model's own compiled module
+    shared: dict[str, str]  # that of each shared kernel's
     spec: str  # the file that declares the model; empty if there is none
     files: dict[str, str]  # what the build wrote, with digests
     equations: str  # their digest, for checkpoints
@@ -68,6 +70,9 @@ class Stamp:
                     return spec.parent / name
         return None
 
+    def binaries(self) -> list[str]:
+        return [binary_name(module) for module in (self.kernel, *dict(self.shared).values())]
+
     def misfit(self, package: Path) -> str | None:
         """Say why the package must not be loaded here, or return None."""
         if (self.version, self.generator) != (VERSION, generator_digest()):
@@ -79,9 +84,9 @@ class Stamp:
                 f"it was built for another CPU (this one lacks {', '.join(missing[:4])}; "
                 "--portable builds for any)"
             )
-        binary = binary_name(self.kernel)
-        if file_digest(package / binary) != self.files.get(binary, "unlisted"):
-            return "its compiled module is missing or damaged"
+        for binary in self.binaries():
+            if file_digest(package / binary) != self.files.get(binary, "unlisted"):
+                return "its compiled module is missing or damaged"
         return None
 
 
@@ -111,11 +116,10 @@ def python_tag() -> str:
 @cache
 def generator_digest() -> str:
     """Digest of every file that shapes generated code, so that no version bump can be forgotten."""
-    files = [HOME / "runtime" / "api.py", *sorted(KERNELS.glob("*.*"))]
+    files = [HOME / "runtime" / "api.py", *kernel_files().values()]
     for folder in (HOME / "derive", HOME / "emit"):
         files += sorted([*folder.glob("*.py"), *folder.glob("*.json")])
-    for folder in (TEMPLATES, TEMPLATES / "analysis", TEMPLATES / "kernel"):
-        files += sorted(folder.glob("*.j2"))
+    files += sorted(set(TEMPLATES.rglob("*.j2")) - set(TEMPLATES.glob("report/**/*.j2")))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
 
 

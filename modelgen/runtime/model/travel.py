@@ -1,10 +1,5 @@
 """Lets a model travel to another process: it is pickled as the files of its package."""
 
-import atexit
-import shutil
-import subprocess
-import sys
-import tempfile
 import threading
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +9,7 @@ from modelgen.runtime.errors import BuildError, StaleBuildError
 from modelgen.runtime.files import named_failure
 from modelgen.runtime.model.loading import load_model
 from modelgen.runtime.model.packaged import PackagedModel
+from modelgen.runtime.model.shared_kernels import call_compiler, scratch_folder
 from modelgen.runtime.model.stamp import VERSION, Stamp, generator_digest
 
 _arrived: dict[str, Any] = {}
@@ -29,9 +25,7 @@ def arrive(kind: type[PackagedModel], name: str, stamp: Stamp, files: dict[str, 
         )
     with _lock:
         if stamp.key not in _arrived:
-            with named_failure("a temporary folder"):
-                folder = Path(tempfile.mkdtemp(prefix="modelgen-"))
-            try:
+            with scratch_folder() as folder:
                 with named_failure(folder):
                     for file, content in files.items():
                         (folder / Path(file).name).write_bytes(content)
@@ -40,18 +34,14 @@ def arrive(kind: type[PackagedModel], name: str, stamp: Stamp, files: dict[str, 
                     _recompile(name, folder)
                 _arrived[stamp.key] = load_model(kind, name, folder)
                 _arrived[stamp.key].files = files
-            finally:
-                # Windows cannot delete a loaded binary until the process ends.
-                shutil.rmtree(folder, ignore_errors=True)
-                atexit.register(shutil.rmtree, folder, ignore_errors=True)
         return _arrived[stamp.key]
 
 
 def _recompile(name: str, folder: Path) -> None:
-    command = [sys.executable, "-m", "modelgen.build.recompile", str(folder)]
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
-    if done.returncode:
+    try:
+        call_compiler("package", str(folder))
+    except BuildError as error:
         raise BuildError(
             f"{name} was built for another CPU or Python than this worker's, and compiling it here "
-            f"failed. Build it with --portable and the workers' Python. {done.stderr.strip()}"
-        )
+            f"failed. Build it with --portable and the workers' Python. {error}"
+        ) from None

@@ -16,13 +16,15 @@ from modelgen import errors
 from modelgen.runtime.model import travel
 from modelgen.runtime.model.loading import import_package
 
-from support import BUILT, ROOT, package, python
+from support import ROOT, package, python
 
 VALUES = {"tau": np.linspace(1, 4, 600)}
 
 
 def test_the_model_travels_to_other_processes(tmp_path):
-    m = import_package(shutil.copytree(BUILT / "ou_both_delays", tmp_path / "ou_both_delays"))
+    m = import_package(
+        shutil.copytree(package("ou_both_delays")._model.folder, tmp_path / "ou_both_delays")
+    )
     options = {"history": lambda t: (0.2, 0.3 + t / 100), "summaries": True}
     assert m._model.files
     shutil.rmtree(tmp_path / "ou_both_delays")
@@ -35,9 +37,10 @@ def test_the_model_travels_to_other_processes(tmp_path):
 def test_a_worker_with_another_cpu_compiles_for_itself():
     model = package("wright")._model
     foreign = dataclasses.replace(model.stamp, cpu=["no_such_unit"], key="foreign")
-    assert travel.arrive("wright", foreign, model.files).simulate([3]).y == model.simulate([3]).y
+    arrived = travel.arrive(type(model), "wright", foreign, model.files)
+    assert arrived.simulate([3]).y == model.simulate([3]).y
     with pytest.raises(errors.StaleBuildError, match="every worker"):
-        travel.arrive("wright", dataclasses.replace(foreign, version="0"), model.files)
+        travel.arrive(type(model), "wright", dataclasses.replace(foreign, version="0"), model.files)
 
 
 def test_a_dask_worker_is_killed_on_the_way(tmp_path):

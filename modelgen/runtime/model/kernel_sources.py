@@ -1,0 +1,57 @@
+"""Finds the Cython that does not depend on the model.
+
+Each `.pyx` file in the runtime is a shared kernel, and each `.pxi` file is a part that others
+include. They go by their file names alone, wherever they lie. A kernel serves every model, unless
+it has a line such as `# families: ordinary diffusive`.
+"""
+
+import os
+import re
+from functools import cache
+from pathlib import Path
+
+_RUNTIME = Path(__file__).parents[1]
+_INCLUDE = re.compile(r'^include "(.+)"', re.MULTILINE)
+_FAMILIES = re.compile(r"^# families:(.+)", re.MULTILINE)
+
+
+@cache
+def kernel_files() -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for folder, inner, names in os.walk(_RUNTIME):
+        inner[:] = [name for name in inner if name[0] not in "._"]
+        for name in names:
+            if name.endswith((".pyx", ".pxi")) and not name.startswith("."):
+                assert name not in files, f"two kernel files are called {name}"
+                files[name] = Path(folder, name)
+    return dict(sorted(files.items()))
+
+
+def _text(file: str) -> str:
+    return kernel_files()[file].read_text(encoding="utf-8")
+
+
+def included_by(source: str) -> dict[str, str]:
+    """The text of each file that `source` includes, directly or not."""
+    parts: dict[str, str] = {}
+    for file in _INCLUDE.findall(source):
+        parts[file] = _text(file)
+        parts |= included_by(parts[file])
+    return parts
+
+
+def sources_of(kernel: str) -> dict[str, str]:
+    """The text of a shared kernel and of its parts, by file name."""
+    source = _text(f"{kernel}.pyx")
+    return {f"{kernel}.pyx": source} | included_by(source)
+
+
+def kernels_for(family: str) -> list[str]:
+    """The shared kernels that the package of such a model carries."""
+    found = []
+    for file, path in kernel_files().items():
+        if path.suffix == ".pyx":
+            only = _FAMILIES.search(_text(file))
+            if only is None or family in only[1].split():
+                found.append(path.stem)
+    return found
