@@ -24,7 +24,7 @@ _TRACKED_TURN = 3.0  # in radians; over less, following the roots is as quick
 
 def drifts(node: Node) -> bool:
     """Whether the parameter is a delay whose frozen families are at hand."""
-    problem = DelayProblem.frozen(node.point, node.index)
+    problem = DelayProblem.frozen(node.point, node.axis)
     if problem is None or problem.unwieldy:
         return False
     return np.allclose(problem.linear(node.value).delays, node.point.linear.delays, 1e-12, 0)
@@ -37,7 +37,7 @@ class _Frozen:
 
     @cached_property
     def problem(self) -> DelayProblem:
-        problem = DelayProblem.frozen(self.node.point, self.node.index)
+        problem = DelayProblem.frozen(self.node.point, self.node.axis)
         assert problem is not None
         return problem
 

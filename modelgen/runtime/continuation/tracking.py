@@ -73,7 +73,7 @@ class Tracker:
         if node := start.node.moved(value):
             return self._sample(node, start)
         lost = replace(start.node.point, p=start.node.predicted(value)[0])
-        return replace(start, node=Node(lost, start.node.index), failure=ON_AXIS)
+        return replace(start, node=Node(lost, start.node.axis), failure=ON_AXIS)
 
     def _between(self, left: Sample, right: Sample) -> None:
         width = right.value - left.value

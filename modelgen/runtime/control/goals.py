@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.errors import AnalysisError, InputError
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.orbits.forced import forced_verdict, has_multipliers
 from modelgen.runtime.results import Array
@@ -55,13 +56,14 @@ class Goal:
             raise undecidable(point)
         if verdict == "unstable":
             return None
-        problem = DelayProblem.of(point, self.delay)
+        axis = Axis.of(self.model, self.delay)
+        problem = DelayProblem.of(point, axis)
         if problem is not None:
             estimate = problem.margin(self.modes, low)
             if not confirmed:
                 return estimate
             high = low + 1.5 * (estimate - low) if estimate < np.inf else np.inf
-        found = scan_from(point, self.delay, low, high, self.modes)
+        found = scan_from(point, axis, low, high, self.modes)
         first = next((piece for piece in found.pieces if piece.low == low), None)
         margin = first.high if first and not first.unstable else low
         for part in found.undecided():

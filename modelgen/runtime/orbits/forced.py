@@ -101,7 +101,7 @@ def confirmed_under_forcing(scan: Scan) -> Scan:
         if claim == "stable":
             values += resonant_values(scan, low, high)
         for value in values:
-            point = point_along(point, scan.index, value)
+            point = point_along(point, scan.axis, value)
             truth = forced_verdict(point, scan.modes, claim) if has_multipliers(point) else None
             if truth and truth.multiplier is not None and truth.verdict not in (claim, "undecided"):
                 reason = (

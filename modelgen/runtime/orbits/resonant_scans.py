@@ -24,7 +24,7 @@ def _root_at(found: Scan) -> Callable[[float], tuple[Point, complex | None, int]
 
     def at(value: float) -> tuple[Point, complex | None, int]:
         nonlocal point
-        point = point_along(point, found.index, value)
+        point = point_along(point, found.axis, value)
         return point, *found.modes.rightmost(point.linear)
 
     return at

@@ -23,6 +23,54 @@ class CharacteristicMatrix:
     orders: Array
     rates: Array  # diffusion coefficient times (pi/length)**2, so that mode k decays at rate*k**2
 
+    @staticmethod
+    def of(
+        jacobians: Array, delays: Array, orders: Array | None = None, rates: Array | None = None
+    ) -> "CharacteristicMatrix":
+        size = jacobians.shape[-1]
+        orders = np.ones(size) if orders is None else orders
+        rates = np.zeros(size) if rates is None else rates
+        return CharacteristicMatrix(jacobians, delays, orders, rates)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """Minus the matrix at s = 0, which is real."""
+        return np.asarray(self.matrices.sum(axis=0))
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.matrices).all())
+
+    @cached_property
+    def strength(self) -> float:
+        """The spectral radius of the Jacobian, if none of its terms cancelled."""
+        return float(spectral_radius(np.abs(self.matrices).sum(axis=0)))
+
+    @property
+    def spreading(self) -> Array:
+        """Whether each state moves in space."""
+        return self.rates != 0
+
+    @property
+    def order_range(self) -> tuple[float, float]:
+        return float(self.orders.min()), float(self.orders.max())
+
+    def undelayed(self) -> "CharacteristicMatrix":
+        return replace(self, delays=0 * self.delays)
+
+    def block(self, states: Array) -> "CharacteristicMatrix":
+        """That of these states on their own."""
+        matrices = self.matrices[:, states][:, :, states]
+        return CharacteristicMatrix(matrices, self.delays, self.orders[states], self.rates[states])
+
+    def factors(self, s: Any) -> Array:
+        """g(s, k) of each read, along a last axis."""
+        return np.exp(-np.asarray(s, dtype=complex)[..., None] * self.delays)
+
+    def in_modes(self, s: complex, modes: Array) -> Array:
+        """The matrix of each of these modes at one s."""
+        return self.matrix(s) + modes[:, None, None] ** 2 * np.diag(self.rates)
+
     @property
     def size(self) -> int:
         return len(self.orders)
@@ -44,8 +92,7 @@ class CharacteristicMatrix:
     @cached_property
     def unit(self) -> float:
         """A typical size of the roots."""
-        radius = float(spectral_radius(np.abs(self.matrices).sum(axis=0)))
-        return radius ** (1 / float(self.orders.max())) or 1 / (self.longest or 1)
+        return self.strength ** (1 / float(self.orders.max())) or 1 / (self.longest or 1)
 
     @cached_property
     def spacing(self) -> float:

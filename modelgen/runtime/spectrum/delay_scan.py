@@ -9,6 +9,7 @@ import numpy as np
 
 from modelgen.runtime import limits
 from modelgen.runtime.errors import AnalysisError, LimitError
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
@@ -30,22 +31,23 @@ class DelayProblem:
     """At the value v of the parameter, the delays are `offsets + harmonics*unit*v`."""
 
     point: Point
-    index: int
+    axis: Axis
     offsets: Array
     harmonics: Array
     unit: float
 
     @classmethod
-    def of(cls, point: Point, index: int) -> "DelayProblem | None":
+    def of(cls, point: Point, axis: int) -> "DelayProblem | None":
         """None unless the parameter stands only in delays, as multiples of one unit."""
-        return cls.frozen(point, index) if index in point.model.code.PURE_DELAYS else None
+        axis = Axis.of(point.model, axis)
+        return cls.frozen(point, axis) if axis.pure_delay else None
 
     @classmethod
-    def frozen(cls, point: Point, index: int) -> "DelayProblem | None":
+    def frozen(cls, point: Point, axis: Axis) -> "DelayProblem | None":
         """The same, with any coefficients that the parameter also stands in held as they are."""
         code = point.model.code
         p = point.p.astype(complex)
-        p[index] = 1e-40j
+        p[list(axis.indices)] = 1e-40j
         delays = stack([0j, *code.delays(p)])
         slopes = delays.imag / 1e-40
         if not (np.isfinite(delays).all() and slopes.min() >= 0 and slopes.max() > 0):
@@ -57,7 +59,7 @@ class DelayProblem:
         harmonics = np.round(ratios * highest).astype(int)
         if highest > _MOST_HARMONICS or np.abs(harmonics - ratios * highest).max() > 1e-13:
             return None
-        return cls(point, index, delays.real, harmonics, float(slopes.max() / highest))
+        return cls(point, axis, delays.real, harmonics, float(slopes.max() / highest))
 
     @property
     def unwieldy(self) -> bool:
@@ -159,7 +161,7 @@ def scan_delay(problem: DelayProblem, low: float, high: float, modes: Modes) -> 
         unstable = _unstable_below(problem, modes, events, low, end)
         always = everywhere and unstable == 0 and not any(families.values())
         scan = Scan(
-            point, problem.index, modes, (low, high), (low, high), events, unstable, (), always
+            point, problem.axis, modes, (low, high), (low, high), events, unstable, (), always
         )
         if confirmed := _confirmed(problem, scan, end):
             return confirmed

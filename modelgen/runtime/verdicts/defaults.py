@@ -9,7 +9,8 @@ from modelgen.runtime.continuation.branch_scan import work_up_to
 from modelgen.runtime.continuation.following import follow
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import AnalysisError, InputError, LimitError
-from modelgen.runtime.model.compiled import CompiledModel, stack, with_value
+from modelgen.runtime.model.axis import Axis
+from modelgen.runtime.model.compiled import CompiledModel, stack
 from modelgen.runtime.results import show
 from modelgen.runtime.spectrum.crossings import Crossing, Crossings
 from modelgen.runtime.spectrum.delay_scan import DelayProblem, scan_delay
@@ -35,7 +36,7 @@ def delay_parameter(model: CompiledModel) -> str | None:
 
 def chosen_parameter(model: CompiledModel, parameter: Any) -> str:
     if parameter is not None:
-        return model.parameter_name(model.index(parameter))
+        return Axis.of(model, parameter).name
     if name := delay_parameter(model):
         return name
     raise InputError(f"No parameter of {model.name} is a delay. Name the parameter to vary.")
@@ -48,19 +49,19 @@ def default_range(
 
     If that holds too many roots, it is cut short with a remark in `notes`.
     """
-    model, index = point.model, point.model.index(name)
-    value, problem = float(point.p[index]), DelayProblem.frozen(point, index)
+    model, axis = point.model, Axis.of(point.model, name)
+    value, problem = axis.value(point.p), DelayProblem.frozen(point, axis)
     plain = 4 * value or 10 / point.linear.unit
     if problem is None or (problem.offsets < 0).any():
-        if name in model.code.DELAYS:
+        if set(axis.names) <= set(model.code.DELAYS):
             return 0.0, plain
         low, high = sorted((value / 4, 4 * value)) if value else (0.0, 1.0)
-        allowed = not model.problems(with_value(point.p, index, high))
+        allowed = not model.problems(axis.at(point.p, high))
         return low, high if allowed else max(value, 1.0 if value < 1 else value)
-    if index in model.code.PURE_DELAYS:
+    if axis.pure_delay:
         high = _past_the_windows(problem, modes)
         return 0.0, _rounded_up(max(high, 2 * value)) if high else plain
-    nodes, far = _past_the_changes(Node(point, index), modes, plain)
+    nodes, far = _past_the_changes(Node(point, axis), modes, plain)
     reach = _affordable(nodes, far)
     high = _rounded_up(reach) if reach > plain else plain
     if high < far and notes is not None:
@@ -113,7 +114,7 @@ def _character(node: Node, modes: Modes) -> tuple[int, bool]:
 
     Stability can switch only where there is such a frequency, or where the parity changes.
     """
-    problem, linear = DelayProblem.frozen(node.point, node.index), node.point.linear
+    problem, linear = DelayProblem.frozen(node.point, node.axis), node.point.linear
     assert problem is not None
     sign = np.prod(
         [np.linalg.slogdet(-linear.mode(k).matrices.sum(0))[0] for k in modes.active(linear)]
@@ -130,7 +131,7 @@ def _way_out(start: Node, reach: float) -> tuple[list[Node], Event | None]:
             gone = (np.abs(point.x) < 1e-30 * sizes) | (np.abs(point.x) > 1e30 * start.point.scale)
             if gone.any() or point.linear.unit > 1e4 * start.point.linear.unit:
                 break
-            if point.model.problems(with_value(point.p, start.index, target)):
+            if point.model.problems(start.axis.at(point.p, target)):
                 break
             fresh, end = follow(nodes[-1], target, 3 * target)
             nodes += fresh
@@ -153,7 +154,7 @@ def _past_the_changes(start: Node, modes: Modes, reach: float) -> tuple[list[Nod
                 if character != (character := _character(node, modes)):
                     far = 1.05 * node.value
         for node in nodes * bool(character[0]):  # crossings go on for ever, as with a plain delay
-            problem = DelayProblem.frozen(node.point, node.index)
+            problem = DelayProblem.frozen(node.point, node.axis)
             assert problem is not None
             if node.value > far and node.value > _past_the_windows(problem, modes):
                 return nodes, node.value

@@ -1,0 +1,1 @@
+"""The ways in which an equation sees a state: one file for each kind."""
