@@ -10,6 +10,7 @@ from modelgen.runtime.errors import AnalysisError, InputError
 from modelgen.runtime.frozen import FrozenList
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.normal_forms.hopf import NormalForm, normal_form
+from modelgen.runtime.plots.bars import plot_comparison
 from modelgen.runtime.results import Array, Printed, Result, Table, result
 from modelgen.runtime.spectrum.crossings import Crossing, StableIntervals
 from modelgen.runtime.spectrum.modes import Modes
@@ -45,6 +46,13 @@ class Comparison(Printed, FrozenList[Compared]):
     """A list of `Compared`, the uncontrolled model first."""
 
     parameter: str
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw each model's stable intervals and threshold, and return the matplotlib axes.
+
+        `label=`, `color=` and matplotlib's other options for patches go to the stable bars.
+        """
+        return plot_comparison(self, ax, **style)
 
     def _tables(self) -> list[Table]:
         header = [

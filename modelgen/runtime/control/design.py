@@ -11,6 +11,7 @@ from modelgen.runtime.control.goals import GOALS, Goal
 from modelgen.runtime.errors import AnalysisError, GoalError, InputError, suggest
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.runtime.model.compiled import CompiledModel, Params, with_value
+from modelgen.runtime.plots.bars import plot_gains
 from modelgen.runtime.results import Array, Result, Table, result, show
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import notes_on, searched
@@ -50,6 +51,21 @@ class Design(Result):
     y: Array | None
     averaged: bool
     notes: tuple[str, ...]
+    _bounds: Mapping[str, tuple[float, float]]
+    _kind: str  # of the goal
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw each gain between its bounds, with its `ranges`, and return the matplotlib axes.
+
+        `label=`, `color=` and matplotlib's other options for patches go to the ranges.
+        """
+        if not self.achieved:
+            words = "", "searched", "best found"
+        elif self._kind in ("margin", "decay"):
+            words = "stable", "not stable", "design"
+        else:
+            words = "goal met", "not met", "design"
+        return plot_gains(self.gains, self._bounds, self.ranges, words, ax, **style)
 
     def _tables(self) -> list[Table]:
         rows = [
@@ -214,6 +230,8 @@ def design(
         y=point.x,
         averaged=model.averaged,
         notes=(*[objection] * bool(objection), searched(*covered), *notes_on(point)),
+        _bounds=FrozenDict(covered[: len(names)]),
+        _kind=goal,
     )
     if objection:
         raise GoalError(

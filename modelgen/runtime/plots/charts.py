@@ -1,91 +1,158 @@
 """Stability charts and their curves."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from modelgen.runtime.plots import style
+from modelgen.runtime.plots import panels
+from modelgen.runtime.plots.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
+from modelgen.runtime.plots.labels import symbol
+from modelgen.runtime.plots.pen import DASHES, Pen, draw
+from modelgen.runtime.plots.points import kind_in_words, mark_point
+from modelgen.runtime.results import Array
 
-if TYPE_CHECKING:
-    from modelgen.runtime.studies.chart import Chart
-    from modelgen.runtime.studies.hopf_curves import Curve
-    from modelgen.runtime.studies.special_points import SpecialPoint
-
-_MARKERS = {
-    "Bautin": "s",
-    "Bogdanov-Takens": "P",
-    "zero-Hopf": "^",
-    "double Hopf": "o",
-    "Turing-Hopf": "D",
-    "Turing-Turing": "v",
+_LINES = {
+    "hopf": (BLUE, "-"),
+    "turing": (GREEN, "-."),
+    "fold": (PURPLE, DASHES[5]),
+    "transcritical": (ORANGE, DASHES[4]),
+    "end": (GREY, ":"),
 }
+_THINNEST_REGION = 1e-3  # of a range; a thinner one is the rounding of an edge
+_MOST_NUMBERED_CURVES = 20
+_SHADE = 0.25
+
+
+class Curve(Protocol):
+    @property
+    def kind(self) -> str: ...
+    @property
+    def mode(self) -> int: ...
+    @property
+    def x(self) -> Array: ...
+    @property
+    def y(self) -> Array: ...
+    @property
+    def l1(self) -> Array | None: ...
+
+
+class SpecialPoint(Protocol):
+    @property
+    def kind(self) -> str: ...
+    @property
+    def x(self) -> float: ...
+    @property
+    def y(self) -> float: ...
+
+
+class Chart(Protocol):
+    @property
+    def names(self) -> tuple[str, str]: ...
+    @property
+    def curves(self) -> Sequence[Curve]: ...
+    @property
+    def points(self) -> Sequence[SpecialPoint]: ...
+    @property
+    def steady(self) -> Sequence[SpecialPoint]: ...
+    @property
+    def x(self) -> Array: ...
+    @property
+    def y(self) -> Array: ...
+    @property
+    def exists(self) -> Array: ...
+    @property
+    def undecided(self) -> Array: ...
+    @property
+    def _depths(
+        self,
+    ) -> Array: ...  # signed distances into the stable region and into that with an equilibrium
+
+
+def _draw_curve(pen: Pen, curve: Curve) -> None:
+    if curve.l1 is None or not np.nan_to_num(curve.l1).any():
+        colour, dash = _LINES[curve.kind]
+        pen.line(kind_in_words(curve.kind), curve.x, curve.y, color=colour, linestyle=dash)
+        return
+    for sign, dash, colour, name in ((-1, "-", BLUE, "super"), (1, "--", RED, "sub")):
+        if (part := sign * curve.l1 > 0).any():
+            part[1:] |= part[:-1].copy()  # joins the pieces
+            y = np.where(part, curve.y, np.nan)
+            pen.line(f"{name}critical Hopf", curve.x, y, color=colour, linestyle=dash)
+
+
+def _number_modes(ax: Any, curves: Sequence[Curve]) -> None:
+    """Write each curve's mode on it, where it is furthest from the edges and the other curves."""
+    curves = [curve for curve in curves if curve.kind in ("hopf", "turing")]
+    if not any(curve.mode for curve in curves) or len(curves) > _MOST_NUMBERED_CURVES:
+        return
+    corner, far = np.transpose([ax.get_xlim(), ax.get_ylim()])
+    shares = [(np.column_stack([c.x, c.y]) - corner) / (far - corner) for c in curves]
+    shares = [places[:: 1 + len(places) // 200] for places in shares]
+    written = np.zeros((0, 2))
+    for curve, places in zip(curves, shares, strict=True):
+        room = np.minimum(places, 1 - places).min(axis=1)
+        for others, weight in (*((s, 1.0) for s in shares if s is not places), (written, 0.3)):
+            gaps = np.linalg.norm(places[:, None] - others, axis=2)
+            room = np.minimum(room, weight * gaps.min(axis=1, initial=np.inf))
+        written = np.vstack([written, places[room.argmax()]])
+        ax.text(
+            *corner + written[-1] * (far - corner),
+            f"{curve.mode}" if panels.is_narrow(ax) else f"mode {curve.mode}",
+            fontsize=6 if panels.is_narrow(ax) else "x-small",
+            ha="center",
+            va="center",
+            bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0},
+            clip_on=True,
+            in_layout=False,
+        )
+
+
+def _draw(pen: Pen, curves: Sequence[Curve], points: Sequence[SpecialPoint]) -> Any:
+    for curve in curves:
+        _draw_curve(pen, curve)
+    for point in points:
+        mark_point(pen.ax, point.kind, point.x, point.y)
+    _number_modes(pen.ax, curves)
+    return pen.finish()
 
 
 def plot_curves(
-    curves: Sequence["Curve"], points: Sequence["SpecialPoint"], names: tuple[str, str], ax: Any
+    curves: Sequence[Curve],
+    points: Sequence[SpecialPoint],
+    names: tuple[str, str],
+    ax: Any = None,
+    **style: Any,
 ) -> Any:
-    ax = style.axes(ax, *names)
-    for curve in curves:
-        if curve.l1 is None or not curve.l1.any():
-            turing = curve.kind == "turing"
-            colour, name = (style.GREEN, "Turing") if turing else (style.BLUE, "Hopf")
-            ax.plot(curve.x, curve.y, "-." if turing else "-", color=colour, label=name)
-        else:
-            for sign, dash, colour, name in (
-                (-1, "-", style.BLUE, "super"),
-                (1, "--", style.RED, "sub"),
-            ):
-                if (part := sign * curve.l1 > 0).any():
-                    part[1:] |= part[:-1].copy()  # joins the pieces
-                    ax.plot(
-                        curve.x,
-                        np.where(part, curve.y, np.nan),
-                        dash,
-                        color=colour,
-                        label=f"Hopf, {name}critical",
-                    )
-        if any(other.mode for other in curves) and len(curves) <= 20:
-            middle = len(curve.x) // 2
-            ax.annotate(
-                f" mode {curve.mode}",
-                (curve.x[middle], curve.y[middle]),
-                fontsize="x-small",
-                clip_on=True,
-            )
-    for point in points:
-        if point.kind in _MARKERS:
-            ax.plot(
-                point.x,
-                point.y,
-                _MARKERS[point.kind],
-                mfc="white",
-                mec="black",
-                ms=5,
-                label=point.kind,
-            )
-        else:
-            ax.plot(point.x, point.y, ".", color=style.PURPLE, label=point.kind)
-    style.legend(ax)
-    return ax
+    ax = panels.axes(ax, *map(symbol, names))
+    return _draw(Pen(ax, style, *(_LINES[curve.kind][0] for curve in curves), RED), curves, points)
 
 
-def plot_chart(chart: "Chart", ax: Any) -> Any:
-    ax = style.axes(ax, *chart.names)
-    stable, exists = chart._depths
+def _shade(ax: Any, chart: Chart, depth: Array, colour: Any, name: str | None) -> Any:
+    """Fill where `depth` is positive, and return a patch for the legend."""
     x, y = (
         np.linspace(axis[0], axis[-1], count)
-        for axis, count in zip((chart.x, chart.y), stable.shape[::-1], strict=True)
+        for axis, count in zip((chart.x, chart.y), depth.shape[::-1], strict=True)
     )
-    absent = "no equilibrium" + ", or undecided" * bool((chart.undecided & ~chart.exists).any())
-    for depth, colour, name in ((stable, style.SKY, "stable"), (-exists, style.GREY, absent)):
-        if depth.max() > 1e-3:
-            ax.contourf(x, y, depth, [0, np.inf], colors=[colour], alpha=0.3)
-            ax.fill([], [], color=colour, alpha=0.3, label=name)
-    if (doubted := np.argwhere(chart.undecided & chart.exists).T).size:
-        ax.plot(
-            chart.x[doubted[1]], chart.y[doubted[0]], "x", c=style.GREY, ms=3, label="undecided"
-        )
-    plot_curves(chart.curves, chart.points + chart.steady, chart.names, ax)
+    ax.contourf(x, y, depth, [0, np.inf], colors=[colour], alpha=_SHADE)
+    return ax.fill([], [], color=colour, alpha=_SHADE, linewidth=0, label=name)[0]
+
+
+def plot_chart(chart: Chart, ax: Any = None, **style: Any) -> Any:
+    ax = panels.axes(ax, *map(symbol, chart.names))
+    pen = Pen(ax, style, BLUE, RED, SKY)
+    stable, exists = chart._depths
+    if stable.max() > _THINNEST_REGION:
+        pen.add("stable", _shade(ax, chart, stable, pen.colour(SKY), None))
+    if exists.min() < -_THINNEST_REGION:
+        doubt = ", or undecided" * bool((chart.undecided & ~chart.exists).any())
+        _shade(ax, chart, -exists, GREY, "no equilibrium" + doubt)
+    rows, columns = np.nonzero(chart.undecided & chart.exists)
+    if rows.size:
+        draw(ax, chart.x[columns], chart.y[rows], "x", color=GREY, markersize=3, label="undecided")
+    traced = {curve.kind for curve in chart.curves}
+    for kind in sorted({point.kind for point in chart.steady} - traced):
+        x, y = np.transpose([(point.x, point.y) for point in chart.steady if point.kind == kind])
+        pen.dots(kind_in_words(kind), x, y, color=_LINES[kind][0], marker=".", markersize=4)
     ax.set(xlim=chart.x[[0, -1]], ylim=chart.y[[0, -1]])
-    return ax
+    return _draw(pen, chart.curves, chart.points)

@@ -1,68 +1,93 @@
-"""Roots in the plane, stable intervals and the dispersion relation."""
+"""Roots in the plane, and the dispersion relation."""
 
-from typing import TYPE_CHECKING, Any
+import re
+from typing import Any, Protocol
 
 import numpy as np
 
-from modelgen.runtime.plots import style
+from modelgen.runtime.plots import panels
+from modelgen.runtime.plots.bars import plot_intervals
+from modelgen.runtime.plots.colours import BLUE, GREY, RED
+from modelgen.runtime.plots.pen import Pen
+from modelgen.runtime.results import Array
 
-if TYPE_CHECKING:
-    from modelgen.runtime.spectrum.crossings import StableIntervals
-    from modelgen.runtime.verdicts.stability import Dispersion
-
-
-def plot_roots(roots: Any, ax: Any = None) -> Any:
-    """Draw an array of characteristic roots in the complex plane, and return the axes."""
-    roots, ax = np.asarray(roots, dtype=complex), style.axes(ax, "real part", "imaginary part")
-    ax.axvline(0, color=style.GREY, lw=0.8)
-    for part, marker, colour, name in (
-        (roots[roots.real < 0], "o", style.BLUE, "stable"),
-        (roots[roots.real >= 0], "X", style.RED, "unstable"),
-    ):
-        if part.size:
-            ax.plot(part.real, part.imag, marker, color=colour, ms=6, label=name)
-    style.legend(ax)
-    return ax
+__all__ = ["plot_dispersion", "plot_intervals", "plot_roots"]
 
 
-def plot_intervals(intervals: "StableIntervals", ax: Any) -> Any:
-    fresh, ax = ax is None, style.axes(ax, intervals.parameter, "stability")
-    if fresh:
-        ax.figure.set_figheight(1.6)
-    low, high = intervals.exists
-    if high == np.inf:
-        high = 1.5 * max([end for piece in intervals for end in piece if end < np.inf] + [low]) or 1
-    ax.axvspan(
-        low, high, facecolor="white", edgecolor=style.RED, hatch="///", lw=0, label="unstable"
+class Dispersion(Protocol):
+    @property
+    def modes(self) -> Array: ...
+    @property
+    def wave_numbers(self) -> Array: ...
+    @property
+    def growth(self) -> Array: ...
+    @property
+    def unstable_modes(self) -> tuple[int, ...]: ...
+    @property
+    def _curve(self) -> Array: ...  # wave numbers between the modes, and their growth rates
+
+
+def _marker_size(count: int) -> float:
+    return 3 if count > 60 else 5
+
+
+def _write_rightmost(ax: Any, roots: Array) -> None:
+    """Its value, on the side that has room: the eye cannot tell how near to the axis it is."""
+    root = roots[roots.real.argmax()]
+    value = f"{root.real:.3g}" + (rf" \pm {abs(root.imag):.3g}\,\mathrm{{i}}" * bool(root.imag))
+    value = re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", value)
+    leftwards = root.real > np.mean(ax.get_xlim())
+    ax.annotate(
+        f"${value}$",
+        (root.real, abs(root.imag)),
+        (-5 if leftwards else 5, 4),
+        textcoords="offset points",
+        ha="right" if leftwards else "left",
+        fontsize="small",
+        in_layout=False,
     )
-    for start, end in intervals:
-        ax.axvspan(start, min(end, high), color=style.SKY, lw=0, label="stable")
-    for part in intervals.undecided:
-        ax.axvspan(part.low, min(part.high, high), color=style.GREY, lw=0, label="undecided")
-    ax.set(
-        xlim=(intervals.bounds[0], high if intervals.bounds[1] == np.inf else intervals.bounds[1]),
-        yticks=[],
-    )
-    style.legend(ax)
-    return ax
 
 
-def plot_dispersion(dispersion: "Dispersion", ax: Any) -> Any:
-    ax = style.axes(ax, "wave number", "growth rate")
-    ax.axhline(0, color=style.GREY, lw=0.8)
-    ax.plot(*dispersion._curve, color=style.GREY, lw=1)
-    unstable = np.isin(dispersion.modes, dispersion.unstable_modes)
+def plot_roots(roots: Any, ax: Any = None, **style: Any) -> Any:
+    """Draw an array of characteristic roots in the complex plane, and return the axes.
+
+    `label=`, `color=` and matplotlib's other options for lines go to the markers.
+    """
+    roots = np.asarray(roots, dtype=complex).ravel()
+    ax = panels.axes(ax, "real part", "imaginary part")
+    first, pen = not ax.lines, Pen(ax, style, BLUE, RED)
+    ax.axhline(0, color=GREY, linewidth=0.4, zorder=1)
+    ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
+    ax.update_datalim([(0, 0)])
     for chosen, marker, colour, name in (
-        (~unstable, "o", style.BLUE, "stable"),
-        (unstable, "X", style.RED, "unstable"),
+        (roots.real < 0, "o", BLUE, "stable"),
+        (roots.real == 0, "D", GREY, "on the axis"),
+        (roots.real > 0, "X", RED, "unstable"),
     ):
         if chosen.any():
-            ax.plot(
-                dispersion.wave_numbers[chosen],
-                dispersion.growth[chosen],
-                marker,
-                color=colour,
-                label=f"{name} mode",
-            )
-    style.legend(ax)
-    return ax
+            size = _marker_size(roots.size) + (marker == "X")
+            part = roots[chosen]
+            pen.dots(name, part.real, part.imag, color=colour, marker=marker, markersize=size)
+    ax.margins(0.1)
+    if first and roots.size and np.isfinite(roots).all() and not panels.is_narrow(ax):
+        _write_rightmost(ax, roots)
+    return pen.finish()
+
+
+def plot_dispersion(dispersion: Dispersion, ax: Any = None, **style: Any) -> Any:
+    ax = panels.axes(ax, "wave number", "growth rate")
+    pen = Pen(ax, style, BLUE, RED)
+    ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+    # The curve takes the user's width and dashes, which must not join the markers.
+    stroke = {key: pen.options.pop(key) for key in ("linestyle", "linewidth") if key in pen.options}
+    ax.plot(*dispersion._curve, color=pen.colour(GREY), **{"linewidth": 1} | stroke)
+    unstable = np.isin(dispersion.modes, dispersion.unstable_modes)
+    for chosen, marker, colour, name in (
+        (~unstable, "o", BLUE, "stable"),
+        (unstable, "X", RED, "unstable"),
+    ):
+        if chosen.any():
+            size = _marker_size(unstable.size) + (marker == "X")
+            data = dispersion.wave_numbers[chosen], dispersion.growth[chosen]
+            pen.dots(f"{name} mode", *data, color=colour, marker=marker, markersize=size)
+    return pen.finish()

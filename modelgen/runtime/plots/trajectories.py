@@ -1,74 +1,59 @@
-"""Time series, space-time plots, phase portraits and nullclines."""
+"""Time series and phase portraits."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from modelgen.runtime.errors import InputError
-from modelgen.runtime.plots import style
+from modelgen.runtime.plots import colours, panels
+from modelgen.runtime.plots.labels import symbol
+from modelgen.runtime.plots.nullclines import plot_nullclines
+from modelgen.runtime.plots.pen import DASHES, Pen, draw, state_index
+from modelgen.runtime.plots.space_time import TIME, Run, plot_space_time
 
-if TYPE_CHECKING:
-    from modelgen.runtime.simulation.solution import Solution
-    from modelgen.runtime.studies.nullclines import Nullclines
+__all__ = ["plot_nullclines", "plot_phase", "plot_solution"]
+
+_MOST_LABELLED_STATES = 6  # with more, a run that has a label is one colour and one entry
 
 
-def plot_solution(solution: "Solution", ax: Any, state: Any) -> Any:
-    index = style.state_index(solution.states, state)
-    if solution.x is not None:
-        ax = style.axes(ax, "time", "position")
-        order = np.argsort(solution.x)
-        mesh = ax.pcolormesh(
-            solution.t,
-            solution.x[order],
-            solution.y[index].T[order],
-            cmap="cividis",
-            rasterized=True,
+def plot_solution(run: Run, ax: Any = None, state: Any = None, **style: Any) -> Any:
+    if run.x is not None:
+        return plot_space_time(run, ax, state, **style)
+    shown = range(len(run.states)) if state is None else [state_index(run.states, state)]
+    names = [symbol(run.states[index]) for index in shown]
+    about = names[0] if len(names) == 1 else "state"
+    ax = panels.axes(ax, TIME, about)
+    if ax.get_ylabel() != about and ax.get_ylabel() in map(symbol, run.states):
+        ax.set_ylabel("state")  # an earlier call drew another one
+    pen = Pen(ax, style)
+    palette = colours.fresh(ax, len(names))
+    if pen.label is not None and len(names) > _MOST_LABELLED_STATES:
+        pen.own_colour, names = pen.colour(palette[0]), ["states"] * len(names)
+    dashed = pen.own_colour is not None and len(names) <= len(DASHES)
+    for at, index in enumerate(shown):
+        pen.line(
+            names[at],
+            run.t,
+            run.y[index],
+            color=palette[at],
+            linestyle=DASHES[at] if dashed else "-",
+            linewidth=1.1,
+            marker="o" if run.t.size == 1 else "none",
         )
-        ax.figure.colorbar(mesh, ax=ax, label=style.label(solution.states[index]))
-        return ax
-    shown = range(len(solution.states)) if state is None else [index]
-    ax = style.axes(ax, "time", solution.states[index] if len(shown) == 1 else "state")
-    for at in shown:
-        colour, dash = style.COLOURS[at % 6], style.DASHES[at // 6 % 4]
-        ax.plot(
-            solution.t,
-            solution.y[at],
-            dash,
-            color=colour,
-            lw=1.1,
-            label=style.label(solution.states[at]),
-        )
-    if len(shown) > 1:
-        style.legend(ax)
-    return ax
+    ax.margins(x=0)
+    return pen.finish(lone_entry=False)
 
 
-def plot_phase(solution: "Solution", states: Sequence[Any], ax: Any) -> Any:
-    flat = ax is not None and not hasattr(ax, "set_zlabel")
-    indices = [
-        style.state_index(solution.states, s) for s in states or solution.states[: 2 if flat else 3]
-    ]
+def plot_phase(run: Run, states: Sequence[Any] = (), ax: Any = None, **style: Any) -> Any:
+    flat = ax is not None and not panels.is_3d(ax)
+    indices = [state_index(run.states, s) for s in states or run.states[: 2 if flat else 3]]
     if len(indices) not in (2, 3):
         raise InputError("A phase portrait needs two or three states. Use plot() for a single one.")
-    y = solution.y[indices] if solution.x is None else solution.y[indices].mean(axis=2)
-    names = [("" if solution.x is None else "mean ") + solution.states[index] for index in indices]
-    ax = style.axes(ax, *names)
-    ax.plot(*y, color=style.BLUE, lw=0.7, label="orbit")
-    ax.plot(*y[:, :1], "o", color=style.ORANGE, label="start")
-    style.legend(ax)
-    return ax
-
-
-def plot_nullclines(nullclines: "Nullclines", ax: Any) -> Any:
-    ax = style.axes(ax, *nullclines.states)
-    for name, rates, colour, dash in zip(
-        nullclines.states, nullclines.rates, (style.GREEN, style.RED), style.DASHES, strict=False
-    ):
-        rates = np.ma.masked_invalid(rates)
-        if rates.min() < 0 < rates.max():
-            ax.contour(nullclines.x, nullclines.y, rates, [0], colors=colour, linestyles=dash)
-        ax.plot([], [], dash, color=colour, label=style.label(f"{name}' = 0"))
-    ax.plot(*nullclines.equilibria.T, "o", color="black", label="equilibrium", clip_on=False)
-    style.legend(ax)
-    return ax
+    if flat and len(indices) == 3:
+        raise InputError("Three states need axes made with projection='3d'. Or name two states.")
+    y = run.y[indices] if run.x is None else run.y[indices].mean(axis=2)
+    names = [("" if run.x is None else "mean ") + symbol(run.states[index]) for index in indices]
+    ax = panels.axes(ax, *names)
+    pen = Pen(ax, style)
+    pen.line("orbit", *y, color=colours.fresh(ax, 1)[0], linewidth=0.7)
+    draw(ax, *y[:, :1], "o", color="black", markerfacecolor="white", markersize=4, label="start")
+    return pen.finish()

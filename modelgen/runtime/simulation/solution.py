@@ -7,6 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from modelgen.runtime.files import write_csv
+from modelgen.runtime.plots.space_time import plot_space_time
 from modelgen.runtime.plots.trajectories import plot_phase, plot_solution
 from modelgen.runtime.results import Array, ByState, Result, Table, result
 from modelgen.runtime.simulation.grid import Grid
@@ -50,17 +51,22 @@ class Solution(ByState, Result):
     _final: Array
     _grid: Grid | None
 
-    def plot(self, ax: Any = None, *, state: Any = None) -> Any:
-        """Draw the time series, or with diffusion one state over space and time.
+    def plot(self, ax: Any = None, *, state: Any = None, **style: Any) -> Any:
+        """Draw the time series, or with diffusion a heat map over time and space.
 
-        Takes and returns matplotlib axes. `state` picks one state; with diffusion the default is
-        the first.
+        Takes and returns matplotlib axes. `state` picks one state. With diffusion, given axes get
+        the first state; a new figure gets a panel for each, and the first is returned. `label=`,
+        `color=` and matplotlib's other options go to the lines or the map.
         """
-        return plot_solution(self, ax, state)
+        return plot_solution(self, ax, state, **style)
 
-    def plot_phase(self, *states: Any, ax: Any = None) -> Any:
+    def plot_phase(self, *states: Any, ax: Any = None, **style: Any) -> Any:
         """Draw the orbit in two or three states, by default the first ones, and return the axes."""
-        return plot_phase(self, states, ax)
+        return plot_phase(self, states, ax, **style)
+
+    def plot_surface(self, ax: Any = None, *, state: Any = None, **style: Any) -> Any:
+        """Draw a run with diffusion as surfaces. The arguments are those of `plot`."""
+        return plot_space_time(self, ax, state, surface=True, **style)
 
     def to_csv(self, target: str | PathLike[str] | IO[str]) -> None:
         """Write one row for each time, and with diffusion for each position at each time."""

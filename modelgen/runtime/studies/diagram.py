@@ -11,7 +11,7 @@ from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import AnalysisError, InputError, LimitError
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.normal_forms.hopf import NormalForm, normal_form
-from modelgen.runtime.plots.studies import plot_diagram
+from modelgen.runtime.plots.diagrams import plot_diagram
 from modelgen.runtime.results import Array, Result, Table, result
 from modelgen.runtime.spectrum.crossings import Crossing, StableIntervals
 from modelgen.runtime.spectrum.scans import Scan
@@ -50,10 +50,14 @@ class Diagram(Result):
     branch: Array
     sweep: Sweep
     notes: tuple[str, ...]
+    _positive: Array  # which states are declared so
 
-    def plot(self, ax: Any = None, *, state: Any = None) -> Any:
-        """Draw one state, by default the first, and return the matplotlib axes."""
-        return plot_diagram(self, ax, state)
+    def plot(self, ax: Any = None, *, state: Any = None, **style: Any) -> Any:
+        """Draw one state, by default the first, and return the matplotlib axes.
+
+        `label=`, `color=` and matplotlib's other options for lines go to the extrema.
+        """
+        return plot_diagram(self, ax, state, **style)
 
     def _tables(self) -> list[Table]:
         title = (
@@ -150,4 +154,5 @@ def bifurcation_diagram(
         branch=branch,
         sweep=runs,
         notes=tuple(notes),
+        _positive=np.array(model.positive),
     )

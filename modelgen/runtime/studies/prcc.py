@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.errors import InputError
-from modelgen.runtime.plots.studies import plot_sensitivity
+from modelgen.runtime.plots.sensitivity import plot_sensitivity
 from modelgen.runtime.results import Array, Result, Table, result
 
 
@@ -43,9 +43,12 @@ class Sensitivity(Result):
             dict(zip(self.names, self.prcc[self.outputs.index(output)], strict=True))[name]
         )
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the coefficients as bars with their intervals, and return the matplotlib axes."""
-        return plot_sensitivity(self, ax)
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the coefficients as bars with their intervals, and return the matplotlib axes.
+
+        `label=`, `color=` and matplotlib's other options for patches go to the bars.
+        """
+        return plot_sensitivity(self, ax, **style)
 
     def _tables(self) -> list[Table]:
         about = f" ({self.quantity})" * bool(self.quantity)

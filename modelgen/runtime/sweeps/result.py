@@ -9,6 +9,7 @@ import numpy as np
 from modelgen.runtime.errors import InputError, import_extra
 from modelgen.runtime.files import as_text, write_csv
 from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.plots.sweeps import plot_sweep
 from modelgen.runtime.results import Array, ByState, Result, Table, result
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.sweeps.summary import QUANTITIES, Summary
@@ -87,6 +88,20 @@ class Sweep(ByState, Result):
             _final=np.zeros(0),
             _grid=None,
         )
+
+    def plot(
+        self, ax: Any = None, *, state: Any = None, of: str | None = None, **style: Any
+    ) -> Any:
+        """Draw one state, by default the first, and return the matplotlib axes.
+
+        `of` is a quantity of the summary, or "trajectories". By default it draws the extrema over
+        one swept name, the amplitude over two, and without a summary the trajectories. `label=`,
+        `color=` and matplotlib's other options go to the lines or the map.
+        """
+        summary = None
+        if self.summary is not None:
+            summary = {name: getattr(self.summary, name) for name in (*QUANTITIES, "settled")}
+        return plot_sweep(self, summary, ax, state, of, **style)
 
     def _columns(self) -> dict[str, Any]:
         """One row for each run."""
