@@ -13,6 +13,9 @@ from modelgen.runtime.results import Array
 
 __all__ = ["plot_dispersion", "plot_intervals", "plot_roots"]
 
+_FEW_ROOTS = 4  # so few leave room to write a value
+_WIDE_GAP = 30  # a ratio of sizes that no linear axis shows both sides of
+
 
 class Dispersion(Protocol):
     @property
@@ -32,7 +35,7 @@ def _marker_size(count: int) -> float:
 
 
 def _write_rightmost(ax: Any, roots: Array) -> None:
-    """Its value, on the side that has room: the eye cannot tell how near to the axis it is."""
+    """Its value, on the side that has room."""
     root = roots[roots.real.argmax()]
     value = f"{root.real:.3g}" + (rf" \pm {abs(root.imag):.3g}\,\mathrm{{i}}" * bool(root.imag))
     value = re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", value)
@@ -46,6 +49,15 @@ def _write_rightmost(ax: Any, roots: Array) -> None:
         fontsize="small",
         in_layout=False,
     )
+
+
+def _bridge_a_gap(ax: Any, roots: Array) -> None:
+    """A short delay's roots lie far beyond the first: the axes turn logarithmic between them."""
+    sizes = np.sort(np.abs(roots[roots != 0]))[1:]  # one root near zero is no such case
+    if (gaps := np.flatnonzero(sizes[1:] > _WIDE_GAP * sizes[:-1])).size:
+        linear_part = 10 ** np.ceil(np.log10(sizes[gaps[0]]))
+        ax.set_xscale("symlog", linthresh=linear_part, linscale=2)
+        ax.set_yscale("symlog", linthresh=linear_part, linscale=2)
 
 
 def plot_roots(roots: Any, ax: Any = None, **style: Any) -> Any:
@@ -69,8 +81,10 @@ def plot_roots(roots: Any, ax: Any = None, **style: Any) -> Any:
             part = roots[chosen]
             pen.dots(name, part.real, part.imag, color=colour, marker=marker, markersize=size)
     ax.margins(0.1)
-    if first and roots.size and np.isfinite(roots).all() and not panels.is_narrow(ax):
-        _write_rightmost(ax, roots)
+    if first and np.isfinite(roots).all():
+        _bridge_a_gap(ax, roots)
+        if 0 < roots.size <= _FEW_ROOTS and not panels.is_narrow(ax):
+            _write_rightmost(ax, roots)
     return pen.finish()
 
 
