@@ -1,6 +1,5 @@
 """Renders the text files of a generated package."""
 
-import re
 from collections.abc import Sequence
 
 from modelgen.derive.derivation import Derivation
@@ -9,13 +8,17 @@ from modelgen.emit.kernel import kernel_source
 from modelgen.emit.rendering import render
 from modelgen.runtime import api
 from modelgen.runtime.model.series import series_file
-from modelgen.runtime.model.stamp import KERNELS
 
 KERNEL_SOURCE = "kernel.pyx"  # the build renames it after its content
 
 
 def package_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
     """File names and their texts. `derivations` are those of a lineage, the model's own last."""
+    return python_sources(derivations) | {KERNEL_SOURCE: kernel_source(derivations)}
+
+
+def python_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
+    """All the files that the compiler does not need."""
     *bases, own = derivations
     sources = {
         "__init__.py": render(
@@ -30,7 +33,4 @@ def package_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
         sources[f"analysis_base{level}.py"] = analysis_source(base, own.system, level)
     for index, samples in enumerate(own.system.series):
         sources[series_file(index)] = samples.as_text()
-    sources[KERNEL_SOURCE] = text = kernel_source(derivations)
-    for name in re.findall(r'^include "(.+)"', text, re.MULTILINE):
-        sources[name] = (KERNELS / name).read_text(encoding="utf-8")
     return sources

@@ -48,7 +48,7 @@ _CAUSES: dict[Status, tuple[type[errors.IntegrationError], str]] = {
     Status.OUT_OF_MEMORY: (
         errors.IntegrationError,
         "the history within reach of the delay does not fit in memory. Loosen rtol, or use a "
-        "larger step, a lower resolution or a smaller keep=.",
+        "larger step, a lower resolution or a smaller keep=, and no dense=True.",
     ),
 }
 

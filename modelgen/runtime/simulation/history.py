@@ -17,6 +17,7 @@ from modelgen.runtime.exponents import refolded
 from modelgen.runtime.model.compiled import CompiledModel, stack
 from modelgen.runtime.model.functions import pulse_train
 from modelgen.runtime.results import Array, Result
+from modelgen.runtime.simulation.past import Past
 from modelgen.runtime.simulation.probes import Calls, Part
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.simulation.widening import widened
@@ -50,12 +51,14 @@ def _takes(function: Callable[..., Any]) -> list[str]:
 class History:
     """`entries` has one item for each state, None where the declared history holds.
 
-    `whole` is a function or a solution that gives all states at once; entries override it.
+    In their place, `whole` is a function that gives all states at once, or `earlier` is what an
+    earlier run has kept.
     """
 
     entries: tuple[Any, ...]
     whole: Any = None
     name: str = "history"
+    earlier: Past | None = None
 
     @classmethod
     def read(cls, model: CompiledModel, given: Any, name: str = "history") -> "History":
@@ -66,7 +69,7 @@ class History:
                     f"The {name} is a solution of {given.model}, whose states or spatial domain "
                     f"differ from those of {model.name}."
                 )
-            return cls(tuple(entries), given, name)
+            return cls(tuple(entries), None, name, given._past)
         if given is None or (callable(given) and not _is_formula(given)):
             return cls(tuple(entries), given, name)
         if isinstance(given, Result):
@@ -89,9 +92,13 @@ class History:
         )
         return cls(tuple(checked), None, name)
 
+    def is_whole(self) -> bool:
+        """Whether all states come from one function, or from an earlier run."""
+        return self.whole is not None or self.earlier is not None
+
     def is_declared(self) -> bool:
         """Whether any state takes the history of the spec."""
-        return self.whole is None and any(entry is None for entry in self.entries)
+        return not self.is_whole() and any(entry is None for entry in self.entries)
 
     def varies(self, model: CompiledModel) -> bool:
         """Whether it can depend on time."""
@@ -150,7 +157,7 @@ class History:
             values = stack(
                 model.code.history(times[:, None], np.float64(0) if x is None else x, p), shape
             )
-        elif callable(self.whole):
+        elif self.whole is not None:
             values = call(self.whole, times, x, model.states)
         else:
             values = np.zeros((model.size, *shape))
@@ -250,6 +257,8 @@ def _checked(model: CompiledModel, entry: Any, name: str) -> Any:
             if symbol.name not in known:
                 raise InputError(f"{name} uses '{symbol}'. {suggest(symbol.name, known)}")
         return entry
+    if isinstance(entry, Solution):
+        raise InputError(f"{name} is a solution. Pass it as the whole history to continue from it.")
     if entry is None or callable(entry):
         return entry
     if model.family == "diffusive" and np.ndim(entry) == 1 and len(entry) > 1:

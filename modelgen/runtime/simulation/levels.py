@@ -12,7 +12,6 @@ from modelgen.runtime.errors import AnalysisError, LimitError
 from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array, show
 from modelgen.runtime.simulation.batch import AT_A_LEVEL, LOSS, TIME, Batch, Outcome
-from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import linearise
 
@@ -53,9 +52,7 @@ def _growth_of_noise(batch: Batch, run: int, level: Array) -> float:
     kept = np.abs(level) > 1e-100
     if model.averaged or not kept.any() or (np.abs(residual) > 1e-12 * sizes + 1e-100).any():
         return 0.0
-    whole = linearise(model, level, p)
-    matrices = whole.matrices[:, kept][:, :, kept]
-    block = CharacteristicMatrix(matrices, whole.delays, whole.orders[kept], whole.rates[kept])
+    block = linearise(model, level, p).block(kept)
     try:
         modes = Modes(0)
         root = modes.rightmost(block)[0] if modes.verdict(block, 0.0)[0] == "unstable" else None

@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.runtime import arguments, limits
+from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError, LimitError
 from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.history import History
+from modelgen.runtime.simulation.output_size import check_size
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.steady.search import read_near
 
 MOST_CELLS = 1 << 16
 DEFAULT_MAX_STEPS = 1e8
-_DEFAULT_RTOL = {"ordinary": 1e-8, "fractional": 1e-7, "diffusive": 1e-6}
-_FAMILY_OF_OPTION = {"step": "fractional", "x": "diffusive", "resolution": "diffusive"}
 
 
 @dataclass(frozen=True)
@@ -34,14 +33,7 @@ class Options:
     x: Array | None
     cells: int | None
     near: Array | None
-
-
-def check_size(values: float, remedy: str) -> None:
-    if values > limits.OUTPUT_VALUES:
-        raise LimitError(
-            f"The output would hold {values:.3g} numbers; the limit is "
-            f"{limits.OUTPUT_VALUES:,}. {remedy}"
-        )
+    dense: bool = False
 
 
 def _read_times(t: Any) -> Array:
@@ -69,6 +61,7 @@ def _read_times(t: Any) -> Array:
 def read_options(
     model: CompiledModel,
     t: Any,
+    default_rtol: float,
     *,
     history: Any = None,
     initial: Any = None,
@@ -81,16 +74,11 @@ def read_options(
     x: Any = None,
     resolution: int | None = None,
     near: Any = None,
+    dense: bool = False,
 ) -> Options:
-    for name, value in (("step", step), ("x", x), ("resolution", resolution)):
-        if value is not None and model.family != _FAMILY_OF_OPTION[name]:
-            raise InputError(
-                f"{name}= is an option of {_FAMILY_OF_OPTION[name]} models, and {model.name} is "
-                f"{model.family}. Leave it out; rtol= and max_step= control the accuracy."
-            )
     times = _read_times(t)
     check_size(times.size * model.size, "Use fewer output times.")
-    rtol = _DEFAULT_RTOL[model.family] if rtol is None else arguments.number(rtol, "rtol")
+    rtol = default_rtol if rtol is None else arguments.number(rtol, "rtol")
     if not 1e-15 <= rtol < 1:
         raise InputError(f"rtol is {rtol:g}. Give a tolerance of at least 1e-15 and below 1.")
     if atol is not None:
@@ -115,6 +103,7 @@ def read_options(
                 f"{DEFAULT_MAX_STEPS:,.0f}. "
                 "Take a longer step, or raise max_steps."
             )
+    keep = 0.0 if keep is None else arguments.positive(keep, "keep", infinite=True)
     return Options(
         times=times,
         history=History.read(model, history),
@@ -127,9 +116,10 @@ def read_options(
         max_steps=DEFAULT_MAX_STEPS
         if max_steps is None
         else float(min(arguments.whole(max_steps, "max_steps"), 10**18)),
-        keep=0.0 if keep is None else arguments.positive(keep, "keep", infinite=True),
+        keep=math.inf if dense else keep,
         step=None if step is None else arguments.positive(step, "step"),
         x=x,
         cells=resolution,
         near=read_near(model, near),
+        dense=bool(dense),
     )

@@ -44,7 +44,7 @@ def alike_at_start(
         [numbers[id(history)] for history in histories],
     ]
 
-    if any(history.varies(model) or history.whole is not None for history in distinct.values()):
+    if any(history.varies(model) or history.is_whole() for history in distinct.values()):
         columns.extend(spans)
     # A function may draw random numbers. Only the fit over a delay checks that it does not.
     if initial is not None and initial.calls_python():

@@ -1,46 +1,21 @@
 """`simulate`."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import math
 from typing import Any
 
 import numpy as np
 
 from modelgen.runtime.errors import warn
 from modelgen.runtime.model.compiled import CompiledModel, Params
-from modelgen.runtime.model.series import beyond_data
-from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import batch as layout
-from modelgen.runtime.simulation import diffusive, fractional
-from modelgen.runtime.simulation.batch import Batch, Outcome, Status, integrate
+from modelgen.runtime.simulation.batch import Batch, Outcome, Status
+from modelgen.runtime.simulation.curves import Repetition
 from modelgen.runtime.simulation.failures import failure
 from modelgen.runtime.simulation.options import read_options
+from modelgen.runtime.simulation.positions import at_positions, output_shares, positions
 from modelgen.runtime.simulation.solution import Solution
-from modelgen.runtime.simulation.start import positions
+from modelgen.runtime.simulation.solvers.choice import refuse_options_of_others, solver_for
 from modelgen.runtime.steady.search import fill_steady
-
-
-def outcomes(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
-    """Run numbers with their outcome: all at once, or in groups if each picks its step or grid."""
-    for runs, outcome in _integrated(batch):
-        if batch.model.code.SERIES:
-            declared = any(h.is_declared() for h in batch.histories or [batch.options.history])
-            doubts = beyond_data(
-                batch.model.code, batch.p[runs].T, batch.options.times[-1], declared
-            )
-            for at, doubt in outcome.doubts.items():
-                doubts[at] = f"{doubts[at]} Also, {doubt}" if at in doubts else doubt
-            outcome = replace(outcome, doubts=doubts)
-        yield runs, outcome
-
-
-def _integrated(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
-    if batch.needs_no_trials:
-        yield np.arange(len(batch)), integrate(batch, batch.start(), step=batch.options.step)
-    elif batch.model.family == "diffusive":
-        yield from diffusive.run_on_grids(batch)
-    else:
-        yield from fractional.run_with_chosen_steps(batch)
 
 
 def simulate(
@@ -50,6 +25,8 @@ def simulate(
     params: Params = None,
     history: Any = None,
     initial: Any = None,
+    method: str = "auto",
+    dense: bool = False,
     rtol: float | None = None,
     atol: Any = None,
     max_step: float | None = None,
@@ -78,6 +55,10 @@ def simulate(
         function takes `(t, x)`, and a state may be given as values at equally spaced positions.
     initial : sequence or mapping, optional
         The values at time 0, where they jump away from the history.
+    method : str
+        The solver. "explicit" is the one named above for each kind of model, and "auto" picks it.
+    dense : bool
+        Keep every step, so that the solution can be called at any time of the run: `sol(t)`.
     rtol : float, optional
         By default 1e-8; 1e-7 for fractional models and 1e-6 with diffusion.
     atol : float, sequence or mapping, optional
@@ -104,9 +85,12 @@ def simulate(
     IntegrationError
         On blow-up, NaN, stiffness or an exhausted budget. It carries `.time` and `.partial`.
     """
+    solver = solver_for(model, method)
+    refuse_options_of_others(model, solver, {"step": step, "x": x, "resolution": resolution})
     options = read_options(
         model,
         t,
+        solver.default_rtol,
         history=history,
         initial=initial,
         rtol=rtol,
@@ -118,28 +102,37 @@ def simulate(
         x=x,
         resolution=resolution,
         near=near,
+        dense=dense,
     )
     p = fill_steady(model, model.values(params), options.near)
-    batch = Batch(model, options, p[None], np.full((1, model.size), np.nan), keeps_past=True)
-    if model.family == "diffusive":
-        shares = diffusive.output_shares(batch)
-    elif isinstance(history, Solution) and min(model.code.orders(p), default=1) < 1:
-        warn(
-            f"{model.name}: the Caputo memory starts afresh at time 0, so this differs from one "
-            "longer run. The earlier solution supplies the delayed values only."
-        )
-    ((_, outcome),) = outcomes(batch)
+    batch = Batch(
+        model, solver, options, p[None], np.full((1, model.size), np.nan), keeps_past=True
+    )
+    solution, outcome = run_alone(batch)
+    status, time = outcome.reports[0, : layout.TIME + 1].tolist()
+    if status != Status.FINISHED:
+        kind, message = failure(outcome, 0)
+        raise kind(f"{model.name} {message}", time, solution)
+    for doubt in (*outcome.doubts.values(), *solver.remarks(batch, outcome)):
+        warn(f"{model.name}: {doubt}")
+    return solution
 
-    report = outcome.reports[0].tolist()
+
+def run_alone(batch: Batch) -> tuple[Solution, Outcome]:
+    """The solution of a batch of one run, as far as it gets."""
+    model, options, p = batch.model, batch.options, batch.p[0]
+    shares = output_shares(model, p, options.x)  # refuses positions before any time is spent
+    ((_, outcome),) = batch.solver.outcomes(batch)
+    report, grid = outcome.reports[0].tolist(), outcome.grid
     outputs = int(report[layout.OUTPUTS])
     assert outcome.y is not None
     y, places = outcome.y[0, :, :outputs], options.x
-    if outcome.grid is not None:
+    if grid is not None:
         if places is None:
-            shares = max(shares, outcome.grid.shares, key=len)
+            shares = grid.shares if grid.cells >= len(shares) else shares
             places = positions(model, p, shares)
-        y = diffusive.at_positions(outcome.y[..., :outputs], outcome.grid, shares)[0]
-    error = np.nan if outcome.error is None else float(outcome.error[0])
+        y = at_positions(y[None], grid, shares)[0]
+    error = math.nan if outcome.error is None else float(outcome.error[0])
     solution = Solution(
         t=options.times[:outputs],
         y=y,
@@ -150,15 +143,11 @@ def simulate(
         steps=int(report[layout.STEPS]),
         rejected=int(report[layout.REJECTED]),
         step=None if outcome.step is None else float(outcome.step[0]),
-        error=None if np.isnan(error) else error,
-        resolution=outcome.grid.cells if outcome.grid else None,
-        _past=outcome.past,
-        _final=outcome.final[0],
-        _grid=outcome.grid,
+        error=None if math.isnan(error) else error,
+        resolution=grid.cells if grid else None,
+        _past=outcome.kept(),
+        _dense=options.dense,
+        _shares=shares if grid else None,
+        _replay=None if outcome.repeat is None or options.dense else Repetition(outcome.repeat),
     )
-    if report[layout.STATUS] != Status.FINISHED:
-        kind, message = failure(outcome, 0)
-        raise kind(f"{model.name} {message}", report[layout.TIME], solution)
-    for doubt in filter(None, [*outcome.doubts.values(), diffusive.boundary_doubt(batch, outcome)]):
-        warn(f"{model.name}: {doubt}")
-    return solution
+    return solution, outcome

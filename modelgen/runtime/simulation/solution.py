@@ -1,21 +1,33 @@
 """The result of a simulation."""
 
+import math
 from collections.abc import Mapping
 from os import PathLike
 from typing import IO, Any
 
 import numpy as np
 
+from modelgen.runtime import arguments
+from modelgen.runtime.errors import InputError
 from modelgen.runtime.files import write_csv
 from modelgen.runtime.plots.space_time import plot_space_time
 from modelgen.runtime.plots.trajectories import plot_phase, plot_solution
 from modelgen.runtime.results import Array, ByState, Result, Table, result
-from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.curves import Curve, Replay, curve_of
+from modelgen.runtime.simulation.output_size import check_size
+from modelgen.runtime.simulation.past import Past
+from modelgen.runtime.simulation.positions import at_positions
+
+_ROUNDED_TIME = 1e-14  # of the run; a time that was summed up may pass an end by so much
+_VALUES_AT_ONCE = 1_000_000
 
 
 @result
 class Solution(ByState, Result):
     """A trajectory. `solution["u1"]` is one state's part of `y`.
+
+    With `dense=True`, `solution(t)` gives it at any time of the run. Its plots show it between the
+    outputs too. Where they cannot, as after pickling without `dense=True`, they show markers.
 
     Attributes
     ----------
@@ -46,10 +58,51 @@ class Solution(ByState, Result):
     step: float | None
     error: float | None
     resolution: int | None
-    # What another run needs to continue from this one. Times count from this run's end.
-    _past: Array
-    _final: Array
-    _grid: Grid | None
+    _past: Past
+    _dense: bool = False  # `_past` holds the whole run
+    _shares: Array | None = None  # `x`, as shares of the domain's length
+    _replay: Replay | None = None
+
+    def __call__(self, t: Any) -> Array:
+        """The solution at a time of the run, or at an array of times. It needs `dense=True`.
+
+        The result is shaped like `y`, with the shape of `t` in place of the axis of time.
+        """
+        if not self._dense:
+            raise InputError(
+                f"This solution of {self.model} has its outputs only, in .y. To call it at any "
+                "time, make it with simulate(..., dense=True)."
+            )
+        times, end = arguments.numbers(t, "t"), self._past.end
+        slack = _ROUNDED_TIME * end
+        if (outside := (times < -slack) | (times > end + slack)).any():
+            raise InputError(
+                f"t = {times[outside][0]:.15g} is outside the run of {self.model}, which goes from "
+                f"0 to {end:.15g}. Give times within it, or simulate for longer."
+            )
+        check_size(math.prod([len(self.y), times.size, *self.y.shape[2:]]), "Use fewer times.")
+        y = self._read(self._past, times.ravel().clip(0, end))
+        return y.reshape(len(y), *times.shape, *y.shape[2:])
+
+    def _read(self, past: Past, times: Array) -> Array:
+        """The values of its segments, a few times at once, since a grid may have many points."""
+        y = np.empty((len(self.states), times.size, *self.y.shape[2:]))
+        count = max(1, _VALUES_AT_ONCE // len(past.final))
+        for first in range(0, times.size, count):
+            part = slice(first, first + count)
+            y[:, part] = self._from_channels(past.at(times[part]))
+        return y
+
+    def _from_channels(self, values: Array) -> Array:
+        """(channel, time) in the shape of `y`."""
+        if self._past.grid is None or self._shares is None:
+            return values
+        return np.asarray(at_positions(values[None], self._past.grid, self._shares)[0])
+
+    def _curve(self) -> Curve:
+        """What the plots draw. It may run the model again."""
+        with np.errstate(all="ignore"):
+            return curve_of(self)
 
     def plot(self, ax: Any = None, *, state: Any = None, **style: Any) -> Any:
         """Draw the time series, or with diffusion a heat map over time and space.

@@ -13,8 +13,9 @@ from modelgen.runtime.simulation import fitting, segments
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.options import Options
+from modelgen.runtime.simulation.past import Past
+from modelgen.runtime.simulation.positions import positions
 from modelgen.runtime.simulation.probes import Calls
-from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.spectrum.point import locate
 
 _NOW = np.zeros(1)
@@ -33,6 +34,12 @@ class Start:
         """The start of the runs with these numbers. A number that repeats shares its segments."""
         return Start(self.segments, self.places[runs], self.state[runs], self.scale[runs])
 
+    def checksums(self) -> Array:
+        """Of each run's segments and state, whatever the other runs are."""
+        sums = np.concatenate([np.zeros(1, np.uint64), _checksums(self.segments).cumsum()])
+        first, count = self.places.astype(int).T
+        return np.asarray(sums[first + count] - sums[first] + _checksums(self.state))
+
     @classmethod
     def joined(cls, starts: Sequence["Start"]) -> "Start":
         """The runs of all the starts, in turn."""
@@ -48,9 +55,15 @@ class Start:
         )
 
 
+def _checksums(table: Array) -> Array:
+    """Of each row. The halves of each number are mixed, or two changes of sign would cancel."""
+    bits = np.ascontiguousarray(table).view(np.uint64)
+    return np.asarray((bits ^ (bits >> 32)).sum(axis=1))
+
+
 def constant_starts(model: CompiledModel, p: Array, history: History, own: Array) -> Start | None:
     """All runs at once, if their histories are plain numbers. `own` overrides unless NaN."""
-    if history.whole is not None or history.varies(model) or model.family == "diffusive":
+    if history.is_whole() or history.varies(model) or model.family == "diffusive":
         return None
     zero = np.float64(0)
     declared = model.code.history(zero, zero, p.T) if history.is_declared() else history.entries
@@ -83,8 +96,8 @@ def start_of(
         return values.reshape(len(times), -1)
 
     source, counts = np.zeros(len(spans), dtype=int), None
-    if isinstance(history.whole, Solution):
-        records, state = _continued(history.whole, spans.max(), grid)
+    if history.earlier is not None:
+        records, state = _continued(history.earlier, spans.max(), grid)
         if ends is not None:
             state.reshape(model.size, -1)[:, [0, -1]] = ends
     else:
@@ -122,35 +135,30 @@ def start_of(
     return Start(records, places, states, scales(sizes)).only(source)
 
 
-def positions(model: CompiledModel, p: Array, shares: Array) -> Array:
-    left, right = model.code.domain(p)
-    return np.asarray(left + (right - left) * shares)
-
-
-def _continued(earlier: Solution, span: float, grid: Grid | None) -> tuple[Array, Array]:
-    records, state = earlier._past, earlier._final.copy()
-    if not len(records):
+def _continued(earlier: Past, span: float, grid: Grid | None) -> tuple[Array, Array]:
+    if not len(earlier):
         raise InputError("A run of a sweep keeps no past to continue from. Use simulate() for it.")
-    reach = -records[0, segments.START]
+    starts, state = earlier.starts, earlier.final.copy()
+    reach = -starts[0]
     if reach < span * (1 - 1e-12):
         raise InputError(
             f"The earlier solution remembers its last {reach:.4g} time units, but the longest "
             f"delay is {span:.4g}. Simulate it again with keep={span:.4g}, and for at least that "
             "long."
         )
-    holes = np.flatnonzero(records[:-1, segments.LEVEL] == segments.UNREAD)
-    if holes.size and records[holes[-1] + 1, segments.START] > -span:
+    holes = np.flatnonzero(earlier.records[:-1, segments.LEVEL] == segments.UNREAD)
+    if holes.size and starts[holes[-1] + 1] > -span:
         raise InputError(
             "The earlier solution did not reach most of its rapidly varying history, and has not "
             "kept it. Simulate in one run, or let the first last as long as the delay."
         )
-    oldest = np.searchsorted(records[:, segments.START], -fitting.octaves(np.array(span)))
-    records = records[max(0, oldest - 2) :]
-    if grid is None or earlier._grid is None or earlier._grid == grid:
+    oldest = np.searchsorted(starts, -fitting.octaves(np.array(span)))
+    records = earlier.from_end(max(0, int(oldest) - 2))
+    if grid is None or earlier.grid is None or earlier.grid == grid:
         return records, state
-    points = earlier._grid.cells + 1
-    terms = earlier._grid.resample(
+    points = earlier.grid.cells + 1
+    terms = earlier.grid.resample(
         records[:, segments.HEADER :].reshape(len(records), -1, points), grid.shares
     )
-    state = earlier._grid.resample(state.reshape(-1, points), grid.shares).ravel()
+    state = earlier.grid.resample(state.reshape(-1, points), grid.shares).ravel()
     return np.hstack([records[:, : segments.HEADER], terms.reshape(len(records), -1)]), state

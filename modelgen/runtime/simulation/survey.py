@@ -12,8 +12,7 @@ from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.levels import levels_of
-from modelgen.runtime.simulation.solution import Solution
-from modelgen.runtime.simulation.start import positions
+from modelgen.runtime.simulation.positions import positions
 
 _PROBE = 2048  # the grid on which the history's spectrum is read
 _ZOOM = 8  # narrow features are looked for on a grid that is so much finer
@@ -43,9 +42,11 @@ def survey(batch: Batch) -> Survey:
     jumps: list[tuple[float, ...]] = [()] * runs
     spreads, levels = np.full(means.shape, np.inf), [means[:0]] * runs
     for group in batch.alike_at_start():
-        history = batch.history(group[0]).whole
-        earlier = history._grid if isinstance(history, Solution) else None
-        grid, values = (_continued if earlier else _closely)(batch, group[0])
+        past = batch.history(group[0]).earlier
+        earlier = None if past is None else past.grid
+        grid, values = (
+            _continued(batch, group[0], earlier) if earlier else _closely(batch, group[0])
+        )
         mode, is_rough = _read(batch, grid, values) if earlier else _scan(batch, group[0], values)
         highest[group], rough[group], means[group] = mode, is_rough, grid.mean(values[:, 0])
         if not earlier:
@@ -75,9 +76,9 @@ def _probe(batch: Batch, zoom: int = 1) -> Grid:
     return Grid(cells, batch.model.code.BOUNDARY == "dirichlet")
 
 
-def _continued(batch: Batch, run: int) -> tuple[Grid, Array]:
+def _continued(batch: Batch, run: int, earlier: Grid) -> tuple[Grid, Array]:
     """A grid, and an earlier solution on it as (state, time, position), with time 0 first."""
-    grid = batch.history(run).whole._grid if batch.options.initial is None else _probe(batch, _ZOOM)
+    grid = earlier if batch.options.initial is None else _probe(batch, _ZOOM)
     start = batch.start_of(run, grid, span=None if batch.options.initial is None else 0.0)
     records = start.segments[:: 1 + len(start.segments) // _TIMES]
     values = np.vstack([start.state, records[:, segments.HEADER :][:, : start.state.size]])
@@ -173,7 +174,7 @@ def _all_jumps(batch: Batch, run: int, grid: Grid, values: Array) -> tuple[float
     """Those of the start, and those of the history before it unless they move."""
     history = batch.history(run)
     found = _jumps(batch, run, grid, batch.options.initial or history, np.zeros(1), values[:, 0])
-    if isinstance(history.whole, Solution) or values.shape[1] == 1:
+    if history.earlier is not None or values.shape[1] == 1:
         return found
     # A patch may be there for a moment only, so the times that show a jump are sought coarsely.
     times, model, p = _past_times(batch, run, _TIMES), batch.model, batch.p[run]
@@ -193,7 +194,7 @@ def _jumps(
 ) -> tuple[float, ...]:
     """Where the values, a row for each state and time, jump. A patch's mass depends on that."""
     model, p = batch.model, batch.p[run]
-    if isinstance(source.whole, Solution):
+    if source.earlier is not None:
         return ()
     sizes = np.abs(values).max(axis=1, keepdims=True) + 1e-300
     rises = np.abs(np.diff(values) / sizes).max(axis=0)

@@ -56,7 +56,8 @@ class Checkpoint:
                 folder.mkdir(parents=True, exist_ok=True)
             write_files({manifest: json.dumps(header, indent=1).encode()})
             return
-        different = [key for key, value in description.items() if saved["sweep"].get(key) != value]
+        known = saved["sweep"]
+        different = [key for key in description | known if known.get(key) != description.get(key)]
         if not (different or self._format > 1 or format_1.has_same_history(batch, self.saved())):
             different = ["histories"]
         if different:

@@ -8,12 +8,11 @@ import numpy as np
 from modelgen.runtime.errors import ModelgenError
 from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array
-from modelgen.runtime.simulation import diffusive
 from modelgen.runtime.simulation.batch import OUTPUTS, Batch
 from modelgen.runtime.simulation.failures import failure
 from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.positions import at_positions, output_shares
 from modelgen.runtime.simulation.sharing import alike
-from modelgen.runtime.simulation.simulate import outcomes
 from modelgen.runtime.steady.search import fill_steady
 from modelgen.runtime.sweeps.summary import summarise
 
@@ -27,6 +26,7 @@ class Chunk:
     reasons: dict[int, str] = field(default_factory=dict)  # of the runs that failed
     doubts: dict[int, str] = field(default_factory=dict)
     seconds: float = 0.0
+    checksums: list[tuple[Array, Array]] = field(default_factory=list)  # of the runs' starts
 
 
 def run_chunk(batch: Batch, runs: Array, extrema: bool) -> Chunk:
@@ -47,7 +47,7 @@ def run_chunk(batch: Batch, runs: Array, extrema: bool) -> Chunk:
 
 def _run(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
     try:
-        _collect(_with_steady(batch), runs, extrema, chunk)
+        _collect(with_steady(batch), runs, extrema, chunk)
     except ModelgenError as error:
         if len(runs) == 1:
             chunk.reasons[int(runs[0])] = str(error)
@@ -58,7 +58,7 @@ def _run(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
                 _run(batch.only(half), runs[half], extrema, chunk)
 
 
-def _with_steady(batch: Batch) -> Batch:
+def with_steady(batch: Batch) -> Batch:
     model = batch.model
     if not model.steady_blocks:
         return batch
@@ -72,7 +72,7 @@ def _with_steady(batch: Batch) -> Batch:
 def _collect(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
     if batch.trajectories and batch.options.x is not None:
         _by_domain(batch)  # refuses positions outside a domain before any time is spent
-    for group, outcome in outcomes(batch):
+    for group, outcome in batch.solver.outcomes(batch):
         own = runs[group]
         arrays = {} if batch.transient is None else summarise(batch, outcome, extrema)
         for at in np.flatnonzero(~outcome.finished).tolist():
@@ -87,6 +87,8 @@ def _collect(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
             y, grid = outcome.y, outcome.grid
             arrays["y"] = y if grid is None else _at_positions(batch.only(group), y, grid)
         chunk.parts.append((own, arrays))
+        if outcome.checksums is not None:
+            chunk.checksums.append((own, outcome.checksums))
 
 
 def _by_domain(batch: Batch) -> list[tuple[Array, Array]]:
@@ -94,12 +96,14 @@ def _by_domain(batch: Batch) -> list[tuple[Array, Array]]:
     groups = [np.arange(len(batch))]
     if batch.options.x is not None:
         groups = alike(stack(batch.model.code.domain(batch.p.T), (len(batch),)).T)
-    return [(runs, diffusive.output_shares(batch, runs[0])) for runs in groups]
+    return [
+        (runs, output_shares(batch.model, batch.p[runs[0]], batch.options.x)) for runs in groups
+    ]
 
 
 def _at_positions(batch: Batch, y: Array, grid: Grid) -> Array:
     domains = _by_domain(batch)
     if len(domains) == 1:
-        return diffusive.at_positions(y, grid, domains[0][1])
-    parts = [diffusive.at_positions(y[runs], grid, shares) for runs, shares in domains]
+        return at_positions(y, grid, domains[0][1])
+    parts = [at_positions(y[runs], grid, shares) for runs, shares in domains]
     return np.concatenate(parts)[np.argsort(np.concatenate([runs for runs, _ in domains]))]

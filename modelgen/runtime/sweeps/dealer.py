@@ -7,12 +7,11 @@ import numpy as np
 
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
-from modelgen.runtime.simulation.diffusive import DEFAULT_SHARES
+from modelgen.runtime.simulation.positions import DEFAULT_SHARES
 from modelgen.runtime.sweeps.chunks import Chunk
 
 # For each thread that works on a chunk:
 _MOST_RUNS = 512
-_FEWEST_RUNS = 4
 _LANES = 8
 _SECONDS = 1.0  # long against a chunk's overhead, short for a progress bar and a checkpoint
 
@@ -25,10 +24,8 @@ class Dealer:
         model, x = batch.model, batch.options.x
         places = len(DEFAULT_SHARES if x is None else x) if model.family == "diffusive" else 1
         self._most = min(_MOST_RUNS, batch.runs_that_fit(model.size * places))
-        self._first = self._fewest = _FEWEST_RUNS
-        if model.family == "ordinary":  # vector lanes run half empty at the end of each chunk
-            self._fewest = 4 * _LANES
-            self._first = self._fewest if watched else _MOST_RUNS
+        self._fewest = batch.solver.fewest_runs
+        self._first = self._fewest if watched else batch.solver.first_runs
         self._runs, self.left = runs, len(runs)
         # Steps of the golden section make each chunk an even sample, which foretells the others.
         self._stride = next(n for n in count(int(0.618 * len(runs))) if math.gcd(n, len(runs)) == 1)

@@ -13,7 +13,7 @@ from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.sharing import alike
-from modelgen.runtime.simulation.solution import Solution
+from modelgen.runtime.simulation.solvers.choice import solver_for
 
 # Times and positions at which a function is read: finely in each, and less so in both.
 _PROBES = ((8192, 0),)
@@ -42,13 +42,17 @@ def describe(batch: Batch, extrema: bool) -> dict[str, Any]:
         and (value := getattr(options, field.name)) is not None
         and value is not field.default
     }
-    return described
+    return described | chosen_method(batch)
+
+
+def chosen_method(batch: Batch) -> dict[str, str]:
+    """Nothing for the solver that is the default, as in checkpoints from before the choice."""
+    return {} if batch.solver is solver_for(batch.model) else {"method": batch.solver.method}
 
 
 def longest_delays(batch: Batch) -> Array:
     """Of each run; 0 if it cannot start."""
-    spans = stack([0.0, *batch.model.code.delays(batch.p.T)], (len(batch),)).max(axis=0)
-    return np.where(np.isfinite(spans), spans, 0)
+    return np.where(np.isfinite(batch.spans), batch.spans, 0)
 
 
 def _histories(batch: Batch) -> Iterator[Any]:
@@ -67,9 +71,9 @@ def _histories(batch: Batch) -> Iterator[Any]:
 
 def _history(batch: Batch, history: History, runs: Array, spans: Array) -> list[Any]:
     """Numbers and formulas as they are, a solution by its past, and functions by their values."""
-    whole = history.whole
-    if isinstance(whole, Solution):
-        return ["solution", whole._past, whole._final]
+    whole, earlier = history.whole, history.earlier
+    if earlier is not None:
+        return ["solution", earlier.from_end(), earlier.final]
     is_function = [callable(e) and not hasattr(e, "free_symbols") for e in history.entries]
     described = ["function" if f else e for e, f in zip(history.entries, is_function, strict=True)]
     if whole is None and not any(is_function):

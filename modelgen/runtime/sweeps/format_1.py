@@ -10,10 +10,9 @@ import numpy as np
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.history import History
-from modelgen.runtime.simulation.solution import Solution
-from modelgen.runtime.simulation.start import positions
+from modelgen.runtime.simulation.positions import positions
 from modelgen.runtime.sweeps.chunks import Chunk, run_chunk
-from modelgen.runtime.sweeps.description import longest_delays
+from modelgen.runtime.sweeps.description import chosen_method, longest_delays
 
 
 def _digest(*arrays: Any) -> str:
@@ -29,8 +28,8 @@ def _probe(batch: Batch, history: History | None, run: int) -> Any:
     """Numbers that tell one history from another."""
     if history is None:
         return []
-    if isinstance(history.whole, Solution):
-        return history.whole._final
+    if history.earlier is not None:
+        return history.earlier.final
     model, p = batch.model, batch.p[run]
     times = -np.linspace(0, 1, 14)[:-1] * max(0, *model.code.delays(p), 0)
     x = positions(model, p, np.linspace(0, 1, 14)) if model.family == "diffusive" else None
@@ -62,7 +61,7 @@ def describe(batch: Batch, extrema: bool) -> dict[str, Any]:
         "times": _digest(options.times),
         "options": _digest(*(-1 if setting is None else setting for setting in settings)),
         "outputs": [batch.trajectories, batch.transient, extrema],
-    }
+    } | chosen_method(batch)
 
 
 def has_same_history(batch: Batch, chunks: Iterable[Chunk]) -> bool:

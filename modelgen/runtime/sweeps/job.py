@@ -31,8 +31,7 @@ class Job:
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         batch, options = self.batch, self.batch.options
-        histories = filter(None, [options.history, options.initial, *batch.histories])
-        if not any(history.calls_python() for history in histories):
+        if not batch.calls_python():
             return Job, (batch, self.runs, self.extrema)
         if fitted := _fitted(batch):
             return Job, (fitted, self.runs, self.extrema)

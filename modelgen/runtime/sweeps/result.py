@@ -11,7 +11,9 @@ from modelgen.runtime.files import as_text, write_csv
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.runtime.plots.sweeps import plot_sweep
 from modelgen.runtime.results import Array, ByState, Result, Table, result
+from modelgen.runtime.simulation.past import NOTHING_KEPT
 from modelgen.runtime.simulation.solution import Solution
+from modelgen.runtime.sweeps.inputs import Inputs, RunAgain
 from modelgen.runtime.sweeps.summary import QUANTITIES, Summary
 
 
@@ -48,6 +50,8 @@ class Sweep(ByState, Result):
     params: Mapping[str, float]
     model: str
     _extrema: Array | None
+    _inputs: Inputs | None
+    _checksums: Array  # of the runs' starts, if those came from a function
     _state_axis = 1
 
     def __len__(self) -> int:
@@ -72,6 +76,8 @@ class Sweep(ByState, Result):
             if name in self.params
         }
         x = self.x[number] if self.x is not None and self.x.ndim == 2 else self.x
+        columns = {name: values[[number]] for name, values in self.values.items()}
+        checksum = int(self._checksums[number]) if self._checksums.size else 0
         return Solution(
             t=self.t,
             y=self._trajectories()[number],
@@ -84,9 +90,8 @@ class Sweep(ByState, Result):
             step=None,
             error=None,
             resolution=None,
-            _past=np.zeros((0, 0)),
-            _final=np.zeros(0),
-            _grid=None,
+            _past=NOTHING_KEPT,
+            _replay=RunAgain(self._inputs, columns, checksum) if self._inputs else None,
         )
 
     def plot(

@@ -52,7 +52,7 @@ def _on_threads(
             return 0
         if dealer.seconds_in_all is None:
             # Runs that choose their step or grid would wait for each other after every trial.
-            return 0 if batch.needs_no_trials else threads
+            return threads if batch.solver.makes_trials(batch.options) else 0
         return 0 if dealer.seconds_in_all < _SHORT * threads else 2 * threads
 
     while dealer.left:

@@ -2,7 +2,6 @@
 
 import inspect
 import math
-from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from os import PathLike
@@ -12,45 +11,29 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments
-from modelgen.runtime.errors import InputError, suggest, warn
+from modelgen.runtime.errors import InputError, suggest
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.runtime.model.compiled import CompiledModel, Params, stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
-from modelgen.runtime.simulation.diffusive import DEFAULT_SHARES
 from modelgen.runtime.simulation.history import History
-from modelgen.runtime.simulation.options import Options, check_size, read_options
+from modelgen.runtime.simulation.options import Options, read_options
+from modelgen.runtime.simulation.output_size import check_size
+from modelgen.runtime.simulation.positions import DEFAULT_SHARES
+from modelgen.runtime.simulation.simulate import simulate
+from modelgen.runtime.simulation.solvers.choice import refuse_options_of_others, solver_for
 from modelgen.runtime.sweeps.checkpoint import Checkpoint
-from modelgen.runtime.sweeps.chunks import Chunk
 from modelgen.runtime.sweeps.dealer import Dealer
+from modelgen.runtime.sweeps.gathering import Gathered
+from modelgen.runtime.sweeps.inputs import Inputs
 from modelgen.runtime.sweeps.progress import Progress
 from modelgen.runtime.sweeps.result import Sweep
 from modelgen.runtime.sweeps.scheduling import run_all
 from modelgen.runtime.sweeps.size import check_memory, count_runs
 from modelgen.runtime.sweeps.summary import KEPT_EXTREMA, QUANTITIES, Summary
-from modelgen.runtime.sweeps.values import HISTORY, read_lists, read_values
+from modelgen.runtime.sweeps.values import read_lists, read_values
 
-_SIMULATE_OPTIONS = list(inspect.signature(read_options).parameters)[2:]
-
-
-def _batch(
-    model: CompiledModel,
-    options: Options,
-    p: Array,
-    columns: dict[str, Array],
-    histories: Sequence[Any],
-) -> Batch:
-    runs = len(next(iter(columns.values())))
-    table, own = np.tile(p, (runs, 1)), np.full((runs, model.size), np.nan)
-    for name, column in columns.items():
-        if name in model.parameters:
-            table[:, model.index(name)] = column
-        elif name in model.states:
-            own[:, model.state_index(name)] = column
-    read = [History.read(model, history) for history in histories]
-    return Batch(
-        model, options, table, own, tuple(read[int(at)] for at in columns[HISTORY]) if read else ()
-    )
+_SIMULATE_OPTIONS = {*inspect.signature(simulate).parameters} - {"model", "t", "params", "dense"}
 
 
 def _output_shapes(
@@ -133,14 +116,19 @@ def sweep(
     simd : bool
         Advance several runs of an ordinary model at once in vector registers.
     **options
-        Those of `simulate`.
+        Those of `simulate`, but for `dense`.
     """
-    for name in options.keys() - set(_SIMULATE_OPTIONS):
-        known = [*_SIMULATE_OPTIONS, *inspect.signature(sweep).parameters]
+    if "dense" in options:
+        raise InputError("A sweep keeps only its outputs. Use simulate(..., dense=True) for a run.")
+    for name in options.keys() - _SIMULATE_OPTIONS:
+        known = [*sorted(_SIMULATE_OPTIONS), *inspect.signature(sweep).parameters]
         raise InputError(f"sweep() has no option '{name}'. {suggest(name, known)}")
     if checkpoint is not None and not (isinstance(checkpoint, str | PathLike) and checkpoint):
         raise InputError(f"checkpoint is {arguments.brief(checkpoint)}. Give a folder's path.")
-    checked, p = read_options(model, t, **options), model.values(params, check=False)
+    solver = solver_for(model, options.pop("method", "auto"))
+    refuse_options_of_others(model, solver, options)
+    checked = read_options(model, t, solver.default_rtol, **options)
+    p = model.values(params, check=False)
     lists = read_lists(model, values)
     total = count_runs(model, lists, grid)
     if summaries or transient is not None or not trajectories:
@@ -155,58 +143,35 @@ def sweep(
     shapes = _output_shapes(model, checked, total, trajectories, transient is not None, _extrema)
     check_memory(model, lists, total, sum(map(math.prod, shapes.values())))
     columns, histories, shape = read_values(model, lists, grid)
-    batch = _batch(model, checked, p, columns, histories)
+    read = tuple(History.read(model, history) for history in histories)
+    inputs = Inputs(model, solver, checked, p, read, bool(simd))
+    batch = inputs.batch(columns)
+    # A function may change after the sweep, and a plot that makes a run again must notice.
+    checks = bool(trajectories) and batch.calls_python()
     batch = replace(
-        batch, trajectories=bool(trajectories), transient=transient, in_lanes=bool(simd)
+        batch, trajectories=bool(trajectories), transient=transient, checks_starts=checks
     )
     store = None if checkpoint is None else Checkpoint(Path(checkpoint), batch, _extrema, shapes)
 
-    arrays = {name: np.empty(shapes[name], bool if name == "settled" else float) for name in shapes}
-    if trajectories and model.family == "ordinary" and executor is None and store is None:
+    gathered = Gathered(batch, shapes)
+    arrays = gathered.arrays
+    if trajectories and solver.writes_in_place and executor is None and store is None:
         batch = replace(batch, target=arrays["y"], rows=np.arange(total))
-    done, filled = np.zeros(total, dtype=bool), np.zeros(total, dtype=bool)
-    reasons: dict[int, str] = {}
-    doubts: dict[int, str] = {}
-
-    def take(chunk: Chunk) -> None:
-        for runs, parts in chunk.parts:
-            filled[runs] = True
-            for name, part in parts.items():
-                arrays[name][runs] = part
-        done[chunk.runs] = True
-        reasons.update(chunk.reasons)
-        doubts.update(chunk.doubts)
-
     for chunk in store.saved() if store else ():
-        take(chunk)
-    missing = np.flatnonzero(~done)
+        gathered.take(chunk)
+    missing = np.flatnonzero(~gathered.done)
     bar = Progress(len(missing), progress)
     dealer = Dealer(batch, missing, watched=bar.shown or store is not None)
     with closing(bar), closing(run_all(batch, dealer, _extrema, threads, executor)) as chunks:
         for chunk in chunks:
-            take(chunk)
+            gathered.take(chunk)
             if store:
                 store.save(chunk)
             bar.add(len(chunk.runs))
+    gathered.finish()
 
-    reasons = dict(sorted(reasons.items()))
-    if not filled.any():
-        raise InputError(f"No run of {model.name} could start: {reasons[0]}")
-    for name, array in arrays.items():
-        array[~filled] = False if name == "settled" else np.nan
-    if reasons:
-        run = min(reasons)
-        warn(
-            f"{len(reasons):,} of {total:,} runs of {model.name} failed; see .ok and .reasons. "
-            f"Run {run}: {reasons[run]}"
-        )
-    if doubts:
-        warn(
-            f"{len(doubts):,} of {total:,} runs may miss the tolerance. Run {min(doubts)}: "
-            f"{doubts[min(doubts)]}"
-        )
     ok = np.ones(total, dtype=bool)
-    ok[list(reasons)] = False
+    ok[list(gathered.reasons)] = False
     summary = None
     if transient is not None:
         summary = Summary(
@@ -219,10 +184,12 @@ def sweep(
         y=arrays.get("y"),
         x=_positions(batch),
         ok=ok,
-        reasons=FrozenDict(reasons),
+        reasons=FrozenDict(gathered.reasons),
         summary=summary,
         states=model.states,
         params=model.named(p),
         model=model.name,
         _extrema=arrays.get("extrema"),
+        _inputs=inputs if trajectories else None,
+        _checksums=gathered.checksums,
     )

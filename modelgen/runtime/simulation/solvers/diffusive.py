@@ -1,11 +1,10 @@
-"""Chooses the scheme and the grid of each run with diffusion, and moves its outputs into place."""
+"""The solver of models with diffusion. It chooses the scheme and the grid of each run."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelgen.runtime.errors import InputError
 from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array, show
 from modelgen.runtime.simulation.batch import (
@@ -18,13 +17,13 @@ from modelgen.runtime.simulation.batch import (
     Batch,
     Outcome,
     Status,
-    integrate,
 )
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.levels import tolerances, with_doubts_of_levels
-from modelgen.runtime.simulation.options import check_size
-from modelgen.runtime.simulation.solution import Solution
-from modelgen.runtime.simulation.start import positions
+from modelgen.runtime.simulation.output_size import check_size
+from modelgen.runtime.simulation.positions import positions
+from modelgen.runtime.simulation.solvers.base import register
+from modelgen.runtime.simulation.solvers.kernel_call import KernelSolver
 from modelgen.runtime.simulation.survey import Survey, survey
 from modelgen.runtime.steady.newton import newton
 
@@ -35,7 +34,40 @@ _MOST_WORK = 5e7  # steps times cells. The next grid would take about a minute
 _CHECKS = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4])  # shares of the run
 # Noise of the spectral scheme can blow up by itself, so the local one has the last word on that.
 _FOR_LOCAL = (Status.NEEDS_LOCAL, Status.BLOWN_UP, Status.NOT_FINITE, Status.STEP_UNDERFLOW)
-DEFAULT_SHARES = np.linspace(0, 1, 129)
+
+
+@register
+class Krogstad(KernelSolver):
+    """Krogstad's exponential method (2005), with spectral collocation or, for fronts and troughs,
+    differences of order 10. Its steps are taken in kernels/diffusive.pxi."""
+
+    method = "explicit"
+    family = "diffusive"
+    default_rtol = 1e-6
+    order = 4
+    own_options = ("x", "resolution")
+
+    def _solve(self, batch: Batch) -> Iterator[tuple[Array, Outcome]]:
+        """Each run on the user's grid, or on one that is fine enough for the tolerance."""
+        found = survey(batch)
+        rtols = tolerances(batch, found.means, found.spreads)
+        for rtol in sorted(set(rtols.tolist())):
+            runs, part, own_survey = np.flatnonzero(rtols == rtol), batch, found
+            if (rtols != batch.options.rtol).any():
+                part = replace(batch.only(runs), options=replace(batch.options, rtol=rtol))
+                own_survey = survey(part)
+            for own, outcome in _run_surveyed(self, part, own_survey):
+                yield runs[own], with_doubts_of_levels(batch, runs[own], outcome, found.levels)
+
+    def remarks(self, batch: Batch, outcome: Outcome) -> Iterator[str]:
+        if doubt := _boundary_doubt(batch, outcome):
+            yield doubt
+
+    def _coefficients(self, batch: Batch) -> Array:
+        """The rate at which diffusion damps mode 1."""
+        left, right = batch.model.code.domain(batch.p.T)
+        squares = np.reshape((np.pi / (right - left)) ** 2, (-1, 1))
+        return batch.by_run(batch.model.code.diffusion) * squares
 
 
 @dataclass(frozen=True)
@@ -47,20 +79,9 @@ class _Before:
     failed_at: Array
 
 
-def run_on_grids(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
-    """Each run on the user's grid, or on one that is fine enough for the tolerance."""
-    found = survey(batch)
-    rtols = tolerances(batch, found.means, found.spreads)
-    for rtol in np.unique(rtols).tolist():
-        runs, part, own_survey = np.flatnonzero(rtols == rtol), batch, found
-        if (rtols != batch.options.rtol).any():
-            part = replace(batch.only(runs), options=replace(batch.options, rtol=rtol))
-            own_survey = survey(part)
-        for own, outcome in _run_surveyed(part, own_survey):
-            yield runs[own], with_doubts_of_levels(batch, runs[own], outcome, found.levels)
-
-
-def _run_surveyed(batch: Batch, found: Survey) -> Iterator[tuple[Array, Outcome]]:
+def _run_surveyed(
+    solver: KernelSolver, batch: Batch, found: Survey
+) -> Iterator[tuple[Array, Outcome]]:
     given = batch.options.cells
     dirichlet = batch.model.code.BOUNDARY == "dirichlet"
     groups: dict[Grid, list[int]] = {}
@@ -68,20 +89,22 @@ def _run_surveyed(batch: Batch, found: Survey) -> Iterator[tuple[Array, Outcome]
         grid = Grid(int(found.cells[run]), dirichlet, rough=rough, jumps=found.jumps[run])
         groups.setdefault(replace(grid, cells=given) if given else grid, []).append(run)
     for grid, runs in groups.items():
-        for own, outcome in _begin(batch, np.array(runs), grid):
+        for own, outcome in _begin(solver, batch, np.array(runs), grid):
             aliased = found.for_history[own] > 2 * (given or np.inf)
             yield own, _doubted(outcome, aliased & (outcome.reports[:, TAIL] <= 1), 0 * own)
 
 
-def _begin(batch: Batch, runs: Array, grid: Grid) -> Iterator[tuple[Array, Outcome]]:
+def _begin(
+    solver: KernelSolver, batch: Batch, runs: Array, grid: Grid
+) -> Iterator[tuple[Array, Outcome]]:
     if batch.options.cells and grid.rough:  # the user's grid is judged against a coarser one
         grid = replace(grid, cells=max(8, batch.options.cells // 2))
     unknown = np.full(len(runs), np.inf)
-    return _refine(batch, runs, grid, _Before(None, unknown, -unknown))
+    return _refine(solver, batch, runs, grid, _Before(None, unknown, -unknown))
 
 
 def _attempts(
-    batch: Batch, runs: Array, grid: Grid, tail_limit: float = np.inf
+    solver: KernelSolver, batch: Batch, runs: Array, grid: Grid, tail_limit: float = np.inf
 ) -> Iterator[tuple[Array, Outcome]]:
     """The runs on one grid, as many at a time as fit: each time their places in `runs`."""
     channels = batch.model.size * (grid.cells + 1)
@@ -92,7 +115,7 @@ def _attempts(
     for first in range(0, len(runs), size):
         places = np.arange(first, min(first + size, len(runs)))
         part = batch.only(runs[places])
-        yield places, integrate(part, part.start(grid), grid=grid, tail_limit=tail_limit)
+        yield places, solver.integrate(part, part.start(grid), grid=grid, tail_limit=tail_limit)
 
 
 def _doubted(outcome: Outcome, doubtful: Array, excess: Array) -> Outcome:
@@ -112,7 +135,7 @@ def _doubted(outcome: Outcome, doubtful: Array, excess: Array) -> Outcome:
 
 
 def _refine(
-    batch: Batch, runs: Array, grid: Grid, before: _Before
+    solver: KernelSolver, batch: Batch, runs: Array, grid: Grid, before: _Before
 ) -> Iterator[tuple[Array, Outcome]]:
     """Try `grid`, then finer ones, or the local scheme."""
     given = batch.options.cells
@@ -120,7 +143,7 @@ def _refine(
     # run is judged by the change from one grid to the next alone.
     compared = grid.rough or (grid.cells >= _COARSE and not given)
     trial = _with_checks(batch) if compared else batch
-    for places, fine in _attempts(trial, runs, grid, np.inf if compared or given else 1):
+    for places, fine in _attempts(solver, trial, runs, grid, np.inf if compared or given else 1):
         own, (status, time, tail) = runs[places], fine.reports[:, [STATUS, TIME, TAIL]].T
         excess = np.full(len(places), np.inf) if grid.rough else tail
         if before.outcome is not None:
@@ -150,11 +173,11 @@ def _refine(
             )
             yield own[ended], _without_checks(batch, trial, result.only(ended))
         if (again := again & ~ended).any():
-            yield from _begin(batch, own[again], replace(grid, local=True))
+            yield from _begin(solver, batch, own[again], replace(grid, local=True))
         if (left := ~ended & ~again).any():
             failed_at = np.where(failed, time, before.failed_at[places])
             now = _Before(fine.only(left) if compared else None, change[left], failed_at[left])
-            yield from _refine(batch, own[left], replace(grid, cells=2 * grid.cells), now)
+            yield from _refine(solver, batch, own[left], replace(grid, cells=2 * grid.cells), now)
 
 
 def _is_fine_for_jumps(batch: Batch, grid: Grid) -> bool:
@@ -244,13 +267,13 @@ def _ends_smooth(batch: Batch, outcome: Outcome) -> Array:
     return np.asarray((smooth | ~_diffusing(batch)).all(axis=1))
 
 
-def boundary_doubt(batch: Batch, outcome: Outcome) -> str | None:
+def _boundary_doubt(batch: Batch, outcome: Outcome) -> str | None:
     """Says so if the history's ends rest at another equilibrium than the one they are held at."""
     model, p, history = batch.model, batch.p[0], batch.history(0)
     if (
         model.code.BOUNDARY != "dirichlet"
         or batch.options.near is not None
-        or isinstance(history.whole, Solution)
+        or history.earlier is not None
     ):
         return None
     held, scale = outcome.final[0].reshape(model.size, -1)[:, 0], outcome.scale[0]
@@ -266,26 +289,3 @@ def boundary_doubt(batch: Batch, outcome: Outcome) -> str | None:
         f"the boundary is held at the equilibrium {show(held)}, but the history's ends are at "
         f"another, {show(rest[0])}. Pass near= to choose."
     )
-
-
-def output_shares(batch: Batch, run: int = 0) -> Array:
-    """The output positions, as shares of the domain's length."""
-    x = batch.options.x
-    if x is None:
-        return DEFAULT_SHARES
-    left, right = batch.model.code.domain(batch.p[run])
-    shares = (x - left) / (right - left)
-    if shares.min() < -1e-12 or shares.max() > 1 + 1e-12:
-        raise InputError(
-            f"x runs from {x.min():g} to {x.max():g}, outside the domain ({left:g}, {right:g}) of "
-            f"{batch.model.name}. Give positions inside it."
-        )
-    return shares.clip(0, 1)
-
-
-def at_positions(y: Array, grid: Grid, shares: Array) -> Array:
-    """Outputs on the grid, (run, channel, time), as (run, state, time, position)."""
-    points = grid.cells + 1
-    check_size(y[0].size / points * shares.size, "Use fewer output times or positions.")
-    y = y.reshape(len(y), y.shape[1] // points, points, y.shape[2])
-    return np.ascontiguousarray(grid.resample(y.swapaxes(2, 3), shares))

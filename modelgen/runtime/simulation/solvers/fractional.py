@@ -1,4 +1,4 @@
-"""Chooses the step of each fractional run, by comparing runs with ever smaller ones."""
+"""The solver of fractional models. It chooses each run's step by comparing ever smaller ones."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,6 +7,7 @@ import numpy as np
 
 from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.results import Array
+from modelgen.runtime.simulation import segments
 from modelgen.runtime.simulation.batch import (
     DROWNED,
     GIVEN_UP,
@@ -18,26 +19,73 @@ from modelgen.runtime.simulation.batch import (
     Batch,
     Outcome,
     Status,
-    integrate,
 )
+from modelgen.runtime.simulation.options import Options
+from modelgen.runtime.simulation.solvers.base import register
+from modelgen.runtime.simulation.solvers.kernel_call import KernelSolver
 
 # Chaos defeats any tolerance on a long run, so refinement stops here unless max_steps is lower.
 _MOST_STEPS = 2e7
+_MOST_KEPT = 1e8  # numbers, by a dense run
 # So many times below its peak, a state that is never negative keeps its relative error.
 _TROUGH = 30
+# A dense run is checked from so near behind a discontinuity, as shares of the run and of the time
+# of the discontinuity. Any nearer, the rounding of that time would be all that is seen.
+_NEAREST_IN_RUN, _NEAREST_IN_TIME = 1e-16, 1e-11
+_STEEP = 1.5  # a solution that sets off like a lower power of time is no parabola on any step
 # Whether a smaller step could mend each status.
 _WORTH_ANOTHER_STEP = ~np.isin(
     list(Status), [Status.INTERRUPTED, Status.NOT_RUN, Status.OVER_BUDGET, Status.OUT_OF_MEMORY]
 )
 
 
-def run_with_chosen_steps(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
+@register
+class Adams(KernelSolver):
+    """A predictor and corrector with the full memory. Its steps are in kernels/fractional.pxi."""
+
+    method = "explicit"
+    family = "fractional"
+    default_rtol = 1e-7
+    order = 3
+    own_options = ("step",)
+
+    def _solve(self, batch: Batch) -> Iterator[tuple[Array, Outcome]]:
+        if (step := batch.options.step) is None:
+            yield from _with_chosen_steps(self, batch)
+        else:
+            yield np.arange(len(batch)), self.integrate(batch, batch.start(), step=step)
+
+    def makes_trials(self, options: Options) -> bool:
+        return options.step is None
+
+    def remarks(self, batch: Batch, outcome: Outcome) -> Iterator[str]:
+        if batch.options.history.earlier is not None and self._coefficients(batch).min() < 1:
+            yield (
+                "the Caputo memory starts afresh at time 0, so this differs from one longer run. "
+                "The earlier solution supplies the delayed values only."
+            )
+
+    def _coefficients(self, batch: Batch) -> Array:
+        """The Caputo orders."""
+        return batch.by_run(batch.model.code.orders)
+
+    def _depths(self, coefficients: Array, deepest: int) -> Array:
+        """A delay smooths a discontinuity by the order of the equation only."""
+        depths = np.maximum(np.ceil(self.order / coefficients.min(axis=1)) - 1, self.order)
+        return np.asarray(np.minimum(depths, deepest))
+
+
+def _with_chosen_steps(solver: KernelSolver, batch: Batch) -> Iterator[tuple[Array, Outcome]]:
     options = batch.options
     # The runs are compared over the whole span, however few outputs were asked for.
     wanted = options.times if batch.trajectories else options.times[-1:]
     times = np.union1d(wanted, np.linspace(0, options.times[-1], 201))
+    if options.dense:  # the kernel grades its steps for the outputs
+        batch = replace(batch, prepared=batch.start())
+        first = solver.integrate(batch, batch.start(), step=_first_steps(batch), fineness=0.25)
+        times = np.union1d(times, _steep_starts(batch, first.past)[1])
     probe = replace(batch, options=replace(options, times=times), trajectories=True)
-    for runs, outcome in _refine(probe):
+    for runs, outcome in _refine(solver, probe):
         assert outcome.y is not None
         reports = outcome.reports.copy()
         reports[:, OUTPUTS] = np.searchsorted(options.times, reports[:, TIME], side="right")
@@ -45,24 +93,44 @@ def run_with_chosen_steps(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
         yield runs, replace(outcome, y=y, reports=reports)
 
 
+def _steep_starts(batch: Batch, records: Array) -> tuple[Array, Array]:
+    """Where a single run sets off like a low power of time, and the nearest times behind them."""
+    order, end = batch.by_run(batch.model.code.orders).min(), batch.options.times[-1]
+    starts, levels = records[:, segments.START], records[:, segments.LEVEL]
+    starts = starts[(starts >= 0) & (levels < min(_STEEP / order, segments.SMOOTH)) & (order < 1)]
+    distances = np.maximum(_NEAREST_IN_RUN * end, _NEAREST_IN_TIME * starts)
+    return starts, np.minimum(starts + distances, end)
+
+
+def _changes_throughout(batch: Batch, coarse: Outcome, fine: Outcome) -> Array:
+    """(1, state): the largest change of a dense run, in the middle of any of its finer steps."""
+    starts = fine.past[:, segments.START]
+    middles = ((starts[:-1] + starts[1:]) / 2)[starts[:-1] >= 0]
+    steep, behind = _steep_starts(batch, fine.past)
+    middles = middles[np.searchsorted(steep, middles) == np.searchsorted(behind, middles)]
+    changes = fine.kept().at(middles) - coarse.kept().at(middles)
+    return np.asarray(np.abs(changes).max(axis=1, initial=0)[None])
+
+
 def _first_steps(batch: Batch) -> Array:
     code, end, shape = batch.model.code, batch.options.times[-1], (len(batch),)
-    delay = stack([0.0, *code.delays(batch.p.T)], shape).max(axis=0)
-    lengths = np.abs(stack([delay, *code.periods(batch.p.T)], shape))
+    lengths = np.abs(stack([batch.spans, *code.periods(batch.p.T)], shape))
     steps = np.where(lengths > 0, np.maximum(lengths / 8, end / 5000), np.inf).min(axis=0)
     steps = np.minimum(steps, min(end / 200, batch.options.max_step))
     return np.where(steps > 0, steps, 1.0)
 
 
-def _refine(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
+def _refine(solver: KernelSolver, batch: Batch) -> Iterator[tuple[Array, Outcome]]:
     """The runs as their estimated error meets the tolerance, or is found not to."""
     part, start, first_steps = batch, batch.start(), _first_steps(batch)
     steps, budget = first_steps, min(batch.options.max_steps, _MOST_STEPS)
+    if batch.options.dense:
+        budget = min(budget, _MOST_KEPT / start.segments.shape[1])
     runs, failures, coarse = np.arange(len(batch)), np.zeros(len(batch)), None
     earlier = np.full(len(batch), np.inf)  # the excess in troughs at the last comparison
     while True:
         fineness = 0.25 * steps / first_steps[runs]
-        fine = integrate(part, start, step=steps, fineness=fineness)
+        fine = solver.integrate(part, start, step=steps, fineness=fineness)
         failed, reached = ~fine.finished, fine.reports[:, TIME]
         failures[runs] += failed
         ended = ~_WORTH_ANOTHER_STEP[fine.reports[:, STATUS].astype(int)] | (failures[runs] > 5)
@@ -71,7 +139,7 @@ def _refine(batch: Batch) -> Iterator[tuple[Array, Outcome]]:
             # A step that is too long can fail by itself; a true blow-up keeps its place.
             moved = np.abs(coarse.reports[:, TIME] - reached)
             ended |= failed & (failures[runs] > 2) & (moved < 0.02 * reached)
-            errors, excess = _errors(coarse, fine, batch.options.rtol)
+            errors, excess = _errors(batch, coarse, fine)
             missed, doubts = excess > 1, {}
             for at, by_state in _errors_in_troughs(batch, coarse, fine, errors, excess <= 1):
                 # An error that no longer falls with the step is rounding.
@@ -103,12 +171,16 @@ def _gain(coarse: Outcome, fine: Outcome) -> Array:
     return np.asarray((coarse.step / fine.step)[:, None] ** 2 - 1)
 
 
-def _errors(coarse: Outcome, fine: Outcome, rtol: float) -> tuple[Array, Array]:
+def _errors(batch: Batch, coarse: Outcome, fine: Outcome) -> tuple[Array, Array]:
     """Each finer run's error by state, and at most in tolerances. NaN unless both runs finished."""
     assert fine.y is not None and coarse.y is not None
-    errors = np.abs(fine.y - coarse.y).max(axis=2) / _gain(coarse, fine)
-    errors[~(fine.finished & coarse.finished)] = np.nan
-    return errors, (errors / (fine.atol + rtol * np.abs(fine.y).max(axis=2))).max(axis=1)
+    changes, both = np.abs(fine.y - coarse.y).max(axis=2), fine.finished & coarse.finished
+    if batch.options.dense and both.all():
+        changes = np.maximum(changes, _changes_throughout(batch, coarse, fine))
+    errors = changes / _gain(coarse, fine)
+    errors[~both] = np.nan
+    tolerances = fine.atol + batch.options.rtol * np.abs(fine.y).max(axis=2)
+    return errors, (errors / tolerances).max(axis=1)
 
 
 def _errors_in_troughs(

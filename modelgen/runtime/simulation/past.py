@@ -1,0 +1,56 @@
+"""What a run keeps of itself: to be continued from, or to be read at any time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.segments import HEADER, INVERSE_WIDTH, START, TERMS
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """The last segments of a run, or all of them. A channel is a state, or one at a grid point."""
+
+    records: Array
+    end: float  # the time reached
+    final: Array  # by channel
+    atol: Array  # by state
+    grid: Grid | None
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    @property
+    def starts(self) -> Array:
+        """Of the segments, counted from the end."""
+        return self.records[:, START] - self.end
+
+    def from_end(self, first: int = 0) -> Array:
+        """A copy of the segments from number `first` on, with the end as time 0."""
+        records = self.records[first:].copy()
+        records[:, START] -= self.end
+        return records
+
+    def at(self, times: Array) -> Array:
+        """(channel, time), for times from 0 to the end that the segments hold."""
+        if self.end == 0:
+            return self.final[:, None].repeat(len(times), axis=1)
+        starts = self.records[:, START]
+        # As for the kernel's outputs, the end of a step belongs to it, and time 0 to the first.
+        rows = np.maximum(np.searchsorted(starts, times) - 1, np.searchsorted(starts, 0))
+        theta = np.minimum((times - starts[rows]) * self.records[rows, INVERSE_WIDTH], 1)[:, None]
+        terms = self.records[:, HEADER:].reshape(len(self), TERMS, -1)
+        factors, values = (theta, 1 - theta), terms[rows, -1]
+        for term in range(TERMS - 2, -1, -1):
+            values *= factors[term % 2]
+            values += terms[rows, term]
+        # A polynomial may dip below zero where the state does not; see kernels/signs.pxi.
+        first, slack = terms[rows, 0], self.atol.repeat(len(self.final) // len(self.atol))
+        dips = (values < 0) & (values > -slack) & (first >= 0) & (first + terms[rows, 1] >= 0)
+        values[dips] = 0
+        return np.asarray(values.T)
+
+
+NOTHING_KEPT = Past(np.zeros((0, HEADER)), 0.0, np.zeros(0), np.zeros(0), None)

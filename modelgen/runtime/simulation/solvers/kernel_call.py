@@ -1,0 +1,222 @@
+"""One call of a compiled integrator on a batch of runs. The layout is that of kernels/run.pxi."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cache
+from math import comb
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from modelgen.runtime.errors import InputError, LimitError
+from modelgen.runtime.model.compiled import CompiledModel
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation import segments
+from modelgen.runtime.simulation.batch import (
+    LOSS,
+    LOSSES,
+    REPORT_LENGTH,
+    SUMMARY_LENGTH,
+    Batch,
+    Outcome,
+)
+from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.options import DEFAULT_MAX_STEPS
+from modelgen.runtime.simulation.solvers.base import Solver
+from modelgen.runtime.simulation.start import Start
+
+# The columns of a run's settings.
+_RTOL, _MAX_STEP, _MAX_STEPS, _KEEP, _DEPTH, _TRANSIENT = range(6)
+_PLACES, _TAIL_LIMIT, _ROW, _FINENESS, _SETTINGS_LENGTH = slice(6, 8), 8, 9, 10, 11
+_IN_LANES, _DIRICHLET, _KEEPS_PAST, _LOCAL = 1, 2, 4, 8  # flags
+
+# The default atol, as a share of rtol times a state's size. It is smaller for a positive state,
+# which may come back from a trough; and never so small that rounding could not meet it.
+_ATOL_SHARE, _POSITIVE_ATOL_SHARE, _LEAST_ATOL = 1e-2, 1e-5, 1e-15
+# A trough is followed down to this share of a state's size, and never to where doubles underflow.
+_DEEPEST_TROUGH, _LEAST_FLOOR = 1e-251, 1e-300
+_NARROWEST_PULSE = 1e-10  # of the run; the rounding of time would blur a narrower one
+_REACH = 1 + 1e-9  # of the longest delay is kept, so that rounding never reads beyond the past
+_STEPS_UNDER_FORCING = 200  # at least, in a run whose forcing has no period to go by
+_MOST_ECHOES = 500  # of one discontinuity
+
+
+class KernelCall(NamedTuple):
+    """All that the kernel reads. It holds nothing of the user's, so it can be made again."""
+
+    entry: Callable[..., bytes]
+    times: Array
+    constants: Array
+    delays: Array
+    pulses: Array
+    coefficients: Array
+    atol: Array
+    history: Array
+    settings: Array
+    state: Array
+    flags: int
+
+    def make(
+        self, y: Array | None, summaries: Array | None, stop: Array, threads: int = 1
+    ) -> tuple[Array, Array, Array]:
+        """Fills `y` and `summaries`. Returns the reports, the final states and the kept past."""
+        final, (runs, channels) = self.state.copy(), self.state.shape
+        reports = np.zeros((runs, REPORT_LENGTH))
+        arrays = (*self[1:9], final, y, summaries, reports, stop)
+        kept = self.entry(arrays, runs, channels, self.flags, threads)
+        past = np.frombuffer(kept).reshape(-1, segments.HEADER + segments.TERMS * channels)
+        return reports, final, past
+
+    def all_segments(self) -> Array:
+        settings = self.settings.copy()
+        settings[:, _KEEP] = np.inf
+        return self._replace(settings=settings).make(None, None, np.zeros(1))[2]
+
+    def outputs(self, times: Array) -> Array:
+        merged = np.union1d(self.times, times)  # the steps may depend on the run's own outputs
+        y = np.full((1, self.state.shape[1], merged.size), np.nan)
+        self._replace(times=merged).make(y, None, np.zeros(1))
+        return np.asarray(y[0][:, np.searchsorted(merged, times)])
+
+
+class KernelSolver(Solver):
+    """A solver whose steps are taken by compiled code that implements `run_batch`.
+
+    Its `_solve` calls `integrate`, once or for each trial. `order` is that of its method.
+    """
+
+    order: ClassVar[int]
+
+    @abstractmethod
+    def _coefficients(self, batch: Batch) -> Array:
+        """(run, state): the one number for each state that its kernel needs."""
+
+    def _entry(self, model: CompiledModel) -> Callable[..., bytes]:
+        """The compiled function to call."""
+        entry: Callable[..., bytes] = model.kernel.integrate
+        return entry
+
+    def _depths(self, coefficients: Array, deepest: int) -> Array | int:
+        """Through how many delays a discontinuity is followed. Each smooths it by one order."""
+        return min(self.order, deepest)
+
+    def _with_given_atol(self, usual: Array, floors: Array) -> Array:
+        """The absolute tolerances, when the user's atol has set the floors."""
+        return floors
+
+    def _tolerances(self, batch: Batch, scale: Array) -> Array:
+        """(run, 2, state): each state's absolute tolerance, and what is left of it in a trough."""
+        options = batch.options
+        shares = np.where(
+            batch.model.positive,
+            max(options.rtol * _POSITIVE_ATOL_SHARE, _LEAST_ATOL),
+            max(options.rtol * _ATOL_SHARE, _LEAST_ATOL),
+        )
+        usual, floors = shares * scale, np.maximum(_DEEPEST_TROUGH * scale, _LEAST_FLOOR)
+        if options.atol is not None:
+            floors = np.maximum(options.atol, floors)
+            usual = self._with_given_atol(usual, floors)
+        tolerances = np.empty((len(scale), 2, batch.model.size))
+        tolerances[:, 0], tolerances[:, 1] = usual, floors
+        return tolerances
+
+    def integrate(
+        self,
+        batch: Batch,
+        start: Start,
+        *,
+        grid: Grid | None = None,
+        step: float | Array | None = None,
+        fineness: float | Array = 0,
+        tail_limit: float = np.inf,
+    ) -> Outcome:
+        model, options, (runs, channels) = batch.model, batch.options, start.state.shape
+        delays, pulses = batch.delays, batch.by_run(model.code.pulses)
+        coefficients, atol = self._coefficients(batch), self._tolerances(batch, start.scale)
+        longest_step = _longest_step(batch, pulses)
+
+        settings = np.empty((runs, _SETTINGS_LENGTH))
+        columns = settings.T
+        columns[_RTOL], columns[_MAX_STEPS] = options.rtol, options.max_steps
+        columns[_MAX_STEP] = longest_step if step is None else step
+        columns[_KEEP] = np.maximum((2 if batch.keeps_past else _REACH) * batch.spans, options.keep)
+        columns[_DEPTH] = self._depths(coefficients, _deepest(delays.shape[1]))
+        columns[_TRANSIENT], columns[_PLACES] = batch.transient or 0, start.places.T
+        columns[_TAIL_LIMIT], columns[_FINENESS] = tail_limit, fineness
+        columns[_ROW] = np.arange(runs) if batch.rows is None else batch.rows
+        flags = _IN_LANES * batch.in_lanes | _KEEPS_PAST * batch.keeps_past
+        if grid is not None:
+            flags |= _DIRICHLET * grid.dirichlet | _LOCAL * grid.local
+        call = KernelCall(
+            self._entry(model),
+            options.times,
+            np.ascontiguousarray(batch.p),
+            delays,
+            pulses,
+            coefficients,
+            atol,
+            np.ascontiguousarray(start.segments),
+            settings,
+            start.state,
+            flags,
+        )
+
+        y, summaries = None, None
+        if batch.trajectories and batch.target is None:
+            y = np.empty((runs, channels, options.times.size))
+        if batch.transient is not None:
+            summaries = np.zeros((runs, channels, SUMMARY_LENGTH))
+        written = y if batch.target is None else batch.target
+        reports, final, past = call.make(written, summaries, batch.stop, batch.threads)
+        lossy = reports[:, LOSS].nonzero()[0].tolist()
+        return Outcome(
+            reports=reports,
+            y=y,
+            final=final,
+            summaries=summaries,
+            scale=start.scale,
+            atol=atol[:, 0],
+            past=past,
+            grid=grid,
+            step=None if step is None else np.full(runs, step),
+            doubts={run: LOSSES[int(reports[run, LOSS])] for run in lossy},
+            repeat=call if batch.keeps_past else None,
+            checksums=start.checksums() if batch.checks_starts else None,
+        )
+
+
+@cache
+def _deepest(delays: int) -> int:
+    """Through how many delays a discontinuity can be followed before its echoes are too many."""
+    depths = range(1, segments.SMOOTH)
+    return max(d for d in depths if d == 1 or comb(delays + d, d) <= _MOST_ECHOES)
+
+
+def _longest_step(batch: Batch, pulses: Array) -> Array | float:
+    """Forcing can start while nothing else moves, so a step must not be able to pass over it."""
+    code, end, longest = batch.model.code, batch.options.times[-1], batch.options.max_step
+    if code.FORCING == "aperiodic":
+        longest = min(longest, end / _STEPS_UNDER_FORCING)
+    if pulses.size:
+        _check_cycles(batch, pulses[:, ::2].min(), 2)
+        if (pulses[:, 1::2] < _NARROWEST_PULSE * end).any():
+            raise InputError(
+                f"A pulse of width {pulses[:, 1::2].min():g} is too narrow to be told apart from "
+                f"rounding at t = {end:g}. Widen it; its effect depends little on its width."
+            )
+    if code.FORCING != "periodic":
+        return longest
+    periods = np.abs(batch.by_run(code.periods)).min(axis=1)
+    if batch.options.step is None:
+        _check_cycles(batch, periods.min(), 4)
+    return np.minimum(longest, periods / 4)
+
+
+def _check_cycles(batch: Batch, period: float, steps_each: int) -> None:
+    end, budget = batch.options.times[-1], max(batch.options.max_steps, DEFAULT_MAX_STEPS)
+    if steps_each * end > budget * period > 0:
+        raise LimitError(
+            f"The forcing has the period {period:g}, so it repeats {end / period:.2g} times up to "
+            f"t = {end:g}. That needs more than the limit of {budget:,.0f} steps. Replace it by "
+            "its mean, stop earlier, or raise max_steps."
+        )
