@@ -94,7 +94,8 @@ def sweep(
     ----------
     values : dict
         Lists of equal length, one run for each place. A key is a parameter, a state (its constant
-        history) or "history" (a list of histories of any form).
+        history) or "history" (a list of histories of any form). A tuple of parameters as a key
+        gives them all the same values.
     t : array
         The output times.
     grid : bool

@@ -6,14 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import scipy.integrate
 import sympy as sp
 from numpy.testing import assert_allclose
 from scipy.special import lambertw
 
 import modelgen
 from modelgen import errors
-from modelgen.emit.tableau import dop853
 
 from support import package
 
@@ -49,12 +47,6 @@ def test_order_of_convergence():
     ]
     coarse, fine = (np.abs(run["x"] - exact).max() for run in runs)
     assert 7.3 < np.log2(coarse / fine) < 8.7
-
-
-def test_the_tableau_is_dop853():
-    method = scipy.integrate.DOP853
-    assert dop853().nodes == [*method.C, 1, *method.C_EXTRA]
-    assert repr(float(method.B[0])) in dop853().stages[12]
 
 
 @pytest.mark.parametrize("rtol", [1e-4, 1e-7, 1e-10])

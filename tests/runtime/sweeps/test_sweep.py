@@ -186,3 +186,12 @@ def test_progress_bar(capsys):
 def test_mistakes(values, options, text):
     with pytest.raises(errors.InputError, match=text):
         package("wang").sweep(values, TIMES, **options)
+
+
+def test_a_tuple_of_parameters_shares_its_values():
+    m, delays, options = package("scalar"), [0.3, 0.8], {"params": {"c": -0.5}}
+    together = m.sweep({("tau", "sigma"): delays, "a": [0, -1, -2]}, [4], grid=True, **options)
+    values = {"tau": np.repeat(delays, 3), "sigma": np.repeat(delays, 3), "a": [0, -1, -2] * 2}
+    assert together.shape == (2, 3) and (together.y == m.sweep(values, [4], **options).y).all()
+    with pytest.raises(errors.InputError, match="'sigma' twice"):
+        m.sweep({("tau", "sigma"): delays, "sigma": delays}, [4])
