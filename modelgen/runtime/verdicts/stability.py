@@ -11,11 +11,12 @@ from modelgen.runtime.orbits.forced import forced_verdict
 from modelgen.runtime.plots.stability import plot_dispersion, plot_roots
 from modelgen.runtime.results import Array, Result, Table, result
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
+from modelgen.runtime.spectrum.leading_roots import leading_roots
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import AVERAGED, notes_on
 from modelgen.runtime.spectrum.point import Point, operating_point
 from modelgen.runtime.spectrum.resonance import warn_of_resonance
-from modelgen.runtime.spectrum.root_finding import denoised_roots, find_roots, rightmost_root
+from modelgen.runtime.spectrum.root_finding import denoised_roots, rightmost_root
 from modelgen.runtime.steady.averaging import common_period
 
 
@@ -49,18 +50,12 @@ class Stability(Result):
     y: Array
     averaged: bool
     notes: tuple[str, ...]
-    _linears: tuple[CharacteristicMatrix, ...]  # of the modes to draw
+    _linear: CharacteristicMatrix
+    _modes: Modes
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the rightmost roots in the complex plane, and return the matplotlib axes."""
-        first = self._linears[0]
-        depth = min(2 / first.longest, 20 * first.unit) if first.longest else 2 * first.unit
-        depth = min(depth, first.unit) if first.fractional else depth
-        line = min((self.rightmost or 0).real, 0) - depth
-        with np.errstate(all="ignore"):
-            return plot_roots(
-                np.concatenate([find_roots(each, line) for each in self._linears]), ax
-            )
+        return plot_roots(leading_roots(self._linear, self._modes), ax, **style)
 
     def _tables(self) -> list[Table]:
         rows = [
@@ -85,9 +80,8 @@ def _unforced(point: Point, modes: Modes) -> Stability:
     elif (root is not None and root.real > 0) != (verdict == "unstable"):
         verdict = "undecided"
         notes = ("The count of unstable roots and the rightmost root disagree.", *notes)
-    shown = tuple(linear.mode(k) for k in {*modes.active(linear)[:20], mode})
     averaged = point.model.averaged
-    return Stability(verdict, unstable, root, mode, None, point.x, averaged, notes, shown)
+    return Stability(verdict, unstable, root, mode, None, point.x, averaged, notes, linear, modes)
 
 
 def stability_of(point: Point, modes: Modes) -> Stability:
@@ -140,9 +134,9 @@ class Dispersion(Result):
     notes: tuple[str, ...]
     _curve: Array  # wave numbers between the modes, and their growth rates
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the growth rate against the wave number, and return the matplotlib axes."""
-        return plot_dispersion(self, ax)
+        return plot_dispersion(self, ax, **style)
 
     def _tables(self) -> list[Table]:
         rows = list(zip(self.modes, self.wave_numbers, self.roots, strict=True))
