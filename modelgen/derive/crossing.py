@@ -8,6 +8,7 @@ that is the familiar |P_0|**2 - |P_1|**2 = 0.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -15,7 +16,10 @@ import sympy
 from modelgen.derive.quasipolynomial import OverBudget, QuasiPolynomial, determinant
 
 OMEGA = sympy.Symbol("omega", positive=True)
+# Size budgets, past which a formula is too long to read.
 _MOST_TERMS = 700
+_MOST_HARMONICS = 12
+_MOST_HARMONICS_EXPANDED = 6
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,19 @@ class CrossingEquations:
     real: sympy.Expr  # in the harmonics' symbols; both parts vanish at a crossing
     imaginary: sympy.Expr
     # The rest needs one common delay.
-    schur_cohn: sympy.ImmutableMatrix | None  # its determinant is free of the phase
-    polynomial: tuple[sympy.Expr, ...] | None  # that determinant by falling powers of omega**2
+    by_multiple: tuple[Harmonic | None, ...]  # of that delay, from 0 on; empty if there is none
+    polynomial: tuple[sympy.Expr, ...] | None  # det(schur_cohn) by falling powers of omega**2
+
+    @cached_property
+    def schur_cohn(self) -> sympy.ImmutableMatrix | None:
+        """Its determinant is free of the phase."""
+        if not 1 < len(self.by_multiple) <= _MOST_HARMONICS + 1:
+            return None
+        values = [
+            part.real_symbol + sympy.I * part.imaginary_symbol if part else sympy.S.Zero
+            for part in self.by_multiple
+        ]
+        return sympy.ImmutableMatrix(_schur_cohn(values, list(map(sympy.conjugate, values))))
 
 
 def crossing_equations(quasi: QuasiPolynomial) -> CrossingEquations:
@@ -63,17 +78,14 @@ def crossing_equations(quasi: QuasiPolynomial) -> CrossingEquations:
         real += part.real_symbol * cosine + part.imaginary_symbol * sine
         imaginary += part.imaginary_symbol * cosine - part.real_symbol * sine
 
-    matrix = polynomial = None
+    by_multiple, polynomial = [], None
     if len(quasi.delays) == 1 and (highest := max(harmonics)[0]):
-        values = [sympy.S.Zero] * (highest + 1)
-        for (index,), part in harmonics.items():
-            values[index] = part.real_symbol + sympy.I * part.imaginary_symbol
-        if highest <= 12:
-            rows = _schur_cohn(values, [sympy.conjugate(value) for value in values])
-            matrix = sympy.ImmutableMatrix(rows)
-        if quasi.orders == (1,) and highest <= 6:
+        by_multiple = [harmonics.get((multiple,)) for multiple in range(highest + 1)]
+        if quasi.orders == (1,) and highest <= _MOST_HARMONICS_EXPANDED:
             polynomial = _expanded(quasi, highest)
-    return CrossingEquations(tuple(harmonics.values()), real, imaginary, matrix, polynomial)
+    return CrossingEquations(
+        tuple(harmonics.values()), real, imaginary, tuple(by_multiple), polynomial
+    )
 
 
 def _schur_cohn(values: Sequence[Any], conjugates: Sequence[Any]) -> list[list[Any]]:

@@ -1,10 +1,11 @@
-"""Everything that is derived from one system."""
+"""Everything that is derived from one system, each part when it is first asked for."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from modelgen.derive.crossing import CrossingEquations, crossing_equations
-from modelgen.derive.linear import Entry, jacobian_entries
-from modelgen.derive.multilinear import Form, multilinear_form
+from modelgen.derive.linear import Entry, Gradients, jacobian_entries
+from modelgen.derive.multilinear import Form, multilinear_forms
 from modelgen.derive.neutral import neutral_gains
 from modelgen.derive.quasipolynomial import QuasiPolynomial, quasi_polynomial
 from modelgen.derive.system import System
@@ -13,23 +14,46 @@ from modelgen.derive.system import System
 @dataclass(frozen=True)
 class Derivation:
     system: System
-    entries: tuple[Entry, ...]
-    quasi: QuasiPolynomial | None  # None past the size budget: the matrix form is used instead
-    crossing: CrossingEquations | None
-    bilinear: Form
-    trilinear: Form
-    no_control: dict[str, float]
+
+    @cached_property
+    def _gradients(self) -> Gradients:
+        return Gradients({variable.symbol for variable in self.system.variables})
+
+    @cached_property
+    def jacobian(self) -> tuple[Entry, ...]:
+        return jacobian_entries(self.system, self._gradients)
+
+    @cached_property
+    def entries(self) -> tuple[Entry, ...]:
+        """Those of the Jacobian that need not be zero at an equilibrium."""
+        return tuple(entry for entry in self.jacobian if entry.value != 0)
+
+    @cached_property
+    def quasi(self) -> QuasiPolynomial | None:
+        """None past the size budget: the matrix form is used instead."""
+        return quasi_polynomial(self.system, self.entries)
+
+    @cached_property
+    def crossing(self) -> CrossingEquations | None:
+        return crossing_equations(self.quasi) if self.quasi else None
+
+    @cached_property
+    def forms(self) -> tuple[Form, ...]:
+        """The second and the third derivative, at any point."""
+        return multilinear_forms(self.system, self._gradients)
+
+    @cached_property
+    def bilinear(self) -> Form:
+        return self.forms[0].at_rest(self.system)
+
+    @cached_property
+    def trilinear(self) -> Form:
+        return self.forms[1].at_rest(self.system)
+
+    @cached_property
+    def no_control(self) -> dict[str, float]:
+        return neutral_gains(self.system.model)
 
 
 def derive(system: System) -> Derivation:
-    entries = jacobian_entries(system)
-    quasi = quasi_polynomial(system, entries)
-    return Derivation(
-        system,
-        entries,
-        quasi,
-        crossing_equations(quasi) if quasi else None,
-        multilinear_form(system, 2),
-        multilinear_form(system, 3),
-        neutral_gains(system.model),
-    )
+    return Derivation(system)

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Container
 from dataclasses import dataclass
-from functools import cache
 
 import sympy
 
@@ -19,34 +18,50 @@ class Entry:
     delay: int
     row: int
     column: int
-    value: sympy.Expr  # on a constant solution
+    slope: sympy.Expr
+    value: sympy.Expr  # of the slope on a constant solution
 
 
 Gradient = dict[sympy.Symbol, sympy.Expr]
 
 
-def gradient(expression: sympy.Expr, symbols: Container[sympy.Symbol]) -> Gradient:
-    """The derivatives by those of `symbols` that are not zero, all in one pass.
+class Gradients:
+    """The derivatives by some symbols, all in one pass, and once for each subexpression.
 
     Unlike sympy's, the power rule gives n*x**(n - 1) and not n*x**n/x, which is 0/0 on the
     boundary, and no time goes into asking whether a result is zero.
     """
 
-    @cache
-    def of(node: sympy.Expr) -> Gradient:
+    def __init__(self, symbols: Container[sympy.Symbol]) -> None:
+        self._symbols = symbols
+        self._known: dict[sympy.Expr, Gradient] = {}
+
+    def __call__(self, expression: sympy.Expr) -> Gradient:
+        """Those that are not zero."""
+        slopes = self._of(expression)
+        return {symbol: slope for symbol, slope in slopes.items() if slope is not sympy.S.Zero}
+
+    def _of(self, node: sympy.Expr) -> Gradient:
+        if node not in self._known:
+            self._known[node] = self._derived(node)
+        return self._known[node]
+
+    def _derived(self, node: sympy.Expr) -> Gradient:
         if not node.args:
-            return {node: sympy.S.One} if node in symbols else {}
+            return {node: sympy.S.One} if node in self._symbols else {}
         if isinstance(node, Choose):
-            test, then, otherwise = node.args[0], of(node.args[1]), of(node.args[2])
+            test, then, otherwise = node.args[0], self._of(node.args[1]), self._of(node.args[2])
             return {x: Choose(test, then.get(x, 0), otherwise.get(x, 0)) for x in then | otherwise}
         terms = defaultdict(list)
-        for index, inner in enumerate(map(of, node.args)):
+        for index, inner in enumerate(map(self._of, node.args)):
             outer = _outer(node, index) if inner else None
             for symbol, change in inner.items():
                 terms[symbol].append(_chained(node, outer, change))
         return {symbol: sympy.Add(*parts) for symbol, parts in terms.items()}
 
-    return {symbol: slope for symbol, slope in of(expression).items() if slope != 0}
+
+def gradient(expression: sympy.Expr, symbols: Container[sympy.Symbol]) -> Gradient:
+    return Gradients(symbols)(expression)
 
 
 def derivative(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
@@ -68,6 +83,8 @@ def _outer(node: sympy.Expr, index: int) -> sympy.Expr:
 
 
 def _chained(node: sympy.Expr, outer: sympy.Expr, change: sympy.Expr) -> sympy.Expr:
+    if outer is sympy.S.One or change is sympy.S.One:
+        return change if outer is sympy.S.One else outer
     if node.is_Pow and not node.exp.is_Integer:
         # Where sqrt(Max(x, 0)) is flat its outer slope is infinite, and must not be multiplied.
         for factor in sympy.Mul.make_args(change):
@@ -77,15 +94,15 @@ def _chained(node: sympy.Expr, outer: sympy.Expr, change: sympy.Expr) -> sympy.E
     return outer * change
 
 
-def jacobian_entries(system: System) -> tuple[Entry, ...]:
+def jacobian_entries(system: System, gradients: Gradients) -> tuple[Entry, ...]:
+    """By delay, row and column. Those that are zero on every constant solution come last."""
     entries, variables = [], {variable.symbol: variable for variable in system.variables}
     for row, equation in enumerate(system.equations):
-        for symbol, slope in gradient(equation, variables).items():
-            variable, value = variables[symbol], system.at_rest(slope)
-            name = sympy.Symbol(f"a{variable.delay}_{row + 1}_{variable.state + 1}")
-            if value != 0:
-                entries.append(Entry(name, variable.delay, row, variable.state, value))
-    return tuple(sorted(entries, key=lambda entry: (entry.delay, entry.row, entry.column)))
+        for symbol, slope in gradients(equation).items():
+            delay, column = variables[symbol].delay, variables[symbol].state
+            name = sympy.Symbol(f"a{delay}_{row + 1}_{column + 1}")
+            entries.append(Entry(name, delay, row, column, slope, system.at_rest(slope)))
+    return tuple(sorted(entries, key=lambda e: (e.value == 0, e.delay, e.row, e.column)))
 
 
 class Size(sympy.Function):

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import accumulate, permutations
 from math import comb
 
 import sympy
 
-from modelgen.derive.linear import gradient
+from modelgen.derive.linear import Gradient, Gradients, gradient
 from modelgen.derive.switches import Choose
 from modelgen.derive.system import System
 from modelgen.spec.rewriting import Rewriter
@@ -15,6 +16,7 @@ from modelgen.spec.rewriting import Rewriter
 Assignment = tuple[sympy.Symbol, sympy.Expr]
 
 DIRECTIONS = "uvw"
+_ORDERS = (2, 3)
 # Named partial derivatives read best, but their number is cubic in the variables of a term.
 _PARTIALS_BUDGET = 6_000
 _SHALLOW = 8  # past this depth their size is cubic in the depth too
@@ -28,54 +30,65 @@ class Form:
     steps: tuple[Assignment, ...]
     values: tuple[sympy.Expr, ...]
 
+    def at_rest(self, system: System) -> "Form":
+        """On a constant solution."""
+        steps = tuple((name, system.at_rest(step)) for name, step in self.steps)
+        return Form(self.order, steps, tuple(map(system.at_rest, self.values)))
 
+
+@cache
 def direction(name: str, variable: sympy.Symbol) -> sympy.Symbol:
     return sympy.Symbol(f"{name}_{variable.name}")
 
 
-def multilinear_form(system: System, order: int) -> Form:
+def multilinear_forms(system: System, gradients: Gradients) -> tuple[Form, ...]:
+    """Those of orders 2 and 3. `gradients` are by the system's variables."""
     variables = {variable.symbol: index for index, variable in enumerate(system.variables)}
-    steps: list[Assignment] = []
-    values = []
+    steps: dict[int, list[Assignment]] = {order: [] for order in _ORDERS}
+    values: dict[int, list[sympy.Expr]] = {order: [] for order in _ORDERS}
     for row, equation in enumerate(system.equations, 1):
-        curved = [term for term in sympy.Add.make_args(equation) if _is_curved(term, variables)]
-        costs = accumulate(_cost(term, variables) for term in curved)
-        derive = _by_partials if all(c <= _PARTIALS_BUDGET for c in costs) else _by_chain_rule
-        own_steps, value = derive(sympy.Add(*curved), variables, order, row)
-        steps += [(name, system.at_rest(step)) for name, step in own_steps]
-        values.append(system.at_rest(value))
-    return Form(order, tuple(steps), tuple(values))
+        terms = sympy.Add.make_args(equation)
+        curved = [term for term in terms if _is_curved(gradients(term), variables)]
+        costs = accumulate(_cost(term, len(gradients(term))) for term in curved)
+        is_small, part = all(cost <= _PARTIALS_BUDGET for cost in costs), sympy.Add(*curved)
+        for order in _ORDERS:
+            if is_small:
+                own_steps, value = _by_partials(part, variables, order, row, gradients)
+            else:
+                own_steps, value = _by_chain_rule(part, variables, order, row)
+            steps[order] += own_steps
+            values[order].append(value)
+    return tuple(Form(order, tuple(steps[order]), tuple(values[order])) for order in _ORDERS)
 
 
-def _is_curved(term: sympy.Expr, variables: Mapping[sympy.Symbol, int]) -> bool:
-    return any(
-        slope.free_symbols & variables.keys() for slope in gradient(term, variables).values()
-    )
+def _is_curved(slopes: Gradient, variables: Mapping[sympy.Symbol, int]) -> bool:
+    return any(symbol in variables for slope in slopes.values() for symbol in slope.free_symbols)
 
 
-def _cost(term: sympy.Expr, variables: Mapping[sympy.Symbol, int]) -> float:
-    depth, level = 0, {term}
-    while level := {argument for node in level for argument in node.args}:
-        depth += 1
-    partials = comb(len(term.free_symbols & variables.keys()) + 2, 3)
-    return partials * sympy.count_ops(term) * max(1, depth / _SHALLOW) ** 3
+def _cost(term: sympy.Expr, variables: int) -> float:
+    depth, operations, level = 0, 0, {term}
+    while level:
+        operations += sum(max(len(node.args) - 1, 1) for node in level if node.args)
+        level = {argument for node in level for argument in node.args}
+        depth += bool(level)
+    return comb(variables + 2, 3) * operations * max(1, depth / _SHALLOW) ** 3
 
 
 def _by_partials(
-    equation: sympy.Expr, variables: Mapping[sympy.Symbol, int], order: int, row: int
+    equation: sympy.Expr,
+    variables: Mapping[sympy.Symbol, int],
+    order: int,
+    row: int,
+    gradients: Gradients,
 ) -> tuple[list[Assignment], sympy.Expr]:
     partials: dict[tuple[sympy.Symbol, ...], sympy.Expr] = {(): equation}
     for _ in range(order):
         partials = {
             (*symbols, symbol): slopes[symbol]
             for symbols, partial in partials.items()
-            for first in [variables[symbols[-1]] if symbols else 0]
-            for slopes in [
-                gradient(
-                    partial, {x for x in partial.free_symbols if variables.get(x, -1) >= first}
-                )
-            ]
+            for slopes in [gradients(partial)]
             for symbol in sorted(slopes, key=variables.__getitem__)
+            if not symbols or variables[symbol] >= variables[symbols[-1]]
         }
     steps, terms = [], []
     for symbols, partial in partials.items():
@@ -114,7 +127,7 @@ def _by_chain_rule(
     value = flatten(equation)
     steps = [(name, operation) for operation, name in names.items()]
     for name in DIRECTIONS[:order]:
-        changes = {x: direction(name, x) for x in equation.free_symbols & variables.keys()}
+        changes = {x: direction(name, x) for x in equation.free_symbols if x in variables}
         for target, operation in list(steps):
             if (change := _change(operation, changes)) != 0:
                 changes[target] = direction(name, target)

@@ -1,7 +1,7 @@
 """Equal forms of an expression that neither overflow nor cancel in floating point."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -10,7 +10,7 @@ import sympy
 from modelgen.runtime.exponents import is_exponential, refolded
 from modelgen.spec.rewriting import Rewriter
 
-EXPM1, LOG1P, _FINITE_EXP = map(sympy.Function, ("expm1", "log1p", "finite_exp"))
+EXPM1, LOG1P = map(sympy.Function, ("expm1", "log1p"))
 _LONGEST_DENOMINATOR = 4  # each of its terms costs an exponential
 _MOST_COMBINED = 8
 _ROUNDING = 1e-15  # as between 0.1 + 0.2 and 0.3
@@ -57,20 +57,29 @@ def _as_sigmoid(node: Any) -> Any:
     return node
 
 
-def for_complex_steps() -> Rewriter:
-    """One over a sum that has overflowed is 0, but under a complex step it would be NaN."""
-    return Rewriter({}, _with_finite_denominator)
+class Bracket(sympy.Function):
+    """A sum that is computed by itself, before it joins a longer one."""
 
 
-def _with_finite_denominator(node: Any) -> Any:
-    if not (node.is_Pow and node.base.is_Add and node.exp.is_Integer and node.exp < 0):
-        return node
-    powers = [found[0] for term in node.base.args if len(found := _exponentials(term)) == 1]
-    finite = {power: _FINITE_EXP(power.exp) for power in powers if not power.is_number}
-    if not finite:
-        return node
-    products = (sympy.Mul.make_args(term) for term in node.base.args)
-    return sympy.Add(*(sympy.Mul(*(finite.get(f, f) for f in p)) for p in products)) ** node.exp
+def exact_at_rest(at_rest: Callable[[sympy.Expr], sympy.Expr]) -> Rewriter:
+    """Writes a + x - x(t - tau) as a + (x - x(t - tau)), so that a small a keeps its digits."""
+
+    def bracketed(node: Any) -> Any:
+        if not node.is_Add or len(node.args) < 3:
+            return node
+        groups = defaultdict(list)
+        weights: dict[Any, Any] = defaultdict(int)
+        for term in node.args:
+            weight, shape = at_rest(term).as_coeff_Mul()
+            groups[shape].append(term)
+            weights[shape] += weight
+        cancelling = [shape for shape in groups if weights[shape].is_zero]
+        if not cancelling or len(groups) == 1:
+            return node
+        brackets = [Bracket(sympy.Add(*groups.pop(shape))) for shape in cancelling]
+        return sympy.Add(*brackets, *(term for terms in groups.values() for term in terms))
+
+    return Rewriter({}, bracketed)
 
 
 def without_cancellation() -> Rewriter:

@@ -1,21 +1,20 @@
-"""Renders `analysis.py`: the derivation as straight-line Python."""
+"""Renders `analysis.py`: the derivation as straight-line Python.
 
-import ast
+It holds only what applies to the model, and what the runtime calls.
+"""
+
 import hashlib
+from typing import Any
 
 import sympy
 
-from modelgen.derive.crossing import OMEGA
 from modelgen.derive.derivation import Derivation
 from modelgen.derive.inner_terms import inner_terms
 from modelgen.derive.inputs import Measured
-from modelgen.derive.linear import magnitude
-from modelgen.derive.stable import within_range
 from modelgen.derive.system import SPACE, TIME, System
 from modelgen.emit.blocks import PythonBlocks
 from modelgen.emit.printer import LAPLACE, wrapped
 from modelgen.emit.rendering import render
-from modelgen.runtime.model import functions
 from modelgen.spec.symbols import PositiveState
 
 _MOST_DELAYS_IN_FORMAT_1 = 200
@@ -23,40 +22,67 @@ _IMPORTS = "# <imports>"
 
 
 def analysis_source(derivation: Derivation, top: System, level: int) -> str:
-    system, quasi, ranged = derivation.system, derivation.quasi, within_range()
+    system, code = derivation.system, PythonBlocks(derivation.system)
+    has_equilibria = system.forcing != "aperiodic"
+    may_cycle = has_equilibria and all(order == 1 for order in system.orders if order.is_number)
+    quasi = derivation.quasi if has_equilibria else None
     text = render(
         "analysis/module.py.j2",
         system=system,
         model=system.model,
         level=level,
-        fingerprint=_fingerprint(system),
-        no_control=derivation.no_control,
-        parameters={symbol.name: value for symbol, value in top.model.parameters.items()},
-        positive=tuple(isinstance(state, PositiveState) for state in system.model.states),
-        history_in_time=any(value.has(TIME) for value in system.history),
-        history_in_space=any(value.has(SPACE) for value in system.history),
-        pulse_timing=[value for pulse in system.pulses for value in (pulse.period, pulse.width)],
-        series_uses=[(reading, False) for reading in system.readings]
-        + [
-            (reading, True)
-            for reading in sympy.ordered(sympy.Tuple(*system.history).atoms(Measured))
-        ],
-        kinks=system.kinks,
-        inner_terms=inner_terms(system),
-        magnitude=lambda value: magnitude(ranged(value)),
+        code=code,
+        **_declaration(derivation, top),
+        jacobian=derivation.jacobian,
+        slopes=[(entry.symbol, entry.slope) for entry in derivation.jacobian],
         entries=derivation.entries,
+        has_equilibria=has_equilibria,
+        inner_terms=inner_terms(system) if has_equilibria else [],
+        forms=[f for f in derivation.forms if any(v != 0 for v in f.values)] if may_cycle else [],
         quasi=quasi,
-        characteristic=quasi.expression(LAPLACE) if quasi else None,
-        crossing=derivation.crossing,
-        omega=OMEGA,
-        forms=(derivation.bilinear, derivation.trilinear),
-        code=PythonBlocks(system),
-        zip=zip,
+        **(_characteristic(derivation) if quasi else {}),
     )
-    names = {node.id for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Name)}
-    called = sorted(names.intersection(functions.__all__))
-    imports = wrapped("from modelgen.runtime.model.functions import", ", ".join(called))
+    called = ", ".join(sorted(code.called))
+    imports = wrapped("from modelgen.runtime.model.functions import", called)
     return text.replace(_IMPORTS, imports if called else "", 1)
+
+
+def _declaration(derivation: Derivation, top: System) -> dict[str, Any]:
+    system = derivation.system
+    in_history = sympy.ordered(sympy.Tuple(*system.history).atoms(Measured))
+    return {
+        "fingerprint": _fingerprint(system),
+        "no_control": derivation.no_control,
+        "parameters": {symbol.name: value for symbol, value in top.model.parameters.items()},
+        "positive": tuple(isinstance(state, PositiveState) for state in system.model.states),
+        "history_in_time": any(value.has(TIME) for value in system.history),
+        "history_in_space": any(value.has(SPACE) for value in system.history),
+        "pulse_timing": [value for pulse in system.pulses for value in (pulse.period, pulse.width)],
+        "series_uses": [(reading, False) for reading in system.readings]
+        + [(reading, True) for reading in in_history],
+    }
+
+
+def _characteristic(derivation: Derivation) -> dict[str, Any]:
+    quasi, crossing = derivation.quasi, derivation.crossing
+    assert quasi and crossing
+    coefficients = [(term.symbol, term.value) for term in quasi.terms]
+    parts = [(part.real_symbol, part.real) for part in crossing.harmonics]
+    parts += [(part.imaginary_symbol, part.imaginary) for part in crossing.harmonics]
+    zeros = {name: value for name, value in parts if value == 0}
+    may_oscillate = len(derivation.system.states) > 1 or quasi.delays
+    # The polynomial serves to scan a parameter that the delay is a multiple of.
+    scanned = any(d.xreplace({p: sympy.S.Zero}) == 0 for d in quasi.delays for p in d.free_symbols)
+    return {
+        "coefficients": coefficients,
+        "names": [name for name, _ in coefficients],
+        "characteristic": quasi.expression(LAPLACE),
+        "parts": parts,
+        "crossing": [side.xreplace(zeros) for side in (crossing.real, crossing.imaginary)]
+        if may_oscillate
+        else None,
+        "polynomial": crossing.polynomial if scanned else None,
+    }
 
 
 def _fingerprint(system: System) -> str:

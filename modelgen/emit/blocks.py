@@ -1,19 +1,22 @@
 """The bodies of generated functions. Templates supply their signatures and docstrings."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import sympy
 
+from modelgen.derive.linear import magnitude
 from modelgen.derive.multilinear import DIRECTIONS, Assignment, Form, defined_at_zero, direction
-from modelgen.derive.stable import for_complex_steps, within_range
+from modelgen.derive.stable import exact_at_rest, within_range
 from modelgen.derive.switches import Switch
 from modelgen.derive.system import TIME, System
 from modelgen.emit.lines import Lines, straight_line, with_own_switches
-from modelgen.emit.printer import CythonPrinter, PythonPrinter, wrapped
+from modelgen.emit.printer import PythonPrinter, wrapped
+from modelgen.runtime.model import functions
 
 Definitions = dict[sympy.Symbol, sympy.Expr]
+_FUNCTIONS = frozenset(functions.__all__)
 
 
 def _values(switches: Iterable[Switch]) -> Definitions:
@@ -26,33 +29,40 @@ def pulse_definitions(system: System, clock: sympy.Symbol) -> Definitions:
     return _values(switches) | {p.symbol: x for p, x in zip(system.pulses, values, strict=True)}
 
 
-def lines_at_rest(
-    printer: PythonPrinter,
-    system: System,
-    outputs: Iterable[sympy.Expr],
-    steps: Iterable[Assignment] = (),
-) -> Lines:
-    ranged, finite = within_range(), for_complex_steps()
-
-    def stable(expression: sympy.Expr) -> sympy.Expr:
-        expression = ranged(expression)  # the slope of a sigmoid has exponentials above and below
-        return expression if isinstance(printer, CythonPrinter) else finite(expression)
-
+def lines_at_rest(printer: PythonPrinter, system: System, outputs: Iterable[sympy.Expr]) -> Lines:
+    ranged = within_range()  # the slope of a sigmoid has exponentials above and below
     defined = pulse_definitions(system, TIME) | _values(system.resting_switches)
-    defined |= {name: stable(step) for name, step in steps}
-    return straight_line(printer, map(stable, map(system.at_rest, outputs)), defined)
+    return straight_line(printer, map(ranged, map(system.at_rest, outputs)), defined)
 
 
-@dataclass(frozen=True)
 class PythonBlocks:
-    system: System
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._ranged, self._exact = within_range(), exact_at_rest(system.at_rest)
+        self.called: set[str] = set()  # the runtime's functions, in all blocks so far
+        variables = [variable.symbol for variable in system.variables]
+        self._vectors = {
+            "x": list(system.states),
+            "reads": [lag.symbol for lag in system.lags],
+            "p": list(system.constants),
+        } | {name: [direction(name, variable) for variable in variables] for name in DIRECTIONS}
 
-    def at_rest(self, outputs: Iterable[sympy.Expr], steps: Iterable[Assignment] = ()) -> str:
-        """Returns expressions of the time `t`, a constant solution `x` and the constants `p`."""
-        return self._body(lines_at_rest(PythonPrinter(), self.system, outputs, steps))
+    def anywhere(self, outputs: Iterable[sympy.Expr]) -> str:
+        """Returns expressions of the time `t`, the states `x`, `reads` and the constants `p`."""
+        return self._field(map(self._stable, outputs), ())
 
     def form(self, form: Form) -> str:
-        return self.at_rest(form.values, defined_at_zero(form).steps)
+        return self._field(form.values, defined_at_zero(form).steps)
+
+    def named(self, steps: Sequence[Assignment]) -> str:
+        return self._field([name for name, _ in steps], steps)
+
+    def at_rest(self, outputs: Iterable[sympy.Expr]) -> str:
+        """Returns expressions of the time `t`, a constant solution `x` and the constants `p`."""
+        return self._body(lines_at_rest(PythonPrinter(), self._system, outputs))
+
+    def sizes(self, expressions: Iterable[sympy.Expr]) -> list[sympy.Expr]:
+        return [magnitude(self._ranged(expression)) for expression in expressions]
 
     def formulas(self, outputs: Iterable[sympy.Expr], steps: Iterable[Assignment] = ()) -> str:
         """Returns expressions as they were derived, with no subexpression moved out."""
@@ -64,20 +74,27 @@ class PythonBlocks:
             straight_line(PythonPrinter(), values[len(steps) :], defined, share=False)
         )
 
-    @cached_property
-    def _vectors(self) -> dict[str, list[sympy.Symbol]]:
-        variables = [variable.symbol for variable in self.system.variables]
-        vectors = {"x": list(self.system.states), "p": list(self.system.constants)}
-        return vectors | {name: [direction(name, v) for v in variables] for name in DIRECTIONS}
+    def _stable(self, expression: sympy.Expr) -> sympy.Expr:
+        return self._exact(self._ranged(expression))
+
+    def _field(self, outputs: Iterable[sympy.Expr], steps: Iterable[Assignment]) -> str:
+        switches = [replace(s, argument=self._exact(s.argument)) for s in self._system.switches]
+        defined = pulse_definitions(self._system, TIME) | _values(switches)
+        defined |= {name: self._stable(step) for name, step in steps}
+        return self._body(straight_line(PythonPrinter(), outputs, defined))
 
     def _body(self, code: Lines) -> str:
         vectors, texts = self._vectors.items(), code.results
         lines = [unpack(symbols, name) for name, symbols in vectors if code.inputs & set(symbols)]
         lines += [wrapped(f"{name} =", value) for name, value in code.steps]
         if sum(len(text) + 2 for text in texts) < 84:
-            return "\n".join([*lines, f"return [{', '.join(texts)}]"])
-        items = (wrapped("", text, 88).lstrip().replace("\n", "\n    ") for text in texts)
-        return "\n".join([*lines, "return [", *(f"    {item}," for item in items), "]"])
+            lines.append(f"return [{', '.join(texts)}]")
+        else:
+            items = (wrapped("", text, 88).lstrip().replace("\n", "\n    ") for text in texts)
+            lines += ["return [", *(f"    {item}," for item in items), "]"]
+        body = "\n".join(lines)
+        self.called.update(_FUNCTIONS.intersection(re.findall(r"\w+", body)))
+        return body
 
 
 def unpack(symbols: Iterable[sympy.Symbol], source: str) -> str:

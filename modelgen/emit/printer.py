@@ -12,6 +12,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from modelgen.derive.inputs import Measured
+from modelgen.derive.stable import Bracket
 from modelgen.runtime.errors import BuildError
 from modelgen.runtime.model import functions
 
@@ -25,7 +26,7 @@ _RECIPROCALS = {
 }
 _LONGEST_CHAIN = 24
 _LONGEST_PRODUCT = 64  # whole powers up to this one are multiplied out, by numpy too
-LAPLACE = sympy.Symbol("s")  # the one complex variable: any other imaginary part is a step
+LAPLACE = sympy.Symbol("s")  # the one complex variable
 SUM, PRODUCT, POWER, ATOM = range(4)
 
 
@@ -43,7 +44,7 @@ Operands = Callable[[Any], Code]
 
 
 class PythonPrinter:
-    """Code for `modelgen.runtime.model.functions`, valid for arrays and under a complex step."""
+    """Code for `modelgen.runtime.model.functions`, valid for numbers, arrays and duals."""
 
     renamed = {"Choose": "choose", "Size": "size", "Abs": "size", "PulseTrain": "pulse_train"}
     not_finite = {"inf": "inf", "-inf": "-inf", "nan": "nan"}
@@ -60,6 +61,8 @@ class PythonPrinter:
             return self._product(node, code)
         if node.is_Pow:
             return self._power(node, code)
+        if isinstance(node, Bracket):
+            return Code(f"({code(node.args[0]).text})")
         if isinstance(node, Measured):
             return Code(self.reading.format(node.args[0], code(node.args[1]).text))
         name, arguments = type(node).__name__, ", ".join(code(x).text for x in node.args)
@@ -73,8 +76,6 @@ class PythonPrinter:
         )
 
     def _number(self, number: Any) -> Code:
-        if number is sympy.I:
-            return Code("1j")
         if number.is_Rational and max(abs(number.p), number.q) < 2**53:
             if number.q == 1:
                 return Code(self._whole(number.p))
@@ -120,7 +121,7 @@ class PythonPrinter:
         return Code(f"power({base.text}, {code(exponent).text})")
 
     def _whole_power(self, base: Code, exponent: int) -> Code:
-        # Under a complex step, one over a power that has overflowed would be NaN and not 0.
+        # The inverse comes first, since a power of a large base would overflow.
         text = f"(1.0/{base.within(POWER)})" if exponent < 0 else base.within(ATOM)
         return Code(f"{text}**{abs(exponent)}", POWER)
 

@@ -43,7 +43,7 @@ def test_twice_the_spec_is_about_twice_the_code(kind):
     exec(sources["analysis.py"], code)
     plain = sp.lambdify(x, model.equations[x].xreplace({x(t - 1): x}), "math")
     for point in np.random.default_rng(0).uniform(-2, 25, 30):
-        assert code["residual"](0, [point], []) == pytest.approx([plain(point)])
+        assert code["rates"](0, [point], [point], []) == pytest.approx([plain(point)])
 
 
 def test_the_derivation_shows_the_branches_again():

@@ -10,14 +10,12 @@ from numpy.testing import assert_allclose
 
 from modelgen import Model, states, t
 from modelgen.build.pipeline import build_models
-from modelgen.derive.derivation import derive
-from modelgen.derive.system import systems_of
-from modelgen.emit.package import package_sources
 from modelgen.runtime.errors import SpecError
 from modelgen.runtime.model.loading import import_package
 from modelgen.spec.vocabulary import SMOOTH_FUNCTIONS
 
 from support import trials
+from uncompiled import field_of
 
 x, y = states("x y")
 a, b = sp.Symbol("a"), sp.Symbol("b", positive=True)
@@ -129,8 +127,7 @@ def derivatives(term, values, direction, order):
 def test_python_values_and_derivatives():
     draw, compared = random.Random(1), 0
     for _, term in zip(range(count := trials(40, 4000)), accepted_terms(draw), strict=False):
-        code = {}
-        exec(package_sources([derive(systems_of(declared({y: term}))[0])])["analysis.py"], code)
+        field = field_of(declared({y: term}))
         at, p = np.array([draw.uniform(-1, 2), draw.uniform(0, 1)]), np.array([0.6, 1.3])
         u, values = [draw.uniform(-1, 1) for _ in range(4)], [*at, *at, *p]
         try:
@@ -139,14 +136,14 @@ def test_python_values_and_derivatives():
         except Doubtful:
             continue
         with np.errstate(all="ignore"):
-            entries = zip(code["JACOBIAN_PATTERN"], code["jacobian_entries"](0, at, p), strict=True)
-            stepped = at + 1e-40j * np.array(u[:2]), p + 1e-40j * np.array([1, -0.5])
+            here, direction = (0.0, at, at, p), np.array(u)
+            entries = zip(*field.pattern, field.jacobian(*here), strict=True)
             found = [
-                code["residual"](0, at, p)[1],
-                sum(value * u[2 * j + column] for (j, row, column), value in entries if row),
-                code["bilinear"](0, at, p, u, u)[1],
-                code["trilinear"](0, at, p, u, u, u)[1],
-                np.imag(code["residual"](0, *stepped)[1]) / 1e-40,
+                field.rates(*here)[1],
+                sum(value * u[2 * j + column] for j, row, column, value in entries if row),
+                field.derivative(*here, direction, direction)[1],
+                field.derivative(*here, direction, direction, direction)[1],
+                field.rates_change(*here, np.tile(u[:2], 2), np.array([1, -0.5]))[1],
             ]
         size = 1 + np.abs(exact).max()
         assert_allclose(found, [*exact, by_step], rtol=1e-7, atol=1e-8 * size, err_msg=str(term))
@@ -179,11 +176,8 @@ def test_compiled_values(seed, tmp_path):
         assert found == pytest.approx(value, rel=1e-8, abs=1e-10), term
 
 
-def analysis_of(rate, **parameters):
-    code = {}
-    model = Model("m", {x: rate}, parameters, {x: 1})
-    exec(package_sources([derive(systems_of(model)[0])])["analysis.py"], code)
-    return code
+def scalar(rate, **parameters):
+    return field_of(Model("m", {x: rate}, parameters, {x: 1}))
 
 
 @pytest.mark.parametrize(
@@ -195,26 +189,32 @@ def analysis_of(rate, **parameters):
     ],
 )
 def test_a_term_without_a_value_at_rest_is_nan(term):
-    assert np.isnan(analysis_of(term)["residual"](0, np.ones(1), [])).all()
+    with np.errstate(all="ignore"):
+        assert np.isnan(scalar(term).at_rest.residual(0, np.ones(1), [])).all()
 
 
-@pytest.mark.parametrize(("power", "expected"), [(1, [1, -2, 6]), (2, [0, 2, 0]), (3, [0, 0, 6])])
+@pytest.mark.parametrize(
+    ("power", "expected"),
+    [
+        (1, [1, -2, 6, -24, 120]),
+        (2, [0, 2, 0, -24, 0]),
+        (3, [0, 0, 6, 0, 0]),
+        (4, [0, 0, 0, 24, 0]),
+    ],
+)
 def test_a_hill_function_at_zero(power, expected):
-    code, u = analysis_of(x**a / (1 + x**a), a=power), [1.0]
-    at = 0, np.zeros(1), np.array([power], dtype=float)
-    found = (
-        code["jacobian_entries"](*at),
-        code["bilinear"](*at, u, u),
-        code["trilinear"](*at, u, u, u),
-    )
+    field, u = scalar(x**a / (1 + x**a), a=power), np.ones(1)
+    at = 0.0, np.zeros(1), np.zeros(0), np.array([power], dtype=float)
+    with np.errstate(all="ignore"):
+        found = [field.jacobian(*at), *(field.derivative(*at, *[u] * n) for n in range(2, 6))]
     assert_allclose(np.ravel(found), expected)
 
 
 def test_a_power_of_zero_is_flat():
-    assert analysis_of(0**x - x)["jacobian_entries"](0, np.ones(1), []) == [-1]
+    assert scalar(0**x - x).at_rest.jacobian_entries(0, np.ones(1), []) == [-1]
 
 
 def test_a_guarded_root_is_flat_where_it_is_guarded():
-    code = analysis_of(sp.sqrt(sp.Max(x, 0)) - x)
+    field = scalar(sp.sqrt(sp.Max(x, 0)) - x)
     with np.errstate(all="ignore"):
-        assert code["jacobian_entries"](0, -np.ones(1), []) == [-1]
+        assert field.at_rest.jacobian_entries(0, -np.ones(1), []) == [-1]

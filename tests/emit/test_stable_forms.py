@@ -12,10 +12,11 @@ from scipy.optimize import brentq
 from modelgen import Model, states, t
 from modelgen.build.cache import cache_key
 from modelgen.derive.linear import derivative
-from modelgen.derive.stable import for_complex_steps, within_range, without_cancellation
+from modelgen.derive.stable import within_range, without_cancellation
 from modelgen.emit.lines import straight_line
 from modelgen.emit.printer import PythonPrinter
 from modelgen.runtime.model import functions
+from modelgen.runtime.model.duals import Dual
 
 from support import package
 
@@ -85,14 +86,14 @@ def test_no_digits_are_lost(term):
 def test_a_sigmoid_and_its_derivatives_are_finite(term):
     form = within_range()(term)
     for order in range(4):
-        stable = for_complex_steps()(within_range()(form))
+        stable = within_range()(form)
         (text,) = straight_line(PythonPrinter(), [stable], {}, share=False).results
-        for point in (-2000, 0, 299, 300.5, 360, 2000):
+        for point in (-2000, 0, 299, 300.5, 360, 654.7, 2000):
             with np.errstate(all="ignore"):
-                found = eval(text, vars(functions) | {"x": np.array([point + 1e-40j])})[0]
-            value = term.diff(x, order).evalf(30, subs={x: point})
-            assert found.real == pytest.approx(float(value), rel=1e-10, abs=1e-12)
-            assert np.isfinite(found)
+                found = eval(text, vars(functions) | {"x": Dual(np.float64(point), 1.0)})
+            for part, rank in ((found.value, order), (found.slope, order + 1)):
+                value = term.diff(x, rank).evalf(30, subs={x: point})
+                assert part == pytest.approx(float(value), rel=1e-10, abs=1e-12)
         form = derivative(form, x)
 
 

@@ -7,16 +7,14 @@ import numpy as np
 
 from modelgen.runtime.errors import KinkError
 from modelgen.runtime.model.axis import Axis
-from modelgen.runtime.model.compiled import stack
 from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
-from modelgen.runtime.spectrum.point import STEP, Point, Tangent
+from modelgen.runtime.spectrum.point import Point, Tangent
 from modelgen.runtime.steady.averaging import mean
 from modelgen.runtime.steady.features import clearance
 
 SMALLEST = 1e-18  # of the range: how near to zero a parameter is followed
-_TIMES = np.array([0.3711, 1.9013, 7.1307])  # any at which periodic terms differ
 
 
 @lru_cache(maxsize=16)
@@ -87,14 +85,8 @@ class Node:
     @cached_property
     def feature_step(self) -> float:
         """A step that cannot pass over a narrow feature of a nonlinear term."""
-        point, code = self.point, self.point.model.code
-        x, p = point.x + 1j * STEP * self.tangent.x, point.p + 1j * STEP * self.tangent.p
-        if point.model.averaged:  # the mean of a term that varies in time has no narrow features
-            values = stack(code.inner_terms(_TIMES, x, p), _TIMES.shape)
-            terms = np.where((values == values[:, :1]).all(axis=1), values[:, 0], np.nan)
-        else:
-            terms = stack(code.inner_terms(np.float64(0), x, p))
-        steps = clearance(code.INNER_TERMS, terms.real) / np.abs(terms.imag / STEP)
+        values, slopes = self.point.inner_terms(self.tangent.x, self.tangent.p)
+        steps = clearance(self.point.model.field.at_rest.inner_kinds, values) / np.abs(slopes)
         return float(steps[np.isfinite(steps)].min(initial=np.inf))
 
     @cached_property

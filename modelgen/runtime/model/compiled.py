@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,14 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError, suggest
 from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.model.declaration import Declaration
+from modelgen.runtime.model.domain import domain_of
+from modelgen.runtime.model.expansion import Expansion
+from modelgen.runtime.model.field import VectorField
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array, denoised
 
 Params = Mapping[Any, Any] | None
-
-
-def stack(values: Sequence[Any], shape: tuple[int, ...] = ()) -> Array:
-    """The list that a generated function returns, as an array. Constants in it are broadcast."""
-    if not shape:
-        return np.array(values) + 0.0
-    stacked = np.empty((len(values), *shape), dtype=np.result_type(0.0, *values))
-    for row, value in zip(stacked, values, strict=True):
-        row[...] = value
-    return stacked
 
 
 class CompiledModel:
@@ -35,18 +30,23 @@ class CompiledModel:
 
     def __init__(self, codes: Sequence[ModuleType], kernel: ModuleType, folder: Path) -> None:
         self.codes = tuple(codes)  # of the whole lineage, the uncontrolled model first
-        self.code: Any = codes[-1]
+        names = vars(codes[-1])
+        self.declared = Declaration(names)
+        self.domain = domain_of(self.declared.boundary, self.declared.domain)
+        self.field = VectorField(names)
+        self.expanded = Expansion(names) if "quasi_polynomial" in names else None
         self.kernel: Any = kernel
         self.folder = folder
-        self.name: str = self.code.NAME
-        self.family: str = self.code.FAMILY
-        self.states: tuple[str, ...] = tuple(self.code.STATES)
-        self.parameters: Mapping[str, float] = FrozenDict(self.code.PARAMETERS)
+        self.name: str = names["NAME"]
+        self.family: str = names["FAMILY"]
+        self.states: tuple[str, ...] = tuple(names["STATES"])
+        self.parameters: Mapping[str, float] = FrozenDict(names["PARAMETERS"])
         self.size = len(self.states)
-        self.positive = np.array(self.code.POSITIVE)
-        self.averaged = self.code.FORCING is not None
+        self.positive = np.array(self.declared.positive)
+        self.averaged = self.declared.forcing is not None
+        self.pattern = self.field.at_rest.pattern  # of the Jacobian entries at an equilibrium
         self._indices = {name: index for index, name in enumerate(self.parameters)}
-        steady = np.zeros(self.size * len(self.code.STEADY_LEVELS))
+        steady = np.zeros(self.size * len(self.declared.steady_levels))
         self._defaults = np.concatenate([list(self.parameters.values()), steady])
 
     def __repr__(self) -> str:
@@ -67,13 +67,18 @@ class CompiledModel:
         starts = range(len(self.parameters), len(self._defaults), self.size)
         return [
             (self.bases[level], slice(start, start + self.size))
-            for level, start in zip(self.code.STEADY_LEVELS, starts, strict=False)
+            for level, start in zip(self.declared.steady_levels, starts, strict=False)
         ]
 
     @cached_property
-    def pattern(self) -> tuple[Array, ...]:
-        """The delay, row and column of each Jacobian entry."""
-        return tuple(np.array(self.code.JACOBIAN_PATTERN, dtype=int).reshape(-1, 3).T)
+    def code(self) -> Any:
+        """The untyped names, for the modules that do not use `declared` and `field` yet."""
+        rest = self.field.at_rest
+        names: Any = {"crossing_polynomial": None, "SERIES": [], "SERIES_USES": [], "KINKS": []}
+        names |= {"INNER_TERMS": [], "QUASI_POLYNOMIAL_TERMS": self.expanded}
+        names |= vars(self.codes[-1]) | vars(self.declared) | vars(rest)
+        at_rest = {"residual": rest.residual, "jacobian_entries": rest.jacobian_entries}
+        return SimpleNamespace(**names | at_rest)
 
     def index(self, key: Any) -> int:
         name = arguments.key_name(key)
@@ -128,7 +133,7 @@ class CompiledModel:
 
     def problems(self, p: Array) -> list[tuple[Array, str]]:
         """The rules that `p` breaks: for each, the runs that break it and a message."""
-        code, found = self.code, []
+        declared, found = self.declared, []
         every = np.all if p.ndim > 1 else bool
 
         def require(holds: Any, values: Any, what: str, remedy: str) -> None:
@@ -139,18 +144,18 @@ class CompiledModel:
                     (np.broadcast_to(broken, p.shape[1:]), f"{what} is {value:g}. {remedy}")
                 )
 
-        for text, delay in zip(code.DELAYS, code.delays(p), strict=True):
+        for text, delay in zip(declared.delay_names, declared.delays(p), strict=True):
             require(
                 delay >= 0, delay, f"the delay {text}", "A delay cannot be negative or infinite."
             )
-        for state, order in zip(self.states, code.orders(p), strict=False):
+        for state, order in zip(self.states, declared.orders(p), strict=False):
             require((order > 0) & (order <= 1), order, f"the order of {state}", "Use (0, 1].")
-        for state, rate in zip(self.states, code.diffusion(p), strict=False):
+        for state, rate in zip(self.states, declared.diffusion(p), strict=False):
             require(rate >= 0, rate, f"the diffusion of {state}", "It cannot be negative.")
-        if ends := code.domain(p):
+        if ends := declared.domain(p):
             length = ends[1] - ends[0]
             require(length > 0, length, "the domain's length", "It must be above zero.")
-        timing = code.pulses(p)
+        timing = declared.pulses(p)
         for period, width in zip(timing[::2], timing[1::2], strict=True):
             fits = (width > 0) & (width <= period) & np.isfinite(period)
             require(fits, width, "a pulse's width", "It must be above 0 and at most the period.")
@@ -159,11 +164,10 @@ class CompiledModel:
     def typical_history(self, p: Array) -> Array:
         """The declared history at time 0, averaged over space."""
         zero = np.float64(0)
-        if not self.code.HISTORY_IN_SPACE:
-            return stack(self.code.history(zero, zero, p))
-        left, right = self.code.domain(p)
-        positions = left + (right - left) * (np.arange(64) + 0.5) / 64
-        values = stack(self.code.history(zero, positions, p), (64,))
+        if not self.declared.history_in_space:
+            return stack(self.declared.history(zero, zero, p))
+        positions = self.domain.positions(p, (np.arange(64) + 0.5) / 64)
+        values = stack(self.declared.history(zero, positions, p), (64,))
         return denoised(values.mean(axis=1), np.abs(values).mean(axis=1))
 
 

@@ -1,15 +1,16 @@
 """The mathematical functions of generated `analysis.py` modules.
 
-All take arrays. The analyses differentiate them by a complex step, so f(x + ih) must be
-f(x) + ih f'(x), and NaN where the real function is undefined. Numpy's entire functions are so.
-The others would round the step away or leave the real branch, and get it by the chain rule.
+All take arrays, are NaN where the real function is undefined, and apply the chain rule to the
+series of duals.py. Each derivative is written in these same functions, so it has derivatives too.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy import cos, cosh, exp, inf, nan, sin, sinh, tan, tanh
+from numpy import inf, nan
+
+from modelgen.runtime.model.duals import Dual, chained, plain, slope_of, value_of
 
 __all__ = [
     "acos",
@@ -24,7 +25,6 @@ __all__ = [
     "erf",
     "erfc",
     "exp",
-    "finite_exp",
     "floor",
     "gamma",
     "inf",
@@ -37,104 +37,93 @@ __all__ = [
     "sinh",
     "size",
     "sqrt",
-    "square_determinant",
     "tan",
     "tanh",
 ]
-_LARGEST_EXPONENT = 690.0
+Function = Callable[[Any], Any]
+
+size = abs
 
 
 def sign(value: Any) -> Any:
-    return np.sign(np.real(value))
+    return np.sign(plain(value))
 
 
 def floor(value: Any) -> Any:
-    return np.floor(np.real(value))
-
-
-def size(value: Any) -> Any:
-    return np.abs(value)
+    return np.floor(plain(value))
 
 
 def choose(test: Any, then: Any, otherwise: Any) -> Any:
     """`then` where `test` is above zero; NaN where it is NaN."""
-    test = np.real(test)
+    test = plain(test)
+    if type(then) is Dual or type(otherwise) is Dual:
+        value = choose(test, value_of(then), value_of(otherwise))
+        return Dual(value, choose(test, slope_of(then), slope_of(otherwise)))
     return np.where(test > 0, then, otherwise + 0 * test)[()]
 
 
 def pulse_train(period: Any, width: Any, time: Any) -> Any:
-    return (np.real(time) % np.real(period) < np.real(width)) * (period / width)
-
-
-def square_determinant(entries: list[Any]) -> Any:
-    """The determinant of a Hermitian matrix that is given row after row."""
-    order = round(len(entries) ** 0.5)
-    stacked = np.stack(np.broadcast_arrays(*entries), axis=-1)
-    return np.linalg.det(stacked.reshape(*stacked.shape[:-1], order, order)).real
-
-
-def _special(name: str) -> Callable[[Any], Any]:
-    def call(value: Any) -> Any:
-        import scipy.special  # slow to import, and few models need it
-
-        return getattr(scipy.special, name)(value)
-
-    return call
-
-
-def _is_real(value: Any) -> bool:
-    return isinstance(value, float | int) or not np.iscomplexobj(value)
-
-
-def _stepped(value: Any, *changes: tuple[Any, Any]) -> Any:
-    """`value` with the sum of slope times step. Where nothing moves, a slope may be infinite."""
-    result = np.array(value, dtype=complex)
-    result.imag = sum(np.where(step == 0, 0, slope * step) for slope, step in changes)
-    result.imag[np.isnan(value)] = np.nan
-    return result[()]
-
-
-def _with_slope(function: Callable[[Any], Any], slope: Callable[[Any], Any]) -> Any:
-    def call(value: Any) -> Any:
-        if _is_real(value):
-            return function(value)
-        x = np.asarray(value).real
-        with np.errstate(all="ignore"):
-            return _stepped(function(x), (slope(x), value.imag))
-
-    return call
+    return (plain(time) % plain(period) < plain(width)) * (period / width)
 
 
 def power(base: Any, exponent: Any) -> Any:
-    if _is_real(base) and _is_real(exponent):
+    if type(base) is not Dual and type(exponent) is not Dual:
         return np.float_power(base, exponent)
-    x, n = np.real(base), np.real(exponent)
-    with np.errstate(all="ignore"):
-        value = np.float_power(x, n)
-        by_base = np.where(n == 0, 0, n * np.float_power(x, n - 1))
-        by_exponent = np.where(x == 0, 0 * value, value * np.log(x))
-        return _stepped(value, (by_base, np.imag(base)), (by_exponent, np.imag(exponent)))
+    x, n = value_of(base), value_of(exponent)
+    value, slope = power(x, n), 0.0
+    if type(base) is Dual:
+        slope = chained(chained(power(x, n - 1), n), base.slope)
+    if type(exponent) is Dual:
+        by_exponent = value * log(choose(abs(plain(x)), x, 1.0))  # a power of zero is flat
+        slope = slope + chained(by_exponent, exponent.slope)
+    return Dual(value, slope)
 
 
-def finite_exp(value: Any) -> Any:
-    """For a denominator, in which 1e300 does as well as anything larger."""
-    if isinstance(value, float):
-        return exp(min(value, _LARGEST_EXPONENT))
-    return exp(np.where(np.real(value) > _LARGEST_EXPONENT, _LARGEST_EXPONENT, value))
+def _with_slope(function: Function, slope: Callable[[Any, Any], Any]) -> Function:
+    """`slope(x, y)` is the derivative at x, where the function's value is y."""
+
+    def call(argument: Any) -> Any:
+        if type(argument) is not Dual:
+            return function(argument)
+        value = call(argument.value)
+        return Dual(value, chained(slope(argument.value, value), argument.slope))
+
+    return call
+
+
+def _special(name: str, *orders: int) -> Function:
+    def call(value: Any) -> Any:
+        import scipy.special  # slow to import, and few models need it
+
+        return getattr(scipy.special, name)(*orders, value)[()]
+
+    return call
+
+
+def _polygamma(order: int) -> Function:
+    return _with_slope(_special("polygamma", order), lambda x, y: _polygamma(order + 1)(x))
 
 
 def _bell(x: Any) -> Any:
     return 2 / np.sqrt(np.pi) * exp(-x * x)
 
 
-sqrt = _with_slope(np.sqrt, lambda x: 0.5 / np.sqrt(x))
-log = _with_slope(np.log, lambda x: 1 / x)
-asin = _with_slope(np.asin, lambda x: 1 / np.sqrt((1 - x) * (1 + x)))
-acos = _with_slope(np.acos, lambda x: -1 / np.sqrt((1 - x) * (1 + x)))
-atan = _with_slope(np.atan, lambda x: 1 / (1 + x * x))
-asinh = _with_slope(np.asinh, lambda x: 1 / np.hypot(1, x))
-acosh = _with_slope(np.acosh, lambda x: 1 / np.sqrt(x - 1) / np.sqrt(x + 1))
-atanh = _with_slope(np.atanh, lambda x: 1 / ((1 - x) * (1 + x)))
-erf = _with_slope(_special("erf"), _bell)
-erfc = _with_slope(_special("erfc"), lambda x: -_bell(x))
-gamma = _with_slope(_special("gamma"), lambda x: _special("gamma")(x) * _special("digamma")(x))
+exp: Function = _with_slope(np.exp, lambda x, y: y)
+sqrt: Function = _with_slope(np.sqrt, lambda x, y: 0.5 / y)
+sin: Function = _with_slope(np.sin, lambda x, y: cos(x))
+cos: Function = _with_slope(np.cos, lambda x, y: -sin(x))
+tan: Function = _with_slope(np.tan, lambda x, y: 1 + y * y)
+sinh: Function = _with_slope(np.sinh, lambda x, y: cosh(x))
+cosh: Function = _with_slope(np.cosh, lambda x, y: sinh(x))
+tanh: Function = _with_slope(np.tanh, lambda x, y: (1 / cosh(x)) ** 2)  # 1 - y*y would cancel
+asin: Function = _with_slope(np.asin, lambda x, y: 1 / sqrt((1 - x) * (1 + x)))
+acos: Function = _with_slope(np.acos, lambda x, y: -1 / sqrt((1 - x) * (1 + x)))
+atan: Function = _with_slope(np.atan, lambda x, y: 1 / (1 + x * x))
+asinh: Function = _with_slope(np.asinh, lambda x, y: 1 / cosh(y))
+acosh: Function = _with_slope(np.acosh, lambda x, y: 1 / sqrt(x - 1) / sqrt(x + 1))
+erf: Function = _with_slope(_special("erf"), lambda x, y: _bell(x))
+erfc: Function = _with_slope(_special("erfc"), lambda x, y: -_bell(x))
+gamma: Function = _with_slope(_special("gamma"), lambda x, y: y * _polygamma(0)(x))
+# These two slopes go on where the function has ended, so they take its NaN from 0*y.
+log: Function = _with_slope(np.log, lambda x, y: 1 / (x + 0 * plain(y)))
+atanh: Function = _with_slope(np.atanh, lambda x, y: 1 / ((1 - x) * (1 + x) + 0 * plain(y)))

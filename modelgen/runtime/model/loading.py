@@ -62,7 +62,7 @@ def load_model(kind: type[Packaged], name: str, folder: Path) -> Packaged:
                 for shared, module in stamp.shared.items():
                     load_shared(shared, module, folder)
                 binary = folder / binary_name(stamp.kernel)
-                kernel = _load_kernel(f"{name}.{stamp.kernel}", binary, own.SERIES)
+                kernel = _load_kernel(f"{name}.{stamp.kernel}", binary, getattr(own, "SERIES", []))
             except (OSError, ImportError, SyntaxError, AttributeError) as error:
                 problem = f"it is damaged ({error})"
             else:

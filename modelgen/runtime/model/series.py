@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import identity
+from modelgen.runtime.model.declaration import Declaration
+from modelgen.runtime.model.duals import Dual, plain
 from modelgen.runtime.results import Array
 
 
@@ -21,7 +23,15 @@ class Samples:
     hold: bool  # the user has asked for that, so it needs no warning
 
     def __call__(self, time: Any) -> Any:
+        if type(time) is Dual:
+            piece = np.searchsorted(self.times, plain(time), side="right")
+            return Dual(self(time.value), self._slopes[piece] * time.slope)
         return np.interp(time, self.times, self.values)
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """Before the first time, and after each."""
+        return np.pad(np.diff(self.values) / np.diff(self.times), 1)
 
     @cached_property
     def digest(self) -> str:
@@ -66,17 +76,17 @@ def read_series(module_file: str, *expected: tuple[str, bool]) -> list[Samples]:
     return found
 
 
-def beyond_data(code: Any, p: Array, end: float, own_history: bool) -> dict[int, str]:
+def beyond_data(declared: Declaration, p: Array, end: float, own_history: bool) -> dict[int, str]:
     """The runs, columns of `p`, that read a series outside its data, each with a warning."""
     doubts: dict[int, str] = {}
     start, earliest = np.zeros(p.shape[1]), np.zeros(p.shape[1])
-    for delay in code.delays(p):
+    for delay in declared.delays(p):
         earliest = np.minimum(earliest, -delay)
-    times = code.series_times(np.array([earliest, start, start + end]), p)
-    for (index, in_history), read in zip(code.SERIES_USES, times, strict=True):
+    times = declared.series_times(np.array([earliest, start, start + end]), p)
+    for (index, in_history), read in zip(declared.series_uses, times, strict=True):
         if in_history and not own_history:
             continue
-        samples, ends = code.SERIES[index], read[:2] if in_history else read[1:]
+        samples, ends = declared.series[index], read[:2] if in_history else read[1:]
         for run in np.flatnonzero(samples.is_outside(ends).any(axis=0)).tolist():
             doubts[run] = (
                 f"{samples} is read from t = {ends[:, run].min():.10g} to "

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.errors import DegenerateError, UnsupportedError
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array, Result, Table, result
 from modelgen.runtime.spectrum.crossings import Crossing, point_of
 from modelgen.runtime.spectrum.point import Point
-from modelgen.runtime.steady.averaging import mean
+from modelgen.runtime.steady.averaging import mean_derivative
 
 
 @result
@@ -95,49 +96,34 @@ class Cubic:
         return abs(self.c1.real) <= 1e-9 * self.size
 
 
-def square_of_mode(point: Point, mode: int) -> tuple[Array, Array, float]:
-    """The modes j in the square of a mode's shape w, their weights, and the mean of w^4 over w^2.
-
-    A weight is the coefficient of shape j in w^2, times that of w in w times shape j.
-    """
-    if point.model.code.BOUNDARY != "dirichlet":
-        if mode == 0:
-            return np.zeros(1), np.ones(1), 1.0
-        return np.array([0.0, 2 * mode]), np.array([0.5, 0.25]), 0.75
-    odd = np.arange(1.0, 400 * mode, 2)  # the terms fall at least like j^-6
-    return odd, (8 * mode**2 / (np.pi * odd * (4 * mode**2 - odd**2))) ** 2, 0.75
-
-
 def cubic_coefficient(point: Point, omega: float, mode: int) -> Cubic:
     model, linear, s = point.model, point.linear, 1j * omega
     left, right = linear.mode(mode).null_vectors(s)
-    delay, state = np.array(model.code.VARIABLES).T
-    wave = np.exp(-s * linear.delays[delay])
-    phi = right[state] * wave
+    delay, state = model.field.delays, model.field.states
+    phi = right[state] * linear.factors(s)[delay]
 
-    def form(function: Any, *directions: Array) -> Array:
-        return mean(model, function, point.x, point.p, *directions)
+    def form(*directions: Array) -> Array:
+        return mean_derivative(model, point.x, point.p, *directions)
 
-    modes, weights, quartic = square_of_mode(point, mode)
-    damping = modes[:, None, None] ** 2 * np.diag(linear.rates)
-    terms = [quartic * form(model.code.trilinear, phi, phi, phi.conj())]
+    modes, weights, quartic = model.domain.square(mode)
+    terms = [quartic * form(phi, phi, phi.conj())]
     resonant = False
     # The second harmonic acts back through conj(phi), and the shift of the mean twice through phi.
     for harmonic, partner, back, times in ((2, phi, phi.conj(), 1), (0, phi.conj(), phi, 2)):
-        matrices = linear.matrix(harmonic * s) + damping
-        source = form(model.code.bilinear, phi, partner)
+        matrices = linear.in_modes(harmonic * s, modes)
+        source = form(phi, partner)
         if source.any():
             both = solve(matrices, np.column_stack([source, linear.slope(harmonic * s)]))
             resonant |= not (np.abs(both[:, :, 1:].trace(axis1=1, axis2=2)) < 1e7 / omega).all()
-            response = weights @ both[:, :, 0]
-            terms.append(times * form(model.code.bilinear, back, response[state] * wave**harmonic))
+            response = (weights @ both[:, :, 0])[state] * linear.factors(harmonic * s)[delay]
+            terms.append(times * form(back, response))
     size = float(sum(np.abs(left) @ np.abs(term) for term in terms))
     return Cubic(complex(left @ sum(terms)) / 2, size, right, resonant)
 
 
 def _hassard(point: Point, crossing: Crossing, cubic: Cubic) -> Hassard:
     model = point.model
-    is_delay = crossing.parameter in model.code.DELAYS
+    is_delay = set(Axis.of(model, crossing.parameter).names) <= set(model.declared.delay_names)
     scale = (crossing.value if is_delay else point.linear.longest) or 1.0
     sizes = np.abs(cubic.eigenvector) / point.scale
     first = int(np.argmax(sizes > 1e-9 * sizes.max()))

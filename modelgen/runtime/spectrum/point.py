@@ -7,35 +7,47 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.errors import KinkError
-from modelgen.runtime.model.compiled import CompiledModel, Params, scales, stack
+from modelgen.runtime.model.axis import Axis
+from modelgen.runtime.model.compiled import CompiledModel, Params, scales
+from modelgen.runtime.model.duals import moving, split
+from modelgen.runtime.model.stacking import Values, stack
 from modelgen.runtime.numerics.matrices import solve, spectral_radius
 from modelgen.runtime.results import Array, denoised, show
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
-from modelgen.runtime.steady.averaging import mean, quadrature
+from modelgen.runtime.spectrum.derivative import Derivative
+from modelgen.runtime.steady.averaging import mean, mean_change, quadrature
 from modelgen.runtime.steady.newton import (
     newton,
     newton_with_errors,
 )
 from modelgen.runtime.steady.search import candidates, chosen_among, fill_steady, read_near
 
-STEP = 1e-40  # a complex step differentiates without cancellation, however small it is
+_TIMES = np.array([0.3711, 1.9013, 7.1307])  # any at which periodic terms differ
 
 
 def _matrices(model: CompiledModel, entries: Array) -> Array:
-    matrices = np.zeros((len(model.code.DELAYS) + 1, model.size, model.size), dtype=entries.dtype)
+    matrices = np.zeros((len(model.declared.delay_names) + 1, model.size, model.size))
     matrices[model.pattern] = entries
     return matrices
 
 
+def _diagonal(model: CompiledModel, p: Any) -> tuple[Values, Values]:
+    """Each state's order, and the rate at which its mode 1 decays. Empty if they do not apply."""
+    rates = [rate * model.domain.wave_number(p) ** 2 for rate in model.declared.diffusion(p)]
+    return model.declared.orders(p), rates
+
+
+def _characteristic(
+    model: CompiledModel, jacobians: Array, delays: Array, p: Array
+) -> CharacteristicMatrix:
+    orders, rates = (stack(part) if part else None for part in _diagonal(model, p))
+    return CharacteristicMatrix.of(jacobians, delays, orders, rates)
+
+
 def linearise(model: CompiledModel, x: Array, p: Array) -> CharacteristicMatrix:
-    code, size = model.code, model.size
-    matrices = _matrices(model, mean(model, code.jacobian_entries, x, p))
-    rates = np.zeros(size)
-    if model.family == "diffusive":
-        left, right = code.domain(p)
-        rates = stack(code.diffusion(p)) * (np.pi / (right - left)) ** 2
-    orders = stack(code.orders(p)) if model.family == "fractional" else np.ones(size)
-    return CharacteristicMatrix(matrices, stack([0.0, *code.delays(p)]), orders, rates)
+    """At any constant solution, with none of a point's checks."""
+    jacobians = _matrices(model, mean(model, model.field.at_rest.jacobian_entries, x, p))
+    return _characteristic(model, jacobians, stack([0.0, *model.declared.delays(p)]), p)
 
 
 @dataclass(frozen=True)
@@ -44,7 +56,7 @@ class Tangent:
 
     p: Array
     x: Array
-    linear: CharacteristicMatrix
+    linear: Derivative
 
 
 @dataclass(frozen=True)
@@ -57,25 +69,39 @@ class Point:
     without_delay: bool = False  # all delays count as zero, numbers too
 
     @cached_property
-    def term_sizes(self) -> Array:
-        """Each Jacobian entry as it would be if none of its terms cancelled."""
-        return _matrices(
-            self.model, mean(self.model, self.model.code.jacobian_sizes, self.x, self.p)
-        )
+    def _entry_sizes(self) -> Array:
+        return mean(self.model, self.model.field.at_rest.jacobian_sizes, self.x, self.p)
 
     @cached_property
-    def linear(self) -> CharacteristicMatrix:
-        linear = linearise(self.model, self.x, self.p)
-        linear.matrices[...] = denoised(linear.matrices, self.term_sizes)
-        if self.without_delay:
-            linear = replace(linear, delays=0 * linear.delays)
-        if self._on_kink() or not np.isfinite(linear.matrices).all():
+    def term_sizes(self) -> Array:
+        """Each Jacobian entry as it would be if none of its terms cancelled."""
+        return _matrices(self.model, self._entry_sizes)
+
+    @cached_property
+    def entries(self) -> Array:
+        """Those of the Jacobians, in the order of `model.pattern`."""
+        entries = mean(self.model, self.model.field.at_rest.jacobian_entries, self.x, self.p)
+        if self._on_kink() or not np.isfinite(entries).all():
             raise KinkError(
                 f"The equilibrium {show(self.x)} of {self.model.name} sits on a kink or a "
                 "singularity of the equations, where they have no derivative. Simulate the model, "
                 "smooth the term, or pick another equilibrium with near=."
             )
-        return linear
+        return np.asarray(denoised(entries, self._entry_sizes))
+
+    @cached_property
+    def jacobians(self) -> Array:
+        """By delay, row and column. The first has no delay."""
+        return _matrices(self.model, self.entries)
+
+    @cached_property
+    def delays(self) -> Array:
+        delays = stack([0.0, *self.model.declared.delays(self.p)])
+        return 0 * delays if self.without_delay else delays
+
+    @cached_property
+    def linear(self) -> CharacteristicMatrix:
+        return _characteristic(self.model, self.jacobians, self.delays, self.p)
 
     @cached_property
     def _jacobian_error(self) -> Array:
@@ -85,8 +111,8 @@ class Point:
         found = newton_with_errors(model, self.p, self.x[None], np.zeros(model.size), self.scale, 3)
         shift = np.minimum(4 * found[0, 1], 1e-7 * sizes) if found.size else 0 * sizes
         if (shift > 1e-13 * sizes).any():
-            moved = linearise(model, self.x + shift, self.p).matrices - self.linear.matrices
-            error += np.nan_to_num(np.abs(moved.sum(axis=0)))
+            moved = linearise(model, self.x + shift, self.p).jacobian - self.linear.jacobian
+            error += np.nan_to_num(np.abs(moved))
         return error
 
     def blur(self, mode: int = 0) -> float:
@@ -99,22 +125,22 @@ class Point:
 
     def _blur_of(self, mode: int) -> float:
         linear, error = self.linear.mode(mode), self._jacobian_error
-        inverse = solve(linear.matrices.sum(axis=0), np.eye(linear.size))
+        inverse = solve(linear.jacobian, np.eye(linear.size))
         if (np.abs(inverse.T) * error).sum() < 0.01:  # the determinant's relative error
             return 0.0
-        radius = (100 * float(spectral_radius(error))) ** (1 / float(linear.orders.max()))
+        radius = (100 * float(spectral_radius(error))) ** (1 / linear.order_range[1])
         return max(radius, 1e-7 * linear.spacing)
 
     def _kinks(self) -> tuple[Array, Array]:
         """At each time, the side of each kink in the states, and whether it is touched."""
-        code, times = self.model.code, quadrature(self.model, self.p)[0]
-        values, sizes = np.split(stack(code.kinks(times, self.x, self.p), times.shape), 2)
-        stairs = np.array([kind == "floor" for kind in code.KINKS], dtype=bool)[:, None]
+        rest, times = self.model.field.at_rest, quadrature(self.model, self.p)[0]
+        values, sizes = np.split(stack(rest.kinks(times, self.x, self.p), times.shape), 2)
+        stairs = np.array([kind == "floor" for kind in rest.kink_kinds], dtype=bool)[:, None]
         close = np.abs(values - stairs * np.round(values)) <= 1e-10 * sizes
         return np.where(stairs, np.floor(values), np.sign(values)), close
 
     def _on_kink(self) -> bool:
-        if not self.model.code.KINKS:
+        if not self.model.field.at_rest.kink_kinds:
             return False
         sides, close = self._kinks()
         # A kink that time carries past the equilibrium is as bad as one that rests on it.
@@ -127,9 +153,9 @@ class Point:
     def branches(self) -> Array:
         """The branch that each non-smooth term is on; NaN if that changes in time."""
         if not self.model.averaged:
-            return stack(self.model.code.switches(np.float64(0), self.x, self.p))
+            return stack(self.model.field.at_rest.switches(np.float64(0), self.x, self.p))
         times = quadrature(self.model, self.p)[0]
-        values = stack(self.model.code.switches(times, self.x, self.p), times.shape)
+        values = stack(self.model.field.at_rest.switches(times, self.x, self.p), times.shape)
         return np.where((values == values[:, :1]).all(axis=1), values[:, 0], np.nan)
 
     def moved(self, p: Array, x: Array) -> "Point | None":
@@ -147,32 +173,51 @@ class Point:
         """A positive state keeps its relative accuracy, however far it falls."""
         return np.where(self.model.positive & (x > 0), np.minimum(x, self.scale), self.scale)
 
-    def tangent(self, index: int) -> Tangent:
-        model, direction, drift = self.model, np.zeros(len(self.p)), np.zeros(self.model.size)
-        direction[index] = 1
-        if index not in model.code.PURE_DELAYS:
+    def tangent(self, axis: Axis | int) -> Tangent:
+        model, axis = self.model, Axis.of(self.model, axis)
+        direction, drift = axis.direction(self.p), np.zeros(model.size)
+        if not axis.pure_delay:
             for base, block in model.steady_blocks:
                 direction[block] = Point(base, self.p, self.p[block], self.scale)._drift(direction)
             drift = self._drift(direction)
         return Tangent(direction, drift, self.change(drift, direction))
 
-    def change(self, drift: Array, direction: Array) -> CharacteristicMatrix:
+    def change(self, drift: Array, direction: Array) -> Derivative:
         """The linearisation's derivative, as `x` moves along `drift` and `p` along `direction`."""
-        shifted = linearise(self.model, self.x + 1j * STEP * drift, self.p + 1j * STEP * direction)
-        parts = (shifted.matrices, shifted.delays, shifted.orders, shifted.rates)
-        return CharacteristicMatrix(*(part.imag / STEP for part in parts))
+        model, field = self.model, self.model.field
+        entries = mean_change(
+            model, field.jacobian, field.jacobian_change, (self.x, self.p), (drift, direction)
+        )
+        p = moving(self.p, direction)
+        delays = split([0.0, *model.declared.delays(p)])[1]
+        orders, rates = (split(part)[1] if part else None for part in _diagonal(model, p))
+        jacobians = _matrices(model, entries[: len(model.pattern[0])])
+        return Derivative.along(self.linear, jacobians, delays, orders, rates)
 
     def push(self, direction: Array) -> Array:
         """The derivative of the residual, as `p` moves along `direction`."""
-        shifted = self.p + 1j * STEP * direction
-        return np.asarray(mean(self.model, self.model.code.residual, self.x, shifted).imag / STEP)
+        field, motion = self.model.field, (np.zeros(self.model.size), direction)
+        return mean_change(self.model, field.rates, field.rates_change, (self.x, self.p), motion)
+
+    def inner_terms(self, drift: Array, direction: Array) -> tuple[Array, Array]:
+        """The arguments of the nonlinear terms, and their slopes as in `change`.
+
+        Those that vary in time are NaN: the mean of such a term has no narrow features.
+        """
+        terms = self.model.field.at_rest.inner_terms
+        x, p = moving(self.x, drift), moving(self.p, direction)
+        if not self.model.averaged:
+            return split(terms(np.float64(0), x, p))
+        both = np.array(split(terms(_TIMES, x, p), _TIMES.shape))
+        values, slopes = np.where((both == both[..., :1]).all(axis=(0, 2)), both[..., 0], np.nan)
+        return values, slopes
 
     def _drift(self, direction: Array) -> Array:
         """How the equilibrium moves as `p` moves along `direction`."""
         push = -self.push(direction)
         if not push.any():
             return push
-        jacobian = self.linear.matrices.sum(axis=0)
+        jacobian = self.linear.jacobian
         try:
             return np.linalg.solve(jacobian, push)
         except np.linalg.LinAlgError:

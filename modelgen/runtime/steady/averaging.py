@@ -9,44 +9,45 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.errors import UnsupportedError
-from modelgen.runtime.model.compiled import CompiledModel, stack
+from modelgen.runtime.model.compiled import CompiledModel
+from modelgen.runtime.model.duals import with_slopes
+from modelgen.runtime.model.field import OfRest, evaluated
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array
-from modelgen.runtime.steady.panels import gauss, panel_edges
+from modelgen.runtime.steady.panels import edge_slopes, gauss, panel_edges
 
 _MOST_CYCLES = 200
 _ZERO = np.float64(0)
 
 
 def common_period(model: CompiledModel, p: Array) -> Any:
-    """The period of the forcing; None if the model is autonomous. Complex if `p` is."""
-    for index, in_history in model.code.SERIES_USES:
+    """The period of the forcing; None if the model is autonomous."""
+    for index, in_history in model.declared.series_uses:
         if not in_history:
             raise UnsupportedError(
-                f"{model.name} is driven by the measured input {model.code.SERIES[index]}, so it "
-                "has no equilibrium to analyse. Simulate it, or analyse a model with a parameter "
-                "in place of the series."
+                f"{model.name} is driven by the measured input {model.declared.series[index]}, "
+                "so it has no equilibrium to analyse. Simulate it, or analyse a model with a "
+                "parameter in place of the series."
             )
-    if model.code.FORCING == "aperiodic":
+    if model.declared.forcing == "aperiodic":
         raise UnsupportedError(
             f"{model.name} depends on time, and not periodically, so it has no equilibrium to "
             "analyse. Simulate it, or analyse a model in which the forcing is held at its limit."
         )
-    periods = stack(model.code.periods(p))
+    periods = np.abs(stack(model.declared.periods(p)))
     periods = periods[np.isfinite(periods)]  # a frequency of zero is no forcing
     if not periods.size:
         return None
-    periods = periods * np.sign(periods.real)
-    longest = periods[np.argmax(periods.real)]
-    ratios = longest.real / periods.real
+    ratios = periods.max() / periods
     fractions = [Fraction(ratio).limit_denominator(24) for ratio in ratios]
     cycles = reduce(lcm, (fraction.denominator for fraction in fractions))
     inexact = any(abs(f - ratio) > 1e-9 * ratio for f, ratio in zip(fractions, ratios, strict=True))
     if inexact or cycles * ratios.max() > _MOST_CYCLES:
         raise UnsupportedError(
-            f"The forcing terms of {model.name} have the periods {periods.real.tolist()}, with no "
+            f"The forcing terms of {model.name} have the periods {periods.tolist()}, with no "
             f"common period of up to {_MOST_CYCLES} cycles. Make them commensurate, or simulate."
         )
-    return longest * cycles
+    return periods.max() * cycles
 
 
 def quadrature(model: CompiledModel, p: Array, *, fine: bool = False) -> tuple[Array, Array]:
@@ -54,21 +55,56 @@ def quadrature(model: CompiledModel, p: Array, *, fine: bool = False) -> tuple[A
     period = common_period(model, p)
     if period is None:
         return np.zeros(1), np.ones(1)
-    edges = panel_edges(model, p, period, fine=fine)
-    if model.code.FORCING == "pulsed" and not fine:
-        return (edges[1:] + edges[:-1]) / 2, np.diff(edges) / period
-    times, weights = gauss(edges[:-1], edges[1:])
-    return times.ravel(), weights.ravel() / period
+    times, lengths = _nodes(model, panel_edges(model, p, period, fine=fine), fine)
+    return times, lengths / period
 
 
-def mean(
-    model: CompiledModel, function: Callable[..., Any], x: Array, p: Array, *directions: Array
-) -> Array:
-    """The time average of a generated function. `x` or the directions may have more axes."""
-    shape = np.broadcast_shapes(*(d.shape[1:] for d in directions)) if directions else x.shape[1:]
+def _nodes(model: CompiledModel, edges: Array, fine: bool) -> tuple[Array, Array]:
+    """The times, and the length that each stands for. Both are linear in the edges."""
+    if model.declared.forcing == "pulsed" and not fine:
+        return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    times, lengths = gauss(edges[:-1], edges[1:])
+    return times.ravel(), lengths.ravel()
+
+
+def mean(model: CompiledModel, function: OfRest, x: Array, p: Array) -> Array:
+    """The time average of a function of a constant solution. `x` may have more axes."""
     if not model.averaged:
-        return stack(function(_ZERO, x, p, *directions), shape)
+        return evaluated(function, _ZERO, x, p)
     times, weights = quadrature(model, p)
-    x = x[..., None] if x.ndim > 1 else x
-    values = function(times, x, p, *(direction[..., None] for direction in directions))
-    return stack(values, (*shape, times.size)) @ weights
+    return np.asarray(evaluated(function, times, x[..., None] if x.ndim > 1 else x, p) @ weights)
+
+
+def mean_derivative(model: CompiledModel, x: Array, p: Array, *directions: Array) -> Array:
+    """The derivative of the averaged field at a constant solution, in these directions."""
+    field, reads = model.field, model.field.at_rest.reads(x)
+    if not model.averaged:
+        return field.derivative(_ZERO, x, reads, p, *directions)
+    times, weights = quadrature(model, p)
+    in_time = [u[..., None] if u.ndim > 1 else u for u in directions]
+    return np.asarray(field.derivative(times, x, reads, p, *in_time) @ weights)
+
+
+def mean_change(
+    model: CompiledModel,
+    value: Callable[..., Array],
+    change: Callable[..., Array],
+    place: tuple[Array, Array],
+    motion: tuple[Array, Array],
+) -> Array:
+    """The slope of the average of one of the field's methods, given the one for its change.
+
+    The constant solution and the constants move from `place` along `motion`. The period and the
+    jumps of the forcing move with them, and so do the nodes of the quadrature.
+    """
+    (x, p), (drift, direction) = place, motion
+    at, along = (x, model.field.at_rest.reads(x), p), (drift[model.field.states], direction)
+    if not model.averaged or (period := common_period(model, p)) is None:
+        return change(_ZERO, *at, *along)
+    periods, slopes = with_slopes(model.declared.periods, p, direction)
+    longest = np.where(np.isfinite(periods), np.abs(periods), 0).argmax()
+    stretch = slopes[longest] / periods[longest]
+    times, weights = quadrature(model, p)
+    shifts, growths = _nodes(model, edge_slopes(model, p, direction, period, stretch), False)
+    by_weights = value(times, *at) @ (growths / period - stretch * weights)
+    return np.asarray(change(times, *at, *along, shifts) @ weights + by_weights)

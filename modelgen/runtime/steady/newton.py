@@ -29,7 +29,7 @@ def newton_with_errors(
     points, found = np.array(starts, dtype=float, order="C"), np.zeros(len(starts))
     errors = np.zeros(points.shape)
     model.kernel.find_equilibria(
-        model.code.LEVEL, p, nodes, scale, roles, points, found, errors, iterations
+        model.declared.level, p, nodes, scale, roles, points, found, errors, iterations
     )
     return np.concatenate([points[:, None], errors[:, None]], axis=1)[found > 0]
 
@@ -51,13 +51,13 @@ def _saturated(model: CompiledModel, p: Array, points: Array, scale: Array) -> A
 
     It is flat on neither side of a multiple root, and on both within a continuum.
     """
-    code, count = model.code, len(points)
+    rest, count = model.field.at_rest, len(points)
     units = np.where(points != 0, np.abs(points), scale)
     jacobians = np.zeros((count, model.size, model.size))
-    entries = mean(model, code.jacobian_entries, points.T, p)
+    entries = mean(model, rest.jacobian_entries, points.T, p)
     np.add.at(jacobians.transpose(1, 2, 0), model.pattern[1:], np.nan_to_num(entries))
     jacobians *= units[:, None]
-    sizes, slopes = mean(model, code.residual_sizes, points.T, p).T, np.abs(jacobians).sum(axis=2)
+    sizes, slopes = mean(model, rest.residual_sizes, points.T, p).T, np.abs(jacobians).sum(axis=2)
     scaled = np.nan_to_num(jacobians / (sizes + slopes)[..., None])
     blind = np.linalg.svd(scaled)[2][:, -1]
     lead = np.arange(count), np.abs(blind).argmax(axis=1)
@@ -70,14 +70,14 @@ def _saturated(model: CompiledModel, p: Array, points: Array, scale: Array) -> A
     places = np.hstack([here + unit * _FAR, here - unit * _FAR, here * _TOWARDS_ZERO])
     probes = points.T[..., None] + direction.T[..., None] * (places - here)
     probes[lead[1], lead[0]] = places
-    residuals = np.abs(mean(model, code.residual, probes, p))
+    residuals = np.abs(mean(model, rest.residual, probes, p))
     carried = np.where(alone, 0, sizes + slopes).T[..., None]  # through the other states
-    noise = mean(model, code.residual_sizes, probes, p) + carried
+    noise = mean(model, rest.residual_sizes, probes, p) + carried
     off = (judged & (residuals > 1e-12 * noise)).any(axis=0)
-    if code.KINKS:  # beyond a kink the equations are others
-        off &= (mean(model, code.switches, probes, p) == _branches(model, points, p)).all(axis=0)
+    if rest.kink_kinds:  # beyond a kink the equations are others
+        off &= (mean(model, rest.switches, probes, p) == _branches(model, points, p)).all(axis=0)
     return np.asarray((off & (places > here)).any(axis=1) ^ (off & (places < here)).any(axis=1))
 
 
 def _branches(model: CompiledModel, points: Array, p: Array) -> Array:
-    return mean(model, model.code.switches, points.T[..., None], p)
+    return mean(model, model.field.at_rest.switches, points.T[..., None], p)

@@ -10,7 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from modelgen.runtime.errors import UnsupportedError
-from modelgen.runtime.model.compiled import CompiledModel, stack
+from modelgen.runtime.model.compiled import CompiledModel
+from modelgen.runtime.model.duals import Dual, moving, split, with_slopes
+from modelgen.runtime.model.field import evaluated
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.steady.features import clearance
 
@@ -18,7 +21,6 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _SHARES = (_NODES + 1) / 2
 _FINEST = 1e-13  # of the period
 _MOST_PANELS = 20_000
-_STEP = 1e-40
 
 
 def gauss(low: Array, high: Array) -> tuple[Array, Array]:
@@ -36,14 +38,15 @@ class _Forcing:
 
     @property
     def kinds(self) -> Array:
-        return np.array(self.model.code.INNER_TERMS, dtype=str)
+        return np.array(self.model.field.at_rest.inner_kinds, dtype=str)
 
-    def arguments(self, times: Array, p: Array | None = None) -> Array:
-        values = self.model.code.inner_terms(times, self.x, self.p if p is None else p)
-        return stack(values, times.shape)
+    def arguments(self, times: Array) -> tuple[Array, Array]:
+        """Those of the nonlinear terms, and their rates of change."""
+        values = self.model.field.at_rest.inner_terms(Dual(times, 1.0), self.x, self.p)
+        return split(values, times.shape)
 
     def sides(self, times: Array) -> Array:
-        return np.nan_to_num(stack(self.model.code.switches(times, self.x, self.p), times.shape))
+        return np.nan_to_num(evaluated(self.model.field.at_rest.switches, times, self.x, self.p))
 
     def samples(self, low: Array, high: Array) -> Array:
         inset = _FINEST * self.period / 8
@@ -62,17 +65,17 @@ class _Forcing:
         return after
 
     def hides_feature(self, low: Array, high: Array) -> Array:
-        values = self.arguments(self.samples(low, high) + 1j * _STEP)
-        coarse = np.ptp(values.real, axis=2) > 2 * clearance(self.kinds, values.real).min(axis=2)
+        values, rates = self.arguments(self.samples(low, high))
+        coarse = np.ptp(values, axis=2) > 2 * clearance(self.kinds, values).min(axis=2)
         # A switch whose argument is monotone cannot change and change back.
-        turns = (values.imag > 0).any(axis=2) & (values.imag < 0).any(axis=2)
+        turns = (rates > 0).any(axis=2) & (rates < 0).any(axis=2)
         smooth = ~np.isin(self.kinds, ("sign", "floor"))[:, None]
         return np.asarray((coarse & (turns | smooth)).any(axis=0))
 
     def integrals(self, low: Array, high: Array) -> Array:
         """Of the residuals and the Jacobian entries, and of their sizes, over each panel."""
-        code, (times, weights) = self.model.code, gauss(low, high)
-        parts = code.residual, code.jacobian_entries, code.residual_sizes, code.jacobian_sizes
+        rest, (times, weights) = self.model.field.at_rest, gauss(low, high)
+        parts = rest.residual, rest.jacobian_entries, rest.residual_sizes, rest.jacobian_sizes
         values = stack([v for part in parts for v in part(times, self.x, self.p)], times.shape)
         return np.asarray((values * weights).sum(axis=2).reshape(2, -1, len(low)))
 
@@ -105,31 +108,31 @@ class _Forcing:
             "period, so it cannot be averaged. Simulate the model."
         )
 
-    def drift(self, jumps: Array, p: Array) -> Array:
-        """The imaginary part of each jump's time, under a complex step in `p`."""
+    def drift(self, jumps: Array, direction: Array) -> Array:
+        """How each jump's time changes, as the constants move along `direction`."""
         before, after = jumps - _FINEST * self.period, jumps + _FINEST * self.period
         # The first switch that changes is the cause; later ones may only depend on it.
         cause = (self.sides(before) != self.sides(after)).argmax(axis=0), np.arange(len(jumps))
-        slopes = self.arguments(before + 1j * _STEP).imag[cause] / _STEP
-        return np.where(slopes != 0, -self.arguments(before, p).imag[cause] / slopes, np.nan)
+        moved = self.model.field.at_rest.inner_terms(before, self.x, moving(self.p, direction))
+        rates, pushes = self.arguments(before)[1][cause], split(moved, before.shape)[1][cause]
+        return np.where(rates != 0, -pushes / rates, np.nan)
 
 
-def _pulse_edges(model: CompiledModel, p: Array, period: complex) -> Array:
-    edges = [0 * period, period]
-    timing = model.code.pulses(p)
-    for repeat, width in zip(timing[::2], timing[1::2], strict=True):
-        starts = repeat * np.arange(round(np.real(period / repeat)))
-        edges += [*starts, *(starts + width)]
-    return _ordered(np.array(edges), period.real)
+def _pulse_edges(timing: Array, period: float, counts: Array) -> Array:
+    """In no order. They are linear in the period, and in the periods and widths of `timing`."""
+    starts = [repeat * np.arange(count) for repeat, count in zip(timing[::2], counts, strict=True)]
+    pulses = ([*start, *(start + width)] for start, width in zip(starts, timing[1::2], strict=True))
+    return np.concatenate([[0, period], *pulses])
 
 
-def _ordered(times: Array, period: float) -> Array:
-    times = times[np.argsort(times.real, kind="stable")]
-    return times[np.diff(times.real, prepend=-np.inf) > _FINEST * period]
+def _in_order(times: Array, period: float) -> Array:
+    """The indices that sort the times, and of those that coincide keep the first."""
+    order = np.argsort(times, kind="stable")
+    return order[np.diff(times[order], prepend=-np.inf) > _FINEST * period]
 
 
 def subdivided(edges: Array, longest: Array | float) -> Array:
-    parts = np.ceil(np.diff(edges.real) / longest).astype(int)
+    parts = np.ceil(np.diff(edges) / longest).astype(int)
     widths = np.repeat(np.diff(edges) / parts, parts)
     steps = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
     return np.append(np.repeat(edges[:-1], parts) + steps * widths, edges[-1])
@@ -143,20 +146,40 @@ def _cut(model: CompiledModel, constants: bytes, start: bytes) -> tuple[_Forcing
         return forcing, *forcing.cut(edges)
 
 
-def panel_edges(model: CompiledModel, p: Array, period: complex, *, fine: bool) -> Array:
-    """Times from 0 to `period`. Only `fine` ones resolve harmonics between two pulse edges.
+def _between_pulses(model: CompiledModel, p: Array, period: float) -> Array:
+    timing = stack(model.declared.pulses(p))
+    edges = _pulse_edges(timing, period, np.round(period / timing[::2]))
+    return edges[_in_order(edges, period)]
 
-    Under a complex step in `p` the edges move with the jumps of the forcing.
+
+def _first_cut(model: CompiledModel, p: Array, period: float) -> Array:
+    shortest = np.abs(stack(model.declared.periods(p))).min()
+    return subdivided(_between_pulses(model, p, period), shortest / 8)
+
+
+def panel_edges(model: CompiledModel, p: Array, period: float, *, fine: bool) -> Array:
+    """Times from 0 to `period`. Only `fine` ones resolve harmonics between two pulse edges."""
+    if model.declared.forcing == "pulsed":
+        return (_first_cut if fine else _between_pulses)(model, p, period)
+    return _cut(model, p.tobytes(), _first_cut(model, p, period).tobytes())[1]
+
+
+def edge_slopes(
+    model: CompiledModel, p: Array, direction: Array, period: float, stretch: float
+) -> Array:
+    """How the `panel_edges` that are not fine move, so as to stay on the jumps of the forcing.
+
+    The constants move along `direction`, and the period grows by the share `stretch`.
     """
-    pulses = _pulse_edges(model, p, period)
-    if model.code.FORCING == "pulsed" and not fine:
-        return pulses
-    edges = subdivided(pulses, np.abs(stack(model.code.periods(p)).real).min() / 8)
-    if model.code.FORCING == "pulsed":
-        return edges
-    forcing, edges, jumps = _cut(model, p.real.tobytes(), edges.real.tobytes())
-    if not np.iscomplexobj(p):
-        return edges
-    drift = forcing.drift(jumps, p) if jumps.size else jumps
-    moving = _ordered(np.append((jumps + 1j * drift)[~np.isnan(drift)], pulses), period.real)
-    return edges + 1j * np.interp(edges, moving.real, moving.imag)
+    timing, changes = with_slopes(model.declared.pulses, p, direction)
+    counts = np.round(period / timing[::2])
+    anchors = _pulse_edges(timing, period, counts)
+    slopes = _pulse_edges(changes, stretch * period, counts)
+    if model.declared.forcing == "pulsed":
+        return slopes[_in_order(anchors, period)]
+    forcing, edges, jumps = _cut(model, p.tobytes(), _first_cut(model, p, period).tobytes())
+    drift = forcing.drift(jumps, direction) if jumps.size else jumps
+    known = ~np.isnan(drift)
+    anchors, slopes = np.append(jumps[known], anchors), np.append(drift[known], slopes)
+    order = _in_order(anchors, period)
+    return np.interp(edges, anchors[order], slopes[order])

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.errors import InputError, NoEquilibriumError
-from modelgen.runtime.model.compiled import CompiledModel, scales, stack
+from modelgen.runtime.model.compiled import CompiledModel, scales
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array, show
 from modelgen.runtime.steady.newton import (
     FREE,
@@ -50,7 +51,7 @@ def _starts(positive: tuple[bool, ...], thorough: bool) -> tuple[Array, Array]:
 
 def _from_starts(model: CompiledModel, p: Array, centre: Array, thorough: bool) -> Array:
     scale = scales(centre)
-    starts, roles = _starts(tuple(model.code.POSITIVE), thorough)
+    starts, roles = _starts(tuple(model.declared.positive), thorough)
     own_roles = np.full((3, model.size), FREE)
     own_roles[1, model.positive & (centre > 0)] = PER_CAPITA
     starts = np.vstack([centre, centre, 0 * centre, starts * scale])
@@ -101,8 +102,9 @@ def centre_of(model: CompiledModel, p: Array) -> Array:
     centre = model.typical_history(p)
     if not np.isfinite(centre).all():
         raise InputError(f"The history of {model.name} is {show(centre)} at these parameters.")
-    if model.code.BOUNDARY == "dirichlet":  # the equilibrium is the boundary's value
-        end = stack(model.code.history(np.float64(0), np.float64(model.code.domain(p)[0]), p))
+    if model.domain.held:  # the equilibrium is the boundary's value
+        left = np.float64(model.declared.domain(p)[0])
+        end = stack(model.declared.history(np.float64(0), left, p))
         return np.where(np.abs(end) > 1e-12 * np.abs(centre), end, 0)
     return centre
 

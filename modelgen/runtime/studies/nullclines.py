@@ -6,7 +6,8 @@ import numpy as np
 
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError
-from modelgen.runtime.model.compiled import CompiledModel, Params, stack
+from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.plots.trajectories import plot_nullclines
 from modelgen.runtime.results import Array, Result, result
 from modelgen.runtime.spectrum.point import operating_point
@@ -54,8 +55,9 @@ def nullclines(
     x, y = (np.linspace(*arguments.interval(ends, str(key)), 200) for key, ends in ranges.items())
     states: list[Any] = list(point.x)
     states[pair[0]], states[pair[1]] = x, y[:, None]
+    residual = model.field.at_rest.residual
     rates = sum(
-        weight * stack([model.code.residual(time, states, point.p)[at] for at in pair], (200, 200))
+        weight * stack([residual(time, states, point.p)[at] for at in pair], (200, 200))
         for time, weight in zip(*quadrature(model, point.p), strict=True)
     )
     found = equilibria(model, params=params, near=near).y

@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from modelgen.runtime.normal_forms.hopf import square_of_mode
 from modelgen.runtime.results import Array, Result, result
 from modelgen.runtime.studies.spots import Spot
 
@@ -71,7 +70,7 @@ def _with_zero_root(spot: Spot, values: Array, mode: int) -> SpecialPoint:
 
 def _coupled_modes(spot: Spot) -> list[int]:
     """The lowest mode, and those whose roots can give l1 a pole."""
-    return square_of_mode(spot.point, spot.mode)[0][: 2 + spot.mode].astype(int).tolist()
+    return spot.point.model.domain.square(spot.mode)[0][: 2 + spot.mode].astype(int).tolist()
 
 
 def _zero_roots(spots: list[Spot]) -> tuple[list[SpecialPoint], list[list[Spot]]]:

@@ -123,7 +123,7 @@ def describe(point: Point, modes: Modes, notes: tuple[str, ...]) -> Equilibrium:
     try:
         instant = undelayed(point, indices := delays_in_coefficients(point))
         verdict, mode = verdict_and_mode(instant, modes)
-        matrix = instant.linear.mode(mode).matrices.sum(axis=0)
+        matrix = instant.linear.mode(mode).jacobian
         if names := ", ".join(map(model.parameter_name, indices)):
             notes += (f"Without delay, {names} = 0 in the coefficients too.",)
     except KinkError:
@@ -193,6 +193,6 @@ def equilibria(model: CompiledModel, *, params: Params = None, near: Any = None)
     centres = [search.centre_of(model, p), *([] if target is None else [target])]
     points = search.admissible(model, search.search(model, p, *centres, thorough=True))
     found = _thinned([point_at(model, p, x) for x in search.by_distance(points, centres[-1])])
-    notes = (_EACH_HELD,) * (model.code.BOUNDARY == "dirichlet") + (AVERAGED,) * model.averaged
+    notes = (_EACH_HELD,) * model.domain.held + (AVERAGED,) * model.averaged
     described = [describe(point, Modes.of(model), notes) for point in found]
     return Equilibria(sorted(described, key=lambda e: not e.interior), states=model.states)

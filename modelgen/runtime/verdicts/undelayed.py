@@ -7,7 +7,8 @@ import numpy as np
 from modelgen.runtime.continuation.following import follow
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import LimitError, NoEquilibriumError, UnsupportedError
-from modelgen.runtime.model.compiled import stack, with_value
+from modelgen.runtime.model.compiled import with_value
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.orbits.forced import forced_verdict, has_multipliers
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import Point
@@ -21,12 +22,12 @@ def delays_in_coefficients(point: Point) -> list[int]:
     Of the factors of a delay, one that stands only in delays is taken first, and then a "tau".
     """
     model, p, found = point.model, point.p, []
-    pure, names = model.code.PURE_DELAYS, list(model.parameters)
-    delays = stack(model.code.delays(p))
+    pure, names = model.declared.pure_delays, list(model.parameters)
+    delays = stack(model.declared.delays(p))
     for index in sorted(range(len(names)), key=lambda i: (i not in pure, "tau" not in names[i])):
         if not delays.any():
             break
-        shorter = stack(model.code.delays(zeroed := with_value(p, index, 0)))
+        shorter = stack(model.declared.delays(zeroed := with_value(p, index, 0)))
         # With tau - sigma among the delays, some may grow or turn negative on the way.
         if np.isfinite(shorter).all() and (np.abs(shorter) < np.abs(delays)).any():
             p, delays = zeroed, shorter
@@ -50,7 +51,7 @@ def undelayed(point: Point, indices: list[int]) -> Point:
 
 def verdict_and_mode(point: Point, modes: Modes) -> tuple[str, int]:
     """The verdict without delay, and its mode: the first that is not stable, or the lowest."""
-    linear = replace(point.linear, delays=0 * point.linear.delays)
+    linear = point.linear.undelayed()
     try:
         active, verdict = modes.active(linear), "stable"
     except (UnsupportedError, LimitError):

@@ -108,16 +108,17 @@ def test_awkward_names_stay_apart():
 @pytest.mark.parametrize("seed", range(3))
 def test_random_expressions_against_sympy(seed):
     m, model = package("random_terms"), specs()["random_terms"]
-    code, random = m._model.code, np.random.default_rng(seed)
+    field, random = m._model.field, np.random.default_rng(seed)
+    places = list(zip(field.delays.tolist(), field.states.tolist(), strict=True))
     x, p = random.uniform(-1, 1, 6), np.array([0.7])
-    variables = [model.states[state](modelgen.t - delay) for delay, state in code.VARIABLES]
+    variables = [model.states[state](modelgen.t - delay) for delay, state in places]
     plain = sp.symbols(f"v:{len(variables)}", real=True)
     equations = [
         f.xreplace(dict(zip(variables, plain, strict=True))).subs(model.parameters)
         for f in model.equations.values()
     ]
     function = sp.lambdify(plain, equations, "mpmath")
-    at, direction = x[[state for _, state in code.VARIABLES]], random.normal(size=len(plain))
+    at, direction = x[field.states], random.normal(size=len(plain))
 
     def along(row):
         return lambda step: function(
@@ -127,17 +128,14 @@ def test_random_expressions_against_sympy(seed):
     with mpmath.workdps(40):
         derivatives = [list(mpmath.diffs(along(row), 0, 3)) for row in range(6)]
     value, first, second, third = np.array(derivatives, dtype=float).T
-    assert_allclose(code.residual(0, x, p), value, rtol=1e-12)
+    here = 0.0, x, at[6:], p
+    assert_allclose(field.at_rest.residual(0, x, p), value, rtol=1e-12)
     slopes = np.zeros(6)
-    for (delay, row, column), entry in zip(
-        code.JACOBIAN_PATTERN, code.jacobian_entries(0, x, p), strict=True
-    ):
-        slopes[row] += entry * direction[code.VARIABLES.index((delay, column))]
+    for delay, row, column, entry in zip(*field.pattern, field.jacobian(*here), strict=True):
+        slopes[row] += entry * direction[places.index((delay, column))]
     assert_allclose(slopes, first, rtol=1e-10, atol=1e-13)
-    assert_allclose(code.bilinear(0, x, p, direction, direction), second, rtol=1e-10, atol=1e-13)
-    assert_allclose(
-        code.trilinear(0, x, p, direction, direction, direction), third, rtol=1e-9, atol=1e-12
-    )
+    assert_allclose(field.derivative(*here, *[direction] * 2), second, rtol=1e-10, atol=1e-13)
+    assert_allclose(field.derivative(*here, *[direction] * 3), third, rtol=1e-9, atol=1e-12)
     # The compiled right-hand side, from a very short run.
     assert_allclose((m.simulate([1e-7], history=x).y[:, 0] - x) / 1e-7, value, rtol=1e-4, atol=1e-6)
 

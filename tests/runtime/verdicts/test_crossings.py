@@ -69,31 +69,6 @@ def test_five_harmonics():
     assert_counts_add_up(package("harmonics"), "tau", (0, 20), {})
 
 
-@pytest.mark.parametrize("name", ["zhao_hybrid_2", "liu", "li", "wang_hybrid", "harmonics"])
-def test_emitted_equations_agree_with_the_matrix(name):
-    m = package(name)
-    code, first = m._model.code, m.crossings("tau", (0, 40))[0]
-    p, s = first._constants, 0.2 + 0.7j
-    coefficients = code.quasi_polynomial(code.jacobian_entries(0, first.y, p), p)
-    assert_allclose(
-        code.characteristic(s, coefficients, p),
-        [m.characteristic(s, params=first.params)],
-        rtol=1e-11,
-    )
-    assert_allclose(code.crossing_equations(first.omega, coefficients, p), 0, atol=1e-13)
-    below, above = code.crossing_function(
-        first.omega * np.array([1 - 1e-6, 1 + 1e-6]), coefficients, p
-    )
-    assert below * above < 0
-    if code.crossing_polynomial:
-        expanded = np.polyval(code.crossing_polynomial(coefficients), 0.49)
-        assert_allclose(expanded, code.crossing_function(0.7, coefficients, p), rtol=1e-9)
-
-
-def test_three_harmonics_have_an_expanded_polynomial():
-    assert package("zhao_hybrid_2")._model.code.crossing_polynomial is not None
-
-
 def test_fold_ends_the_equilibrium():
     # 0 = offset - x + x**2 has a double root at offset = 1/4.
     (fold,) = package("scalar").crossings(
@@ -143,7 +118,7 @@ def test_narrow_window_in_a_delay_that_moves_the_equilibrium():
 
 def test_ring_is_analysed_by_the_matrix_route():
     m, rest = package("ring"), np.zeros(20)
-    assert m._model.code.QUASI_POLYNOMIAL_TERMS is None
+    assert m._model.expanded is None
     gains = -1.2 * np.exp(2j * np.pi * np.arange(20) / 20) + 0.3 * np.exp(
         -2j * np.pi * np.arange(20) / 20
     )

@@ -1,4 +1,4 @@
-"""The analyses differentiate generated code by a complex step, which must be exact."""
+"""The analyses carry the chain rule through generated code, which must be exact."""
 
 import math
 
@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose
 from modelgen.emit.lines import straight_line
 from modelgen.emit.printer import PythonPrinter
 from modelgen.runtime.model import functions
+from modelgen.runtime.model.duals import Dual
 from modelgen.spec.vocabulary import SMOOTH_FUNCTIONS
 
 from support import package
 
-STEP = 1e-40
 x, n = sp.symbols("x n")
 POINTS = [-170.5, -25.3, -3.5, -1.01, -0.999, -0.5, -1e-9, 1e-12, 0.3, 0.999, 1.01, 4.0, 26.0]
 
@@ -39,12 +39,14 @@ def test_each_function(term):
     for point in POINTS:
         with mpmath.workdps(300), np.errstate(all="ignore"):
             value, slope = truth(mpmath.mpf(point))
-            plain, stepped = code(np.float64(point)), code(np.array([point + 1j * STEP]))[0]
+            plain = code(np.float64(point))
+            one, many = (code(Dual(at, 1.0)) for at in (np.float64(point), np.array([point])))
+        values, slopes = [plain, one.value, *many.value], [one.slope, *np.ravel(many.slope)]
         if mpmath.im(value):
-            assert np.isnan([plain, stepped.real, stepped.imag]).all()
+            assert np.isnan(values + slopes).all()
         elif 1e-250 < abs(value) < 1e250:
-            assert_allclose([plain, stepped.real], float(mpmath.re(value)), rtol=1e-12)
-            assert_allclose(stepped.imag / STEP, float(mpmath.re(slope)), rtol=1e-11, atol=1e-250)
+            assert_allclose(values, float(mpmath.re(value)), rtol=1e-12)
+            assert_allclose(slopes, float(mpmath.re(slope)), rtol=1e-11, atol=1e-250)
 
 
 @pytest.mark.parametrize(
@@ -60,8 +62,9 @@ def test_each_function(term):
     ],
 )
 def test_a_parameter_as_the_exponent(base, exponent, by_base, by_exponent):
-    stepped = printed(x**n)(base + STEP * np.array([1j, 0]), exponent + STEP * np.array([0, 1j]))
-    assert_allclose(stepped.imag / STEP, [by_base, by_exponent], rtol=1e-13)
+    with np.errstate(all="ignore"):
+        found = printed(x**n)(*map(Dual, np.array([base, exponent], dtype=float), np.eye(2)))
+    assert_allclose(found.slope, [by_base, by_exponent], rtol=1e-13)
 
 
 def test_threshold_derivatives_against_the_closed_form():

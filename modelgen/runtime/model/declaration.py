@@ -1,0 +1,44 @@
+"""What a model declares beside its equations, as the generated `analysis.py` states it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, Protocol
+
+from modelgen.runtime.model.stacking import Values, nothing
+
+Names = Mapping[str, Any]  # those of a generated module
+OfConstants = Callable[[Any], Values]
+
+
+class Series(Protocol):
+    def is_outside(self, time: Any) -> Any: ...
+
+
+class Declaration:
+    """A function of the constants `p` that does not apply to the model gives an empty list."""
+
+    def __init__(self, names: Names) -> None:
+        self.description: str = names["DESCRIPTION"]
+        self.fingerprint: str = names["FINGERPRINT"]
+        self.boundary: Literal["neumann", "dirichlet"] | None = names["BOUNDARY"]
+        self.forcing: Literal["pulsed", "periodic", "aperiodic"] | None = names["FORCING"]
+        self.positive: tuple[bool, ...] = names["POSITIVE"]
+        self.delay_names: Sequence[str] = names["DELAYS"]
+        self.pure_delays: tuple[int, ...] = names["PURE_DELAYS"]
+        self.history_uses: tuple[int, ...] = names["HISTORY_USES"]
+        self.equilibrium_uses: tuple[int, ...] = names["EQUILIBRIUM_USES"]
+        self.history_in_time: bool = names["HISTORY_IN_TIME"]
+        self.history_in_space: bool = names["HISTORY_IN_SPACE"]
+        self.level: int = names["LEVEL"]
+        self.no_control: Mapping[str, float] = names["NO_CONTROL"]
+        self.steady_levels: tuple[int, ...] = names["STEADY_LEVELS"]
+        self.series: Sequence[Series] = names.get("SERIES", ())
+        self.series_uses: Sequence[tuple[int, bool]] = names.get("SERIES_USES", ())
+
+        self.history: Callable[[Any, Any, Any], Values] = names["history"]  # (t, space, p)
+        self.series_times: Callable[[Any, Any], Values] = names.get("series_times", nothing)
+        self.delays: OfConstants = names.get("delays", nothing)
+        self.orders: OfConstants = names.get("orders", nothing)
+        self.diffusion: OfConstants = names.get("diffusion", nothing)
+        self.domain: OfConstants = names.get("domain", nothing)
+        self.pulses: OfConstants = names.get("pulses", nothing)
+        self.periods: OfConstants = names.get("periods", nothing)
