@@ -8,7 +8,7 @@ from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.model.stacking import stack
-from modelgen.runtime.plots.trajectories import plot_nullclines
+from modelgen.runtime.plots.nullclines import plot_nullclines
 from modelgen.runtime.results import Array, Result, result
 from modelgen.runtime.spectrum.point import operating_point
 from modelgen.runtime.steady.averaging import quadrature
@@ -28,9 +28,9 @@ class Nullclines(Result):
     rates: Array
     equilibria: Array
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the nullclines and the equilibria, and return the matplotlib axes."""
-        return plot_nullclines(self, ax)
+        return plot_nullclines(self, ax, **style)
 
 
 def nullclines(

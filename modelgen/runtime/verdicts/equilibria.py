@@ -121,10 +121,10 @@ def describe(point: Point, modes: Modes, notes: tuple[str, ...]) -> Equilibrium:
     model, verdict, mode, isolated = point.model, "undecided", modes.first, _is_isolated(point)
     matrix = polynomial = hurwitz = None
     try:
-        instant = undelayed(point, indices := delays_in_coefficients(point))
+        instant = undelayed(point, axes := delays_in_coefficients(point))
         verdict, mode = verdict_and_mode(instant, modes)
         matrix = instant.linear.mode(mode).jacobian
-        if names := ", ".join(map(model.parameter_name, indices)):
+        if names := ", ".join(axis.name for axis in axes):
             notes += (f"Without delay, {names} = 0 in the coefficients too.",)
     except KinkError:
         notes += ("On a kink there is no linearisation, so the stability is undecided.",)

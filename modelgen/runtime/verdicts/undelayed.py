@@ -7,6 +7,7 @@ import numpy as np
 from modelgen.runtime.continuation.following import follow
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import LimitError, NoEquilibriumError, UnsupportedError
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import with_value
 from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.orbits.forced import forced_verdict, has_multipliers
@@ -16,12 +17,13 @@ from modelgen.runtime.spectrum.point import Point
 _MODES_WITHOUT_A_BOUND = 200
 
 
-def delays_in_coefficients(point: Point) -> list[int]:
+def delays_in_coefficients(point: Point) -> list[Axis]:
     """The parameters that must vanish for the delays to, and that stand elsewhere as well.
 
     Of the factors of a delay, one that stands only in delays is taken first, and then a "tau".
     """
-    model, p, found = point.model, point.p, []
+    model, p = point.model, point.p
+    found: list[Axis] = []
     pure, names = model.declared.pure_delays, list(model.parameters)
     delays = stack(model.declared.delays(p))
     for index in sorted(range(len(names)), key=lambda i: (i not in pure, "tau" not in names[i])):
@@ -31,19 +33,18 @@ def delays_in_coefficients(point: Point) -> list[int]:
         # With tau - sigma among the delays, some may grow or turn negative on the way.
         if np.isfinite(shorter).all() and (np.abs(shorter) < np.abs(delays)).any():
             p, delays = zeroed, shorter
-            found += [index] * (index not in pure)
+            found += [] if index in pure else [Axis.of(model, names[index])]
     return found
 
 
-def undelayed(point: Point, indices: list[int]) -> Point:
+def undelayed(point: Point, axes: list[Axis]) -> Point:
     """Follows the equilibrium as these parameters shrink to zero."""
-    for index in indices:
-        start = Node(point, index)
+    for axis in axes:
+        start = Node(point, axis)
         nodes, end = follow(start, 0.0, 4 * abs(start.value))
         if end is not None:
-            name = point.model.parameter_name(index)
             raise NoEquilibriumError(
-                f"The equilibrium ends before the delay vanishes, at {name} = {end.value:.8g}."
+                f"The equilibrium ends before the delay vanishes, at {axis.name} = {end.value:.8g}."
             )
         point = [start, *nodes][-1].point
     return point
