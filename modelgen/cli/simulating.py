@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from modelgen.cli import values
+from modelgen.cli.figures import add_figure_options, figure_writer
 from modelgen.cli.finding import add_model_options, package_of
-from modelgen.cli.output import emit, figure_writer
+from modelgen.cli.output import emit
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError, IntegrationError, import_extra
+from modelgen.runtime.plots.pen import state_index
+from modelgen.runtime.sweeps.summary import QUANTITIES
 
 _OUTPUTS = ("mean", "final", "minimum", "maximum", "amplitude", "period", "threshold")
 
@@ -44,12 +47,7 @@ def register(command: Callable[..., ArgumentParser]) -> None:
         parser.add_argument(
             "--resolution", type=values.count, metavar="CELLS", help="a fixed grid, with diffusion"
         )
-        parser.add_argument(
-            "--plot",
-            type=Path,
-            metavar="FILE",
-            help=f"draw {figure} into a .png, .pdf or .svg file",
-        )
+        add_figure_options(parser, figure)
         if name != "simulate":
             parser.add_argument(
                 "--transient",
@@ -82,10 +80,21 @@ def register(command: Callable[..., ArgumentParser]) -> None:
             )
         return parser
 
-    runner("simulate", simulate, "a trajectory as CSV, or a plot", "the trajectory")
+    parser = runner("simulate", simulate, "a trajectory as CSV, or a plot", "the trajectory")
+    parser.add_argument(
+        "--kind",
+        choices=("time", "phase", "surface"),
+        help="the plot: time series or heat maps, a phase portrait, or surfaces (time)",
+    )
+    parser.add_argument(
+        "--state", nargs="+", help="the one state to draw, or the two or three of a phase portrait"
+    )
 
     parser = runner(
-        "sweep", sweep, "many runs, with a summary of each as CSV", "a bifurcation diagram"
+        "sweep",
+        sweep,
+        "many runs, with a summary of each as CSV",
+        "a bifurcation diagram, a map over two names, or the trajectories",
     )
     parser.add_argument(
         "--vary",
@@ -94,12 +103,14 @@ def register(command: Callable[..., ArgumentParser]) -> None:
         nargs="+",
         required=True,
         metavar="NAME=LOW:HIGH:COUNT",
-        help="or NAME=A,B,C; a state's name varies its history",
+        help="or NAME=A,B,C; a state's name varies its history; NAME,NAME moves several together",
     )
     parser.add_argument("--grid", action="store_true", help="run every combination of the lists")
     parser.add_argument(
         "--trajectories", action="store_true", help="write trajectories instead of summaries"
     )
+    parser.add_argument("--kind", choices=QUANTITIES, help="the summary to draw instead")
+    parser.add_argument("--state", help="the state to draw (the first)")
 
     parser = runner(
         "sensitivity", sensitivity, "Latin hypercube sampling with PRCC", "the coefficients"
@@ -140,15 +151,31 @@ def _run_options(options: Namespace) -> dict[str, Any]:
     return given | {"params": dict(options.set), "history": dict(options.history) or None}
 
 
+def _trajectory_drawer(options: Namespace, package: Any) -> Callable[[Any], Any]:
+    """Checks the names now, before the run."""
+    states = options.state or []
+    for state in states:
+        state_index(package.states, state)
+    if options.kind == "phase":
+        return lambda solution: solution.plot_phase(*states)
+    if len(states) > 1:
+        raise InputError("--state takes several states only with --kind phase. Name one, or none.")
+    state = states[0] if states else None
+    if options.kind == "surface":
+        return lambda solution: solution.plot_surface(state=state)
+    return lambda solution: solution.plot(state=state)
+
+
 def simulate(options: Namespace) -> None:
-    draw, package = figure_writer(options.plot), package_of(options)
+    save, package = figure_writer(options), package_of(options)
+    draw = _trajectory_drawer(options, package)
     times = np.linspace(0, _until(package, options), max(2, options.points))
 
     def write(solution: Any) -> None:
         if options.csv or not options.plot:
             solution.to_csv(options.csv or sys.stdout)
         if solution.t.size > 1:
-            draw(solution)
+            save(lambda: draw(solution))
 
     try:
         write(package.simulate(times, **_run_options(options)))
@@ -158,31 +185,36 @@ def simulate(options: Namespace) -> None:
 
 
 def sweep(options: Namespace) -> None:
-    draw, package, lists = figure_writer(options.plot), package_of(options), dict(options.vary)
-    if options.plot:
-        if len(lists) > 1 or options.trajectories:
-            raise InputError(
-                "--plot draws a bifurcation diagram. Vary one parameter, without --trajectories."
-            )
+    save, package = figure_writer(options), package_of(options)
+    state_index(package.states, options.state)
+    known = [*package.parameters, *package.states]
+    lists = {values.together(name, known): numbers for name, numbers in options.vary}
+    one_parameter = len(lists) == 1 and next(iter(lists)) not in package.states
+    if options.plot and one_parameter and not (options.trajectories or options.kind):
         diagram = package.bifurcation_diagram(
-            *options.vary[0], until=options.until, **_run_options(options)
+            *lists.popitem(), until=options.until, **_run_options(options)
         )
-        draw(diagram)
         if options.csv:
             diagram.sweep.to_csv(options.csv)
+        save(lambda: diagram.plot(state=options.state))
         print(diagram)
         return
+    if options.trajectories and options.kind:
+        raise InputError("--kind draws a summary, and --trajectories keeps none. Give one of them.")
     times = np.linspace(
         0, _until(package, options), max(2, options.points) if options.trajectories else 2
     )
     runs = package.sweep(
         lists, times, grid=options.grid, trajectories=options.trajectories, **_run_options(options)
     )
-    runs.to_csv(options.csv or sys.stdout, trajectories=options.trajectories)
+    if options.csv or not options.plot:
+        runs.to_csv(options.csv or sys.stdout, trajectories=options.trajectories)
+    of = "trajectories" if options.trajectories else options.kind
+    save(lambda: runs.plot(state=options.state, of=of))
 
 
 def sensitivity(options: Namespace) -> None:
-    draw, package = figure_writer(options.plot), package_of(options)
+    save, package = figure_writer(options), package_of(options)
     study = package.sensitivity(
         dict(options.vary) or None,
         options.of,
@@ -192,5 +224,5 @@ def sensitivity(options: Namespace) -> None:
         seed=options.seed,
         **_run_options(options),
     )
-    draw(study)
     emit(study, options.json)
+    save(study.plot)

@@ -3,6 +3,8 @@
 import math
 import re
 from argparse import ArgumentTypeError
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -60,6 +62,14 @@ def named_values(text: str) -> tuple[str, Array]:
     if ":" not in span:
         raise ArgumentTypeError(f"'{text}' needs a count, as in {text}:100")
     return name, np.linspace(*bounds(span), count(points))
+
+
+def together(name: str | None, known: Collection[str]) -> Any:
+    """`tau1,tau2` as the tuple of parameters that move together. `a_{1,2}` is one name."""
+    if name is None or name in known:
+        return name
+    names = tuple(part.strip() for part in re.split(r",(?![^{]*})", name))
+    return names if len(names) > 1 else name
 
 
 def count(text: str) -> int:

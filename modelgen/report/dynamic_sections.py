@@ -188,7 +188,7 @@ def describe_simulations(subject: Subject) -> None:
             add_figure(
                 document,
                 "phase",
-                partial(plot_phase, solution, ()),
+                partial(plot_phase, solution._drawn(), ()),
                 "The orbit ",
                 *where,
                 ".",

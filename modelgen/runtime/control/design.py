@@ -10,7 +10,8 @@ from modelgen.runtime.control.gain_search import GainSearch, Intervals
 from modelgen.runtime.control.goals import GOALS, Goal
 from modelgen.runtime.errors import AnalysisError, GoalError, InputError, suggest
 from modelgen.runtime.frozen import FrozenDict
-from modelgen.runtime.model.compiled import CompiledModel, Params, with_value
+from modelgen.runtime.model.axis import Axis
+from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.plots.bars import plot_gains
 from modelgen.runtime.results import Array, Result, Table, result, show
 from modelgen.runtime.spectrum.modes import Modes
@@ -105,24 +106,25 @@ def _read_goal(
             "Give at most one of them."
         )
     needs_delay = at is not None or over is not None or kind in ("every_delay", "margin")
-    name = chosen_parameter(model, parameter) if needs_delay else delay_parameter(model)
-    delay = None if name is None else model.index(name)
-    if needs_delay and delay in gains:
+    named = needs_delay or parameter is not None
+    name = chosen_parameter(model, parameter) if named else delay_parameter(model)
+    delay = None if name is None else Axis.of(model, name)
+    if needs_delay and delay is not None and {*delay.indices} & {*gains}:
         raise InputError(
             f"{name} is both the delay of the goal and a gain. Name the delay with parameter=."
         )
-    if at is not None:
-        p[delay] = arguments.number(at, "at")
+    if delay is not None:  # delays that move together begin at one value
+        p = delay.at(p, delay.value(p) if at is None else arguments.number(at, "at"))
     if over is not None:
         over = arguments.interval(over, str(name), infinite=True)
     elif kind in ("every_delay", "margin"):
         over = (0.0, np.inf)
-    if over and over[1] == np.inf and delay not in model.code.PURE_DELAYS:
+    if over and over[1] == np.inf and delay is not None and not delay.pure_delay:
         raise InputError(
             f"{name} also stands outside the delays, so it can be followed over a finite range "
             "only. Use the goal 'stable' or 'margin' with over=(low, high)."
         )
-    model.validate(p if over is None else with_value(p, delay, over[0]))
+    model.validate(p if over is None or delay is None else delay.at(p, over[0]))
     try:
         rate = locate(model, p, near).linear.unit
     except AnalysisError:

@@ -1,33 +1,49 @@
 """Solutions with diffusion, as heat maps and as surfaces."""
 
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from modelgen.runtime.errors import InputError
-from modelgen.runtime.plots import panels
+from modelgen.runtime.plots import colours, panels
 from modelgen.runtime.plots.heat_maps import colouring, heat_map
 from modelgen.runtime.plots.labels import symbol
-from modelgen.runtime.plots.pen import Style, state_index
+from modelgen.runtime.plots.pen import Pen, Style, state_index
 from modelgen.runtime.results import Array
 
 TIME = "time $t$"
+_MOST_PROFILES = 12
 _MOST_FACETS = (800, 25)  # of a surface, along time and space; each takes time to draw
 
 
-class Run(Protocol):
-    @property
-    def states(self) -> tuple[str, ...]: ...
-    @property
-    def t(self) -> Array: ...
-    @property
-    def y(self) -> Array: ...  # (state, time), or (state, time, position)
-    @property
-    def x(self) -> Array | None: ...
+@dataclass(frozen=True)
+class Run:
+    states: tuple[str, ...]
+    t: Array
+    y: Array  # (state, time), or (state, time, position)
+    x: Array | None
+    joined: bool = True  # else the times are too far apart for anything to be drawn between them
 
 
 def _position(run: Run) -> str:
     return "position" if "x" in run.states else "position $x$"
+
+
+def _spread(values: Array, most: int) -> Array:
+    """The indices of so many of the values at most, evenly from the least to the largest."""
+    ranks = np.linspace(0, values.size - 1, min(values.size, most)).round().astype(int)
+    return np.argsort(values)[ranks]
+
+
+def _draw_profiles(run: Run, index: int, ax: Any, style: Style) -> None:
+    assert run.x is not None
+    ax = panels.axes(ax, _position(run), symbol(run.states[index]))
+    pen, order = Pen(ax, style), np.argsort(run.x)
+    shown = _spread(run.t, _MOST_PROFILES)
+    for at, colour in zip(shown, colours.fresh(ax, len(shown)), strict=True):
+        pen.line(f"$t$ = {run.t[at]:g}", run.x[order], run.y[index, at, order], color=colour)
+    pen.finish()
 
 
 def _draw_map(run: Run, index: int, ax: Any, style: Style) -> None:
@@ -40,14 +56,13 @@ def _draw_map(run: Run, index: int, ax: Any, style: Style) -> None:
 
 def _draw_surface(run: Run, index: int, ax: Any, style: Style) -> None:
     assert run.x is not None
-    if min(run.t.size, run.x.size) < 2:
-        raise InputError("A surface needs two or more times and positions. Simulate with more.")
+    if not run.joined or min(run.t.size, run.x.size) < 2:
+        raise InputError(
+            "The outputs are too few for a surface. Simulate with more times and positions."
+        )
     options = colouring(style)
     ax = panels.axes(ax, TIME, _position(run), options.pop("label", symbol(run.states[index])))
-    times, places = (
-        np.argsort(axis)[np.linspace(0, axis.size - 1, min(axis.size, most)).round().astype(int)]
-        for axis, most in zip((run.t, run.x), _MOST_FACETS, strict=True)
-    )
+    times, places = map(_spread, (run.t, run.x), _MOST_FACETS)
     ax.plot_surface(
         run.t[times, None],
         run.x[None, places],
@@ -71,6 +86,10 @@ def plot_space_time(
     elif ax is None:
         where = panels.new_panels(three_d=surface)
     for index, panel in zip(indices, where, strict=True):
-        draw = _draw_surface if surface or panels.is_3d(panel) else _draw_map
-        draw(run, index, panel, style)
+        if surface or panels.is_3d(panel):
+            _draw_surface(run, index, panel, style)
+        elif run.joined:
+            _draw_map(run, index, panel, style)
+        else:
+            _draw_profiles(run, index, panel, style)
     return where[0]

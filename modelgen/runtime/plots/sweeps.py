@@ -15,6 +15,7 @@ from modelgen.runtime.results import Array
 
 _MOST_NAMED_RUNS = 6  # more are told apart by a colour bar
 _MOST_DRAWN_RUNS = 200  # more would only hide each other
+_MOST_MARKED = 30  # so few points are marked, lest their joins pass for data
 _FEWEST_TIMES = 3  # fewer outputs make no curve
 
 
@@ -62,11 +63,20 @@ def _plot_runs(sweep: Sweep, index: int, ax: Any, style: Style) -> Any:
     ax = panels.axes(ax, TIME, name)
     ax.margins(x=0)
     pen, varied = Pen(ax, style), _varied(sweep)
+    marker = "." if sweep.t.size <= _MOST_MARKED else "none"
     if len(y) <= _MOST_NAMED_RUNS:
         for run, colour in enumerate(colours.fresh(ax, len(y))):
             setting = ", ".join(f"{label} = {values[run]:.4g}" for label, values in varied.items())
             dash = DASHES[0 if pen.own_colour is None else run]
-            pen.line(setting or name, sweep.t, y[run], color=colour, linestyle=dash, linewidth=1)
+            pen.line(
+                setting or name,
+                sweep.t,
+                y[run],
+                color=colour,
+                linestyle=dash,
+                linewidth=1,
+                marker=marker,
+            )
         return pen.finish()
     label, values = _one_axis(sweep)
     drawn = np.linspace(0, len(y) - 1, min(len(y), _MOST_DRAWN_RUNS)).round().astype(int)
@@ -94,7 +104,7 @@ def _plot_along(
     pen, order, (colour,) = Pen(ax, style), np.argsort(values), colours.fresh(ax, 1)
     for (entry, y), dash in zip(curves.items(), DASHES, strict=False):
         dash = "none" if label == "run" else dash
-        marker = "." if label == "run" or len(values) <= 30 else "none"
+        marker = "." if label == "run" or len(values) <= _MOST_MARKED else "none"
         pen.line(entry, values[order], y[order], color=colour, linestyle=dash, marker=marker)
     if (restless := ~settled & sweep.ok).any():
         x, y = (

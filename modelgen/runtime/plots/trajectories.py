@@ -15,6 +15,12 @@ __all__ = ["plot_nullclines", "plot_phase", "plot_solution"]
 _MOST_LABELLED_STATES = 6  # with more, a run that has a label is one colour and one entry
 
 
+def _stroke(run: Run, variant: int = 0) -> dict[str, Any]:
+    if run.joined:
+        return {"linestyle": DASHES[variant]}
+    return {"linestyle": "none", "marker": "os^vD*"[variant], "markersize": 4}
+
+
 def plot_solution(run: Run, ax: Any = None, state: Any = None, **style: Any) -> Any:
     if run.x is not None:
         return plot_space_time(run, ax, state, **style)
@@ -35,11 +41,11 @@ def plot_solution(run: Run, ax: Any = None, state: Any = None, **style: Any) -> 
             run.t,
             run.y[index],
             color=palette[at],
-            linestyle=DASHES[at] if dashed else "-",
             linewidth=1.1,
-            marker="o" if run.t.size == 1 else "none",
+            **_stroke(run, at if dashed else 0),
         )
-    ax.margins(x=0)
+    if run.joined:
+        ax.margins(x=0)
     return pen.finish(lone_entry=False)
 
 
@@ -54,6 +60,6 @@ def plot_phase(run: Run, states: Sequence[Any] = (), ax: Any = None, **style: An
     names = [("" if run.x is None else "mean ") + symbol(run.states[index]) for index in indices]
     ax = panels.axes(ax, *names)
     pen = Pen(ax, style)
-    pen.line("orbit", *y, color=colours.fresh(ax, 1)[0], linewidth=0.7)
+    pen.line("orbit", *y, color=colours.fresh(ax, 1)[0], linewidth=0.7, **_stroke(run))
     draw(ax, *y[:, :1], "o", color="black", markerfacecolor="white", markersize=4, label="start")
     return pen.finish()

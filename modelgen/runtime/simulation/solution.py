@@ -10,7 +10,7 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.files import write_csv
-from modelgen.runtime.plots.space_time import plot_space_time
+from modelgen.runtime.plots.space_time import Run, plot_space_time
 from modelgen.runtime.plots.trajectories import plot_phase, plot_solution
 from modelgen.runtime.results import Array, ByState, Result, Table, result
 from modelgen.runtime.simulation.curves import Curve, Replay, curve_of
@@ -104,6 +104,9 @@ class Solution(ByState, Result):
         with np.errstate(all="ignore"):
             return curve_of(self)
 
+    def _drawn(self) -> Run:
+        return Run(self.states, self.t, self.y, self.x, joined=self.t.size > 1)
+
     def plot(self, ax: Any = None, *, state: Any = None, **style: Any) -> Any:
         """Draw the time series, or with diffusion a heat map over time and space.
 
@@ -111,15 +114,15 @@ class Solution(ByState, Result):
         the first state; a new figure gets a panel for each, and the first is returned. `label=`,
         `color=` and matplotlib's other options go to the lines or the map.
         """
-        return plot_solution(self, ax, state, **style)
+        return plot_solution(self._drawn(), ax, state, **style)
 
     def plot_phase(self, *states: Any, ax: Any = None, **style: Any) -> Any:
         """Draw the orbit in two or three states, by default the first ones, and return the axes."""
-        return plot_phase(self, states, ax, **style)
+        return plot_phase(self._drawn(), states, ax, **style)
 
     def plot_surface(self, ax: Any = None, *, state: Any = None, **style: Any) -> Any:
         """Draw a run with diffusion as surfaces. The arguments are those of `plot`."""
-        return plot_space_time(self, ax, state, surface=True, **style)
+        return plot_space_time(self._drawn(), ax, state, surface=True, **style)
 
     def to_csv(self, target: str | PathLike[str] | IO[str]) -> None:
         """Write one row for each time, and with diffusion for each position at each time."""

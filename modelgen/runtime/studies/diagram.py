@@ -9,6 +9,7 @@ from modelgen.runtime import arguments
 from modelgen.runtime.continuation.following import follow
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import AnalysisError, InputError, LimitError
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.normal_forms.hopf import NormalForm, normal_form
 from modelgen.runtime.plots.diagrams import plot_diagram
@@ -72,9 +73,9 @@ class Diagram(Result):
 
 def _branch(found: Scan) -> Array:
     anchor, (low, high) = found.anchor, found.bounds
-    if found.index in anchor.model.code.PURE_DELAYS:
+    if found.axis.pure_delay:
         return np.array([[low, *anchor.x], [high, *anchor.x]]).T
-    start = Node(anchor, found.index)
+    start = Node(anchor, found.axis)
     below, above = (follow(start, end, high - low)[0] for end in (low, high))
     return np.array([[node.value, *node.point.x] for node in [*below[::-1], start, *above]]).T
 
@@ -94,6 +95,7 @@ def bifurcation_diagram(
 
     Parameters
     ----------
+    parameter : str, or a tuple of those that move together
     values : array, or (low, high) for 200 values
     until : float, optional
         The end of each run; by default 400 periods of the slowest oscillation that sets in.
@@ -102,7 +104,8 @@ def bifurcation_diagram(
     **options
         Those of `sweep`.
     """
-    name = model.parameter_name(model.index(parameter))
+    axis = Axis.of(model, parameter)
+    name = axis.name
     if isinstance(values, tuple) and len(values) == 2:
         values = np.linspace(*arguments.interval(values, name), 200)
     values = arguments.numbers(values, f"The values of {name}")
@@ -133,7 +136,7 @@ def bifurcation_diagram(
         options.setdefault("step", cycle / 200)
     runs = sweep(
         model,
-        {name: values},
+        dict.fromkeys(axis.names, values),
         [until],
         params=params,
         transient=transient,
