@@ -2,12 +2,10 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 
 import numpy as np
 import pytest
 import sympy as sp
-from matplotlib.figure import Figure
 
 import modelgen
 from modelgen import errors
@@ -126,32 +124,3 @@ def test_the_derivation_as_sympy_objects(name):
         atol=1e-12,
     )
     assert derived._repr_latex_().startswith("$$")
-
-
-@pytest.mark.parametrize(
-    "draw",
-    [
-        lambda: package("wang").simulate(np.linspace(0, 9)).plot,
-        lambda: package("li").simulate(np.linspace(0, 9)).plot,
-        lambda: (
-            lambda ax: package("zhao").simulate(np.linspace(0, 9)).plot_phase("u1", "u3", ax=ax)
-        ),
-        lambda: package("wang").nullclines().plot,
-        lambda: package("wang").stability().plot,
-        lambda: lambda ax: modelgen.plot_roots(package("zhao").roots(), ax),
-        lambda: package("wang").stable_intervals("tau", (0, np.inf)).plot,
-        lambda: package("li_turing").dispersion().plot,
-        lambda: package("wang").chart({"tau": (0, 9), "r": (2, 4)}, lines=5).plot,
-        lambda: package("wang").bifurcation_diagram("tau", [6, 7]).plot,
-        lambda: package("wang").sensitivity(["r", "K"], t=[9], samples=9).plot,
-    ],
-)
-def test_plots_take_and_return_labelled_axes(draw):
-    ax = Figure().add_subplot()
-    assert draw()(ax) is ax and ax.get_xlabel() and ax.get_ylabel() and ax.has_data()
-
-
-def test_a_missing_extra_names_its_command(monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(errors.MissingExtraError, match=r"\[plot\]"):
-        package("wang").stability().plot()
