@@ -12,6 +12,7 @@ from modelgen.runtime.plots.pen import PATCH, Pen, draw
 
 Span = tuple[float, float]
 _THICKNESS = 0.5  # of the distance between rows
+_NEAR_AN_END = 0.15  # of the width: about that of a note
 _FAILING = {"facecolor": "white", "edgecolor": "#AAAAAA", "hatch": "////", "linewidth": 0.5}
 
 
@@ -82,7 +83,7 @@ def _note(ax: Any, text: str, x: float, row: float, *, above: bool, align: str =
 
 def _alignment(share: float) -> str:
     """Of a note at this share of the width, so that it stays within the axes."""
-    return "left" if share < 0.15 else "right" if share > 0.85 else "center"
+    return "left" if share < _NEAR_AN_END else "right" if share > 1 - _NEAR_AN_END else "center"
 
 
 def _right_end(rows: Sequence[Intervals]) -> float:
@@ -159,14 +160,12 @@ def plot_gains(
         for span in spans:
             _good_bar(pen, row, span, inside)
         _hatch_the_rest(ax, row, (0, 1), spans, outside)
-        written: list[float] = []
-        for edge in (low, high, *np.ravel(ranges[name])):
+        near = 2 * _NEAR_AN_END if panels.is_narrow(ax) else _NEAR_AN_END
+        for edge in dict.fromkeys((low, high, *np.ravel(ranges[name]))):
             share = (edge - low) / (high - low)
-            if all(
-                abs(share - other) > (0.35 if panels.is_narrow(ax) else 0.1) for other in written
-            ):
-                written.append(share)
-                _note(ax, f"{edge:.4g}", share, row, above=False, align=_alignment(share))
+            crowded = edge not in (low, high) and min(share, 1 - share) < near
+            text = f"\n{edge:.4g}" if crowded else f"{edge:.4g}"
+            _note(ax, text, share, row, above=False, align=_alignment(share))
         share = (value - low) / (high - low)
         draw(ax, share, row, "D", color="black", markersize=5, label=chosen)
         _note(ax, f"{value:.4g}", share, row, above=True, align=_alignment(share))

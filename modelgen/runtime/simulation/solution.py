@@ -105,7 +105,8 @@ class Solution(ByState, Result):
             return curve_of(self)
 
     def _drawn(self) -> Run:
-        return Run(self.states, self.t, self.y, self.x, joined=self.t.size > 1)
+        curve = self._curve()
+        return Run(self.states, curve.t, curve.y, self.x, curve.joined)
 
     def plot(self, ax: Any = None, *, state: Any = None, **style: Any) -> Any:
         """Draw the time series, or with diffusion a heat map over time and space.

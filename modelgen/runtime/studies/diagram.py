@@ -14,6 +14,7 @@ from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.normal_forms.hopf import NormalForm, normal_form
 from modelgen.runtime.plots.diagrams import plot_diagram
 from modelgen.runtime.results import Array, Result, Table, result
+from modelgen.runtime.simulation.solvers.choice import solver_for
 from modelgen.runtime.spectrum.crossings import Crossing, StableIntervals
 from modelgen.runtime.spectrum.scans import Scan
 from modelgen.runtime.sweeps.result import Sweep
@@ -132,7 +133,8 @@ def bifurcation_diagram(
         raise InputError(f"Give the length of each run with until=. {notes[0]}")
     until = arguments.positive(400 * (cycle or 0) if until is None else until, "until")
     transient = 0.75 * until if transient is None else transient
-    if model.family == "fractional" and "rtol" not in options and cycle:
+    takes_a_step = "step" in solver_for(model, options.get("method", "auto")).own_options
+    if takes_a_step and "rtol" not in options and cycle:
         options.setdefault("step", cycle / 200)
     runs = sweep(
         model,

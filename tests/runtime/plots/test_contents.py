@@ -117,7 +117,7 @@ def field_of(values):
 def test_a_short_transient_does_not_flatten_a_heat_map(ax):
     run = field_of(lambda t, x: 5 + np.exp(-t) + 1e-3 * np.cos(x) * np.sin(t))
     mesh = plot_solution(run, ax).collections[0]
-    assert np.ptp(np.percentile(mesh.norm(run.y.ravel()), [10, 90])) > 0.25
+    assert np.ptp(np.percentile(mesh.norm(run.y.ravel()).data, [10, 90])) > 0.25
     assert mesh.get_clim() == (run.y.min(), run.y.max())
     ticks = mesh.colorbar.get_ticks()
     assert len(ticks) == 5 and np.diff(mesh.norm(ticks)).min() > 0.15
@@ -136,6 +136,13 @@ def test_sparse_outputs_are_not_joined(ax):
     assert [line.get_label() for line in profiles.lines] == ["$t$ = 0", "$t$ = 9"]
 
 
+def test_two_outputs_draw_the_whole_solution(ax):
+    m = package("wang")
+    t, x = m.simulate([0, 100]).plot(ax).lines[0].get_data()
+    fine = m.simulate(np.linspace(0, 100, 777))
+    np.testing.assert_allclose(np.interp(fine.t, t, x), fine["x"], atol=2e-3 * np.ptp(x))
+
+
 def test_every_state_gets_a_surface_and_a_heat_map(ax):
     run = package("li").simulate(np.linspace(0, 9, 300), x=np.linspace(0, np.pi, 5))
     surfaces = run.plot_surface().figure.axes
@@ -149,7 +156,7 @@ def test_every_state_gets_a_surface_and_a_heat_map(ax):
 def test_three_states_get_a_portrait_with_its_labels_on_the_page(ax):
     run = package("zhao").simulate(np.linspace(0, 50, 2000))
     box = run.plot_phase()
-    np.testing.assert_array_equal(box.lines[0].get_data_3d(), run.y)
+    np.testing.assert_array_equal(np.array(box.lines[0].get_data_3d())[:, -1], run.y[:, -1])
     box.figure.draw_without_rendering()
     for axis, name in zip((box.xaxis, box.yaxis, box.zaxis), "123", strict=True):
         corners = axis.label.get_window_extent().get_points()

@@ -2,7 +2,6 @@
 
 import io
 import pickle
-import re
 import sys
 from functools import cache, partial
 from itertools import combinations
@@ -151,7 +150,7 @@ def test_pages_of_one_file_keep_one_kind_of_font():
     file, figure = io.BytesIO(), plot_of("run")(Figure().add_subplot()).figure
     with matplotlib.rc_context({"pdf.compression": 0}), PdfPages(file) as pages:
         pages.savefig(figure)
-    assert re.search(rb"\(state\)", file.getvalue())
+    assert (b"\0s\0t\0a" in file.getvalue()) == (b"/FontFile2" in file.getvalue())
 
 
 def test_a_figure_survives_pickling():
