@@ -140,7 +140,9 @@ def _until(package: Any, options: Namespace) -> float:
     if options.until is not None:
         return arguments.positive(options.until, "--until")
     model = package._model
-    return 100.0 * float(max(model.code.delays(model.values(dict(options.set))), default=0) or 1)
+    return 100.0 * float(
+        max(model.declared.delays(model.values(dict(options.set))), default=0) or 1
+    )
 
 
 def _run_options(options: Namespace) -> dict[str, Any]:

@@ -92,7 +92,7 @@ def _compared(
     form, values = normal_form_or_reason(model, threshold), model.named(point.p)
     return Compared(
         name=model.name,
-        gains={gain: values[gain] for gain in model.code.NO_CONTROL},
+        gains={gain: values[gain] for gain in model.declared.no_control},
         y=point.x,
         moves_equilibrium=origin is not None
         and bool((np.abs(point.x - origin) > 1e-8 * point.scale).any()),

@@ -199,7 +199,7 @@ def design(
         model, goal, indices, model.values(params, check=False), at, over, parameter, near
     )
     neutral = np.array(
-        [model.code.NO_CONTROL.get(n, aim.p[i]) for n, i in zip(names, indices, strict=True)]
+        [model.declared.no_control.get(n, aim.p[i]) for n, i in zip(names, indices, strict=True)]
     )
 
     def price(values: Array) -> float:
@@ -214,7 +214,7 @@ def design(
     objection = aim.objection(best) if (met := aim.holds(best)) else ""
     achieved = met and not objection
     covered = [*zip(names, zip(lows, highs, strict=True), strict=True)]
-    if aim.over and goal == "margin" and aim.delay not in model.code.PURE_DELAYS:
+    if aim.over and goal == "margin" and aim.delay not in model.declared.pure_delays:
         covered.append((chosen_parameter(model, parameter), aim.over))
     point = aim.point(
         best, aim.over[0] if aim.over else None

@@ -1,5 +1,6 @@
 """What each kind of figure shows."""
 
+import pickle
 from types import SimpleNamespace as Data
 
 import numpy as np
@@ -138,9 +139,13 @@ def test_sparse_outputs_are_not_joined(ax):
 
 def test_two_outputs_draw_the_whole_solution(ax):
     m = package("wang")
-    t, x = m.simulate([0, 100]).plot(ax).lines[0].get_data()
+    run = m.simulate([0, 100])
+    t, x = run.plot(ax).lines[0].get_data()
     fine = m.simulate(np.linspace(0, 100, 777))
     np.testing.assert_allclose(np.interp(fine.t, t, x), fine["x"], atol=2e-3 * np.ptp(x))
+    np.testing.assert_array_equal(run.plot_phase().lines[0].get_xdata(), x)
+    assert run.t.tolist() == [0, 100]
+    assert pickle.loads(pickle.dumps(run)).plot().lines[0].get_linestyle() == "None"
 
 
 def test_every_state_gets_a_surface_and_a_heat_map(ax):

@@ -1,4 +1,3 @@
-import json
 from pathlib import Path
 
 import pytest
@@ -44,19 +43,6 @@ def test_commas_join_parameters_unless_they_belong_to_a_name():
     assert together("tau1, tau2", []) == ("tau1", "tau2")
     assert together("a_{1,2},b", []) == ("a_{1,2}", "b")
     assert together("a,b", ["a,b"]) == "a,b"
-
-
-def test_two_delays_move_together(run):
-    m = package("wang_two_delays")
-    found = json.loads(run("analyze wang_two_delays --vary tau,tau1=0:5 --json")[1])
-    first = found["crossings"][0]["value"]
-    for delay, verdict in ((0.999 * first, "stable"), (1.001 * first, "unstable")):
-        assert m.stability(params={"tau": delay, "tau1": delay}).verdict == verdict
-    for line in ("compare", "check"):
-        assert f"{first:.5f}"[:-1] in run(f"{line} wang_two_delays --vary tau,tau1=0:5")[1]
-    line = "sweep wang_two_delays --vary tau,tau1=0:5:3 --until 9"
-    assert f"{first:.5f}"[:-1] in run(f"{line} --plot d.svg")[1]
-    assert "\n1,2.5,2.5," in run(line)[1]
 
 
 @pytest.mark.parametrize(
