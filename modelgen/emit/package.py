@@ -6,6 +6,7 @@ from modelgen.derive.derivation import Derivation
 from modelgen.emit.analysis import analysis_source
 from modelgen.emit.kernel import kernel_source
 from modelgen.emit.rendering import render
+from modelgen.emit.stub import stub_source
 from modelgen.runtime import api
 from modelgen.runtime.model.series import series_file
 
@@ -20,13 +21,10 @@ def package_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
 def python_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
     """All the files that the compiler does not need."""
     *bases, own = derivations
+    names = [*api.DATA, *(function.__name__ for function in api.FUNCTIONS)]
     sources = {
-        "__init__.py": render(
-            "package.py.j2",
-            system=own.system,
-            functions=[f.__name__ for f in api.FUNCTIONS],
-            data=list(api.DATA),
-        ),
+        "__init__.py": render("package.py.j2", system=own.system, names=names),
+        "__init__.pyi": stub_source(),
         "analysis.py": analysis_source(own, own.system, len(bases)),
     }
     for level, base in enumerate(bases):

@@ -13,6 +13,7 @@ from modelgen.runtime.model.loading import load_model
 from modelgen.runtime.model.packaged import PackagedModel
 from modelgen.runtime.model.stamp import Stamp
 from modelgen.runtime.model.travel import arrive
+from modelgen.runtime.signatures import public_signature
 
 
 class PublicModel(PackagedModel):
@@ -43,4 +44,8 @@ def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:
         with np.errstate(all="ignore"):
             return function(model, *args, **kwargs)
 
+    # Without the annotations of the arguments, which would hide them in `help()`.
+    signature = public_signature(function)
+    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+    vars(call)["__signature__"] = signature.replace(parameters=bare)
     return call

@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from modelgen.runtime.files import write_files
+from modelgen.runtime.model.declarations import public_declarations
 from modelgen.runtime.model.kernel_sources import kernel_files
 
 VERSION = "0.1.0"
@@ -116,11 +117,12 @@ def python_tag() -> str:
 @cache
 def generator_digest() -> str:
     """Digest of every file that shapes generated code, so that no version bump can be forgotten."""
-    files = [HOME / "runtime" / "api.py", *kernel_files().values()]
+    files = list(kernel_files().values())
     for folder in (HOME / "derive", HOME / "emit"):
         files += sorted([*folder.glob("*.py"), *folder.glob("*.json")])
     files += sorted(set(TEMPLATES.rglob("*.j2")) - set(TEMPLATES.glob("report/**/*.j2")))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
+    contents = [public_declarations(HOME / "runtime"), *(path.read_bytes() for path in files)]
+    return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
 
 
 @cache

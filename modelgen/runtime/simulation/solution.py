@@ -18,6 +18,9 @@ from modelgen.runtime.simulation.output_size import check_size
 from modelgen.runtime.simulation.past import Past
 from modelgen.runtime.simulation.positions import at_positions
 
+# None, where the caller knows from the call whether it is. Type checkers then ask for no test.
+Absent = Any
+
 _ROUNDED_TIME = 1e-14  # of the run; a time that was summed up may pass an end by so much
 _VALUES_AT_ONCE = 1_000_000
 
@@ -49,15 +52,15 @@ class Solution(ByState, Result):
 
     t: Array
     y: Array
-    x: Array | None
+    x: Array | Absent
     states: tuple[str, ...]
     params: Mapping[str, float]
     model: str
     steps: int
     rejected: int
-    step: float | None
-    error: float | None
-    resolution: int | None
+    step: float | Absent
+    error: float | Absent
+    resolution: int | Absent
     _past: Past
     _dense: bool = False  # `_past` holds the whole run
     _shares: Array | None = None  # `x`, as shares of the domain's length

@@ -12,7 +12,7 @@ from modelgen.runtime.frozen import FrozenDict
 from modelgen.runtime.plots.sweeps import plot_sweep
 from modelgen.runtime.results import Array, ByState, Result, Table, result
 from modelgen.runtime.simulation.past import NOTHING_KEPT
-from modelgen.runtime.simulation.solution import Solution
+from modelgen.runtime.simulation.solution import Absent, Solution
 from modelgen.runtime.sweeps.inputs import Inputs, RunAgain
 from modelgen.runtime.sweeps.summary import QUANTITIES, Summary
 
@@ -41,11 +41,11 @@ class Sweep(ByState, Result):
     values: Mapping[str, Array]
     shape: tuple[int, ...]
     t: Array
-    y: Array | None
-    x: Array | None
+    y: Array | Absent
+    x: Array | Absent
     ok: Array
     reasons: Mapping[int, str]
-    summary: Summary | None
+    summary: Summary | Absent
     states: tuple[str, ...]
     params: Mapping[str, float]
     model: str

@@ -33,7 +33,8 @@ from modelgen.runtime.sweeps.size import check_memory, count_runs
 from modelgen.runtime.sweeps.summary import KEPT_EXTREMA, QUANTITIES, Summary
 from modelgen.runtime.sweeps.values import read_lists, read_values
 
-_SIMULATE_OPTIONS = {*inspect.signature(simulate).parameters} - {"model", "t", "params", "dense"}
+SIMULATE_ONLY = ("dense",)
+_SIMULATE_OPTIONS = inspect.signature(simulate).parameters.keys() - {"model", "t", *SIMULATE_ONLY}
 
 
 def _output_shapes(
@@ -119,9 +120,9 @@ def sweep(
     **options
         Those of `simulate`, but for `dense`.
     """
-    if "dense" in options:
-        raise InputError("A sweep keeps only its outputs. Use simulate(..., dense=True) for a run.")
     for name in options.keys() - _SIMULATE_OPTIONS:
+        if name in SIMULATE_ONLY:
+            raise InputError(f"A sweep keeps only its outputs. Use simulate(..., {name}=True).")
         known = [*sorted(_SIMULATE_OPTIONS), *inspect.signature(sweep).parameters]
         raise InputError(f"sweep() has no option '{name}'. {suggest(name, known)}")
     if checkpoint is not None and not (isinstance(checkpoint, str | PathLike) and checkpoint):
