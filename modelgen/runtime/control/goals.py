@@ -36,7 +36,7 @@ class Goal:
         p = self.p.copy()
         p[self.gains] = gains
         if delay is not None:
-            p[self.delay] = delay
+            p = Axis.of(self.model, self.delay).at(p, delay)
         self.model.validate(p)
         return locate(self.model, p, self.near)
 

@@ -123,7 +123,7 @@ class Batch:
     @cached_property
     def delays(self) -> Array:
         """(run, delay)."""
-        return self.by_run(self.model.code.delays)
+        return self.by_run(self.model.declared.delays)
 
     @cached_property
     def spans(self) -> Array:

@@ -14,8 +14,9 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError, suggest
 from modelgen.runtime.exponents import refolded
-from modelgen.runtime.model.compiled import CompiledModel, stack
+from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.model.functions import pulse_train
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array, Result
 from modelgen.runtime.simulation.past import Past
 from modelgen.runtime.simulation.probes import Calls, Part
@@ -64,7 +65,7 @@ class History:
     def read(cls, model: CompiledModel, given: Any, name: str = "history") -> "History":
         entries: list[Any] = [None] * model.size
         if isinstance(given, Solution):
-            if given.states != model.states or (given.x is None) == (model.family == "diffusive"):
+            if given.states != model.states or (given.x is None) == model.domain.spatial:
                 raise InputError(
                     f"The {name} is a solution of {given.model}, whose states or spatial domain "
                     f"differ from those of {model.name}."
@@ -104,11 +105,11 @@ class History:
         """Whether it can depend on time."""
         parts = [self.whole, *self.entries]
         moving = any(callable(part) or _is_formula(part) for part in parts)
-        return moving or (self.is_declared() and model.code.HISTORY_IN_TIME)
+        return moving or (self.is_declared() and model.declared.history_in_time)
 
     def names_time(self, model: CompiledModel) -> bool:
         """Whether one of its formulas or functions takes the time, and not the position alone."""
-        return (self.is_declared() and model.code.HISTORY_IN_TIME) or any(
+        return (self.is_declared() and model.declared.history_in_time) or any(
             "t" in ([s.name for s in part.free_symbols] if _is_formula(part) else _takes(part))
             for part in [self.whole, *self.entries]
             if callable(part) or _is_formula(part)
@@ -127,7 +128,7 @@ class History:
 
         def read(part: Any, position: Any, time: Any) -> Any:
             if part is None:
-                return model.code.history(time, position, p)
+                return model.declared.history(time, position, p)
             if _is_formula(part):
                 return _evaluate(part, {"t": time, "space": position, **model.named(p)})
             function = widened(part) if np.ndim(time) else part
@@ -136,7 +137,7 @@ class History:
         parts = [
             part for part in [self.whole, *self.entries] if callable(part) or _is_formula(part)
         ]
-        parts += [None] * (self.is_declared() and model.code.HISTORY_IN_TIME)
+        parts += [None] * (self.is_declared() and model.declared.history_in_time)
         positions = np.zeros(1) if x is None else x[[0, len(x) // 3, -1]]
         return [partial(read, part, position) for part in parts for position in positions]
 
@@ -155,7 +156,7 @@ class History:
         shape = (len(times), 1 if x is None else len(x))
         if self.is_declared():
             values = stack(
-                model.code.history(times[:, None], np.float64(0) if x is None else x, p), shape
+                model.declared.history(times[:, None], np.float64(0) if x is None else x, p), shape
             )
         elif self.whole is not None:
             values = call(self.whole, times, x, model.states)
@@ -252,7 +253,7 @@ class History:
 
 def _checked(model: CompiledModel, entry: Any, name: str) -> Any:
     if _is_formula(entry):
-        known = ["t", *["space"] * (model.family == "diffusive"), *model.parameters]
+        known = ["t", *["space"] * model.domain.spatial, *model.parameters]
         for symbol in entry.free_symbols:
             if symbol.name not in known:
                 raise InputError(f"{name} uses '{symbol}'. {suggest(symbol.name, known)}")
@@ -261,7 +262,7 @@ def _checked(model: CompiledModel, entry: Any, name: str) -> Any:
         raise InputError(f"{name} is a solution. Pass it as the whole history to continue from it.")
     if entry is None or callable(entry):
         return entry
-    if model.family == "diffusive" and np.ndim(entry) == 1 and len(entry) > 1:
+    if model.domain.spatial and np.ndim(entry) == 1 and len(entry) > 1:
         return arguments.numbers(entry, name)
     return arguments.number(entry, name)
 

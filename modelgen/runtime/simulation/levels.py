@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from modelgen.runtime.errors import AnalysisError, LimitError
-from modelgen.runtime.model.compiled import stack
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array, show
 from modelgen.runtime.simulation.batch import AT_A_LEVEL, LOSS, TIME, Batch, Outcome
 from modelgen.runtime.spectrum.modes import Modes
@@ -31,11 +31,15 @@ def levels_of(values: Array) -> Array:
 
 def tolerances(batch: Batch, means: Array, spreads: Array) -> Array:
     """Each run's rtol: a decade less for each by which it starts nearer to an equilibrium."""
-    code, rtol, at = batch.model.code, batch.options.rtol, (np.float64(0), means.T, batch.p.T)
+    field, rtol, at = (
+        batch.model.field.at_rest,
+        batch.options.rtol,
+        (np.float64(0), means.T, batch.p.T),
+    )
     if batch.options.atol is not None or (spreads > _SMALL * np.abs(means)).any(axis=1).all():
         return np.full(len(batch), rtol)
     residuals, sizes = (
-        stack(f(*at), (len(batch),)).T for f in (code.residual, code.residual_sizes)
+        stack(f(*at), (len(batch),)).T for f in (field.residual, field.residual_sizes)
     )
     shares = np.hstack([np.abs(residuals) / sizes, spreads / np.abs(means)])
     distances = np.nan_to_num(shares, posinf=1).max(axis=1)
@@ -47,7 +51,8 @@ def _growth_of_noise(batch: Batch, run: int, level: Array) -> float:
     """Among the states that are not zero there; those that are keep their small values."""
     model, p, zero = batch.model, batch.p[run], np.float64(0)
     residual, sizes = (
-        stack(f(zero, level, p)) for f in (model.code.residual, model.code.residual_sizes)
+        stack(f(zero, level, p))
+        for f in (model.field.at_rest.residual, model.field.at_rest.residual_sizes)
     )
     kept = np.abs(level) > 1e-100
     if model.averaged or not kept.any() or (np.abs(residual) > 1e-12 * sizes + 1e-100).any():

@@ -1,4 +1,4 @@
-"""The positions at which a run with space is read, and its outputs moved to them."""
+"""The output positions of a run with space, and its outputs moved to them."""
 
 import numpy as np
 
@@ -11,16 +11,11 @@ from modelgen.runtime.simulation.output_size import check_size
 DEFAULT_SHARES = np.linspace(0, 1, 129)
 
 
-def positions(model: CompiledModel, p: Array, shares: Array) -> Array:
-    left, right = model.code.domain(p)
-    return np.asarray(left + (right - left) * shares)
-
-
 def output_shares(model: CompiledModel, p: Array, x: Array | None) -> Array:
     """The output positions, as shares of the domain's length."""
     if x is None:
         return DEFAULT_SHARES
-    left, right = model.code.domain(p)
+    left, right = model.domain.ends(p)
     shares = (x - left) / (right - left)
     if shares.min() < -1e-12 or shares.max() > 1 + 1e-12:
         raise InputError(

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modelgen.runtime.model.compiled import CompiledModel, stack
+from modelgen.runtime.model.compiled import CompiledModel
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.history import History
 
@@ -33,8 +34,8 @@ def alike_at_start(
     """
     if len(p) == 1:
         return [np.arange(1)]
-    code, distinct = model.code, {id(history): history for history in histories}
-    used = {*(code.EQUILIBRIUM_USES if code.BOUNDARY == "dirichlet" else code.HISTORY_USES)}
+    declared, distinct = model.declared, {id(history): history for history in histories}
+    used = {*(declared.equilibrium_uses if model.domain.held else declared.history_uses)}
     for history in [*distinct.values(), *filter(None, [initial])]:
         used.update(map(model.index, history.parameters()))
     numbers = {key: number for number, key in enumerate(distinct)}

@@ -12,7 +12,7 @@ from modelgen.runtime.simulation.batch import Batch, Outcome, Status
 from modelgen.runtime.simulation.curves import Repetition
 from modelgen.runtime.simulation.failures import failure
 from modelgen.runtime.simulation.options import read_options
-from modelgen.runtime.simulation.positions import at_positions, output_shares, positions
+from modelgen.runtime.simulation.positions import at_positions, output_shares
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.simulation.solvers.choice import refuse_options_of_others, solver_for
 from modelgen.runtime.steady.search import fill_steady
@@ -130,7 +130,7 @@ def run_alone(batch: Batch) -> tuple[Solution, Outcome]:
     if grid is not None:
         if places is None:
             shares = grid.shares if grid.cells >= len(shares) else shares
-            places = positions(model, p, shares)
+            places = model.domain.positions(p, shares)
         y = at_positions(y[None], grid, shares)[0]
     error = math.nan if outcome.error is None else float(outcome.error[0])
     solution = Solution(

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from modelgen.runtime.errors import InputError
-from modelgen.runtime.model.compiled import CompiledModel, scales, stack
+from modelgen.runtime.model.compiled import CompiledModel, scales
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import fitting, segments
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.options import Options
 from modelgen.runtime.simulation.past import Past
-from modelgen.runtime.simulation.positions import positions
 from modelgen.runtime.simulation.probes import Calls
 from modelgen.runtime.spectrum.point import locate
 
@@ -63,10 +63,10 @@ def _checksums(table: Array) -> Array:
 
 def constant_starts(model: CompiledModel, p: Array, history: History, own: Array) -> Start | None:
     """All runs at once, if their histories are plain numbers. `own` overrides unless NaN."""
-    if history.is_whole() or history.varies(model) or model.family == "diffusive":
+    if history.is_whole() or history.varies(model) or model.domain.spatial:
         return None
     zero = np.float64(0)
-    declared = model.code.history(zero, zero, p.T) if history.is_declared() else history.entries
+    declared = model.declared.history(zero, zero, p.T) if history.is_declared() else history.entries
     entries = [d if e is None else e for e, d in zip(history.entries, declared, strict=True)]
     values = np.where(np.isnan(own), stack(entries, (len(p),)).T, own).copy(order="C")
     if not np.isfinite(values).all():
@@ -85,7 +85,7 @@ def start_of(
     spans: Array,
 ) -> Start:
     """The starts of runs that differ only in how much past they need, `spans`, within an octave."""
-    x = None if grid is None else positions(model, p, grid.sampling_shares)
+    x = None if grid is None else model.domain.positions(p, grid.sampling_shares)
     ends = locate(model, p, options.near).x[:, None] if grid and grid.dirichlet else None
 
     def sample(source: History, times: Array, calls: Calls = Calls.SINGLE) -> Array:
@@ -110,7 +110,7 @@ def start_of(
         if moves:
             spans, source = np.unique(spans, return_inverse=True)
             parts = history.parts(model, p, x)
-            read = fitting.windows(model.code.delays(p), options.times[-1])
+            read = fitting.windows(model.declared.delays(p), options.times[-1])
             fit = fitting.Fit(
                 partial(sample, history), parts, spans, options.rtol, model.size, read
             )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelgen.runtime.model.compiled import stack
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.numerics.matrices import spectral_radius
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import segments
@@ -12,7 +12,6 @@ from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.levels import levels_of
-from modelgen.runtime.simulation.positions import positions
 
 _PROBE = 2048  # the grid on which the history's spectrum is read
 _ZOOM = 8  # narrow features are looked for on a grid that is so much finer
@@ -73,7 +72,7 @@ def _cells_for(modes: Array | float) -> Array:
 
 def _probe(batch: Batch, zoom: int = 1) -> Grid:
     cells = max(_PROBE * zoom, 2 * (batch.options.cells or 0))
-    return Grid(cells, batch.model.code.BOUNDARY == "dirichlet")
+    return Grid(cells, batch.model.domain.held)
 
 
 def _continued(batch: Batch, run: int, earlier: Grid) -> tuple[Grid, Array]:
@@ -96,7 +95,7 @@ def _past_times(batch: Batch, run: int, count: int) -> Array:
 def _snapshots(batch: Batch, run: int, grid: Grid, count: int) -> Array:
     """The start, and the history at `count` times if it moves, as (state, time, position)."""
     model, p, history = batch.model, batch.p[run], batch.history(run)
-    x = positions(model, p, grid.shares)
+    x = model.domain.positions(p, grid.shares)
     if grid.dirichlet or batch.options.initial is not None:
         now = batch.start_of(run, grid, span=0.0).state.reshape(model.size, 1, -1)
     else:  # the same, without the cost of a segment on so fine a grid
@@ -178,12 +177,12 @@ def _all_jumps(batch: Batch, run: int, grid: Grid, values: Array) -> tuple[float
         return found
     # A patch may be there for a moment only, so the times that show a jump are sought coarsely.
     times, model, p = _past_times(batch, run, _TIMES), batch.model, batch.p[run]
-    coarse = history.sample(model, p, times, positions(model, p, _probe(batch).shares))
+    coarse = history.sample(model, p, times, model.domain.positions(p, _probe(batch).shares))
     steepest = np.abs(np.diff(coarse)).argmax(axis=2)
     times = times[np.unique(steepest, axis=1, return_index=True)[1]]
     if len(times) > _CLOSE_TIMES:
         return found
-    before = history.sample(model, p, times, positions(model, p, grid.shares))
+    before = history.sample(model, p, times, model.domain.positions(p, grid.shares))
     earlier = _jumps(batch, run, grid, history, times, before.reshape(-1, grid.cells + 1))
     fresh = [at for at in earlier if not np.isclose(at, found, 0, 1e-9).any()]
     return tuple(sorted([*found, *fresh]))
@@ -207,7 +206,7 @@ def _jumps(
         width /= 32
         shares = low[:, None] + width * np.arange(33)
         # Values given at equally spaced positions are spread between the first and the last.
-        x = positions(model, p, np.concatenate([[0], shares.ravel(), [1]]))
+        x = model.domain.positions(p, np.concatenate([[0], shares.ravel(), [1]]))
         seen = source.sample(model, p, times, x).reshape(len(values), -1)[:, 1:-1] / sizes
         steps = np.abs(np.diff(seen.reshape(len(values), *shares.shape))).max(axis=0)
         low = shares[each, steps.argmax(axis=1)]
@@ -217,14 +216,14 @@ def _jumps(
 def _shortest_patterns(batch: Batch, means: Array) -> Array:
     """For each run, the highest mode that the reaction could make grow against diffusion."""
     model, p, shape = batch.model, batch.p.T, (len(batch),)
-    entries = stack(model.code.jacobian_entries(np.float64(0), means.T, p), shape)
+    entries = stack(model.field.at_rest.jacobian_entries(np.float64(0), means.T, p), shape)
     delays, rows, columns = map(np.asarray, model.pattern)
     own = (delays == 0) & (rows == columns)
     entries[own] = entries[own].clip(0)  # decay makes no pattern, however fast
     matrices = np.zeros((model.size, model.size, *shape))
     np.add.at(matrices, model.pattern[1:], np.nan_to_num(np.abs(entries), posinf=0))
     radius = spectral_radius(matrices.transpose(2, 0, 1))
-    left, right = model.code.domain(p)
-    diffusion = stack(model.code.diffusion(p), shape)
+    left, right = model.domain.ends(p)
+    diffusion = stack(model.declared.diffusion(p), shape)
     slowest = np.where(diffusion > 0, diffusion, np.inf).min(axis=0)
     return np.asarray((right - left) / np.pi * np.sqrt(radius / slowest))

@@ -9,7 +9,8 @@ from modelgen.runtime import arguments
 from modelgen.runtime.continuation.following import point_along
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import AnalysisError, IntegrationError
-from modelgen.runtime.model.compiled import CompiledModel, Params, with_value
+from modelgen.runtime.model.axis import Axis
+from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.normal_forms.hopf import NormalForm, normal_form
 from modelgen.runtime.orbits.floquet import multipliers_of
 from modelgen.runtime.orbits.growth import measure_growth, require_rest, run_from
@@ -75,15 +76,15 @@ def _measured(
     )
 
 
-def _at(point: Point, index: int, value: float) -> Point:
-    node = Node(point, index).moved(value)
-    p = with_value(point.p, index, value)
+def _at(point: Point, axis: Axis, value: float) -> Point:
+    node = Node(point, axis).moved(value)
+    p = axis.at(point.p, value)
     return node.point if node else locate(point.model, p, point.x)
 
 
-def _linear_rows(point: Point, index: int, modes: Modes) -> list[Measurement]:
+def _linear_rows(point: Point, axis: Axis, modes: Modes) -> list[Measurement]:
     require_rest(point)
-    value, growth = point.p[index], measure_growth(point, modes)
+    value, growth = axis.value(point.p), measure_growth(point, modes)
     root = modes.rightmost(point.linear)[0]
     if root is None or (point.linear.fractional and not root.imag and root.real < 0):
         return []
@@ -128,7 +129,7 @@ def _swings(
 
 
 def _cycle_rows(
-    start: Point, index: int, form: NormalForm, distance: float, nearer: float
+    start: Point, axis: Axis, form: NormalForm, distance: float, nearer: float
 ) -> list[Measurement]:
     """The normal form is a local statement, so the cycle is kept small."""
     crossing, states = form.crossing, start.model.states
@@ -141,7 +142,7 @@ def _cycle_rows(
         distance / 4, max(nearer * min(distance / 4, by_size, by_period), slowest)
     )
     value, rate = crossing.value + offset, abs(crossing.speed.real * offset)
-    point, expected = _at(start, index, value), form.amplitude * np.sqrt(abs(offset))
+    point, expected = _at(start, axis, value), form.amplitude * np.sqrt(abs(offset))
     if form.direction == "supercritical":
         swings, period = _swings(
             point, form, 0.7, offset, min(lifetimes / rate, _MOST_CYCLES * form.period)
@@ -188,19 +189,19 @@ def _distance(found: Scan, crossing: Crossing, point: Point) -> float:
 
 
 def _around(found: Scan, crossing: Crossing, modes: Modes, notes: list[str]) -> list[Measurement]:
-    model, index = found.anchor.model, found.index
+    model, axis = found.anchor.model, found.axis
     start = point_of(model, crossing)
     distance, rows = _distance(found, crossing, start), []
     for value in (crossing.value - distance, crossing.value + distance):
-        p = with_value(start.p, index, value)
+        p = axis.at(start.p, value)
         exists = found.exists[0] < value < found.exists[1] or not crossing.ends
         if exists and not model.problems(p):
             point = (
                 locate(model, p, start.x + 1e-3 * (found.anchor.x - start.x))
                 if crossing.ends
-                else _at(start, index, value)
+                else _at(start, axis, value)
             )
-            rows += _linear_rows(point, index, modes)
+            rows += _linear_rows(point, axis, modes)
     if crossing.kind == "hopf" and model.averaged:
         notes.append(
             "Under forcing the cycles are not periodic, so only growth rates are compared."
@@ -212,7 +213,7 @@ def _around(found: Scan, crossing: Crossing, modes: Modes, notes: list[str]) -> 
             # The normal form holds in the limit, so a miss is tried again nearer the threshold.
             for share in (1, 1 / 4, 1 / 16):
                 if not cycle or not all(row.agrees for row in cycle):
-                    cycle = _cycle_rows(start, index, form, distance, share)
+                    cycle = _cycle_rows(start, axis, form, distance, share)
             rows += cycle
         except (AnalysisError, IntegrationError) as error:
             notes.append(f"No cycle is compared. {error}")
@@ -251,7 +252,7 @@ def check(
     if thresholds:
         threshold, rows = thresholds[0].value, _around(found, thresholds[0], modes, notes)
     else:
-        threshold, rows = None, _linear_rows(found.anchor, found.index, modes)
+        threshold, rows = None, _linear_rows(found.anchor, found.axis, modes)
         notes.append(f"There is no threshold in the range: {found.intervals().verdict}.")
 
     verdict, holds = "", None
@@ -265,7 +266,7 @@ def check(
         )
         verdict = f"Is it {claim:g}? {'Yes' if holds else 'No'}: {truth}. "
         if not holds and found.exists[0] <= claim <= found.exists[1]:
-            rows += _linear_rows(point_along(found.anchor, found.index, claim), found.index, modes)
+            rows += _linear_rows(point_along(found.anchor, found.axis, claim), found.axis, modes)
     agrees = all(row.agrees for row in rows)
     if not rows:
         verdict += "Nothing could be measured: there is no root on the principal sheet."

@@ -10,7 +10,8 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.control.goals import Goal
 from modelgen.runtime.errors import AnalysisError, InputError, suggest, warn
-from modelgen.runtime.model.compiled import CompiledModel, Params, with_value
+from modelgen.runtime.model.axis import Axis
+from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.solution import Solution
 from modelgen.runtime.spectrum.modes import Modes
@@ -25,24 +26,30 @@ OUTPUTS = (*QUANTITIES, "threshold")
 
 
 def _read_ranges(
-    model: CompiledModel, p: Array, ranges: Any, spread: float, fixed: str | None
+    model: CompiledModel, p: Array, ranges: Any, spread: float, fixed: tuple[str, ...]
 ) -> dict[str, tuple[float, float]]:
-    values, spread = model.named(p), arguments.positive(spread, "spread")
+    """By the name of each axis. The `fixed` parameters are those of a threshold."""
+    spread = arguments.positive(spread, "spread")
     if ranges is None:
-        ranges = [name for name, value in values.items() if value and name != fixed]
+        ranges = [name for name, value in model.named(p).items() if value and name not in fixed]
     if not hasattr(ranges, "items"):
         ranges = dict.fromkeys([ranges] if isinstance(ranges, str) else ranges)
-    found = {}
+    found, named = {}, set[str]()
     for key, ends in ranges.items():
-        name = model.parameter_name(model.index(key))
-        low, high = (
-            values[name] - spread * abs(values[name]),
-            values[name] + spread * abs(values[name]),
-        )
-        raised = with_value(p, model.index(name), high)
-        if max(model.code.orders(raised), default=1) > 1:
-            high = values[name] / max(model.code.orders(p))
-        found[name] = arguments.interval((low, high) if ends is None else ends, name)
+        axis = Axis.of(model, key)
+        for name in axis.names:
+            if name in fixed:
+                raise InputError(
+                    f"The output is the threshold in {name}. Leave {name} out of the ranges."
+                )
+            if name in named:
+                raise InputError(f"The ranges name '{name}' twice. Keep one.")
+            named.add(name)
+        value = axis.value(p)
+        low, high = value - spread * abs(value), value + spread * abs(value)
+        if max(model.declared.orders(axis.at(p, high)), default=1) > 1:
+            high = value / max(model.declared.orders(p))
+        found[axis.name] = arguments.interval((low, high) if ends is None else ends, axis.name)
     return found
 
 
@@ -63,11 +70,11 @@ def _thresholds(goal: Goal, samples: Array) -> Array:
     return values
 
 
-def _notes(goal: Goal, delay: str, thresholds: Array) -> tuple[str, ...]:
+def _notes(goal: Goal, delay: Axis, thresholds: Array) -> tuple[str, ...]:
     assert goal.over is not None
     notes = []
-    if goal.delay not in goal.model.code.PURE_DELAYS:
-        notes.append(searched((delay, goal.over)))
+    if not delay.pure_delay:
+        notes.append(searched((delay.name, goal.over)))
         if beyond := (thresholds >= goal.over[1]).sum():
             notes.append(
                 f"{beyond} of {len(thresholds)} samples are stable throughout, and count as "
@@ -113,7 +120,7 @@ def sensitivity(
     ----------
     ranges : dict or list, optional
         The range of each parameter; or names, each uniform within `spread` of its value. By
-        default all that are not zero.
+        default all that are not zero. Parameters in a tuple share one value.
     output : str or callable
         A summary of each state after `transient`, by default half the run
         ("final", "mean", "minimum", "maximum", "amplitude", "period");
@@ -131,12 +138,8 @@ def sensitivity(
     if not callable(output) and output not in OUTPUTS:
         raise InputError(f"There is no output {output!r}. {suggest(str(output), OUTPUTS)}")
     p = model.values(params)
-    delay = chosen_parameter(model, parameter) if output == "threshold" else None
-    box = _read_ranges(model, p, ranges, spread, delay)
-    if delay in box:
-        raise InputError(
-            f"The output is the threshold in {delay}. Leave {delay} out of the ranges."
-        )
+    delay = Axis.of(model, chosen_parameter(model, parameter)) if output == "threshold" else None
+    box = _read_ranges(model, p, ranges, spread, () if delay is None else delay.names)
     if not box:
         raise InputError("Give at least one parameter to vary.")
     count = arguments.whole(samples, "samples", len(box) + 4, 10**8)
@@ -144,21 +147,24 @@ def sensitivity(
     table = lows + (highs - lows) * qmc.LatinHypercube(
         len(box), seed=arguments.whole(seed, "seed", 0)
     ).random(count)
+    axes = [Axis.of(model, name) for name in box]
+    by_parameter = table.repeat([len(axis.names) for axis in axes], axis=1)
 
     if delay is not None:
-        over = (0.0, np.inf) if bounds is None else arguments.interval(bounds, delay, infinite=True)
-        if over[1] == np.inf and model.index(delay) not in model.code.PURE_DELAYS:
+        name = delay.name
+        over = (0.0, np.inf) if bounds is None else arguments.interval(bounds, name, infinite=True)
+        if over[1] == np.inf and not delay.pure_delay:
             raise InputError(
-                f"{delay} does not stand in delays alone. Give bounds=(low, high) for it."
+                f"{name} does not stand in delays alone. Give bounds=(low, high) for it."
             )
-        gains = [model.index(name) for name in box]
-        goal = Goal(model, "margin", p, gains, model.index(delay), over, near, Modes.of(model), 1.0)
-        thresholds = _thresholds(goal, table)
-        study = prcc(table, thresholds, names=list(box), outputs=[f"critical {delay}"])
+        gains = [index for axis in axes for index in axis.indices]
+        goal = Goal(model, "margin", p, gains, delay, over, near, Modes.of(model), 1.0)
+        thresholds = _thresholds(goal, by_parameter)
+        study = prcc(table, thresholds, names=list(box), outputs=[f"critical {name}"])
         return replace(study, notes=_notes(goal, delay, thresholds))
     if t is None:
         raise InputError("Give the length of each run, as in t=[200], or use output='threshold'.")
-    columns = dict(zip(box, table.T, strict=True))
+    columns = dict(zip((name for axis in axes for name in axis.names), by_parameter.T, strict=True))
     runs = sweep(
         model, columns, t, params=params, near=near, trajectories=callable(output), **options
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from modelgen.runtime.errors import ModelgenError
-from modelgen.runtime.model.compiled import stack
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import OUTPUTS, Batch
 from modelgen.runtime.simulation.failures import failure
@@ -62,7 +62,7 @@ def with_steady(batch: Batch) -> Batch:
     model = batch.model
     if not model.steady_blocks:
         return batch
-    used = sorted({at for base, _ in model.steady_blocks for at in base.code.EQUILIBRIUM_USES})
+    used = sorted({at for base, _ in model.steady_blocks for at in base.declared.equilibrium_uses})
     p, steady = batch.p.copy(), slice(len(model.parameters), None)
     for group in alike(p[:, used]):
         p[group, steady] = fill_steady(model, p[group[0]], batch.options.near)[steady]
@@ -95,7 +95,7 @@ def _by_domain(batch: Batch) -> list[tuple[Array, Array]]:
     """Groups of runs, each with the output positions as shares of their domain's length."""
     groups = [np.arange(len(batch))]
     if batch.options.x is not None:
-        groups = alike(stack(batch.model.code.domain(batch.p.T), (len(batch),)).T)
+        groups = alike(stack(batch.model.domain.ends(batch.p.T), (len(batch),)).T)
     return [
         (runs, output_shares(batch.model, batch.p[runs[0]], batch.options.x)) for runs in groups
     ]

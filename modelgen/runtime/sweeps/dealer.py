@@ -22,7 +22,7 @@ class Dealer:
     def __init__(self, batch: Batch, runs: Array, watched: bool) -> None:
         """`watched` says whether a progress bar or a checkpoint waits for chunks."""
         model, x = batch.model, batch.options.x
-        places = len(DEFAULT_SHARES if x is None else x) if model.family == "diffusive" else 1
+        places = len(DEFAULT_SHARES if x is None else x) if model.domain.spatial else 1
         self._most = min(_MOST_RUNS, batch.runs_that_fit(model.size * places))
         self._fewest = batch.solver.fewest_runs
         self._first = self._fewest if watched else batch.solver.first_runs

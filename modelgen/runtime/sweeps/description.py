@@ -8,7 +8,8 @@ import numpy as np
 
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.identity import digest
-from modelgen.runtime.model.compiled import CompiledModel, stack
+from modelgen.runtime.model.compiled import CompiledModel
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.history import History
@@ -82,8 +83,8 @@ def _history(batch: Batch, history: History, runs: Array, spans: Array) -> list[
         entries = (e if f else 0.0 for e, f in zip(history.entries, is_function, strict=True))
         history = replace(history, entries=tuple(entries))
     ends = np.zeros((2, len(runs)))
-    if batch.model.family == "diffusive":
-        ends = stack(batch.model.code.domain(batch.p[runs].T), (len(runs),))
+    if batch.model.domain.spatial:
+        ends = stack(batch.model.domain.ends(batch.p[runs].T), (len(runs),))
     reaches = np.unique(
         np.column_stack([spans[runs], *ends])[np.isfinite(ends).all(axis=0)], axis=0
     )
@@ -100,7 +101,7 @@ def _read(model: CompiledModel, p: Array, history: History, reaches: Array) -> s
     span, left, right = reaches.max(axis=0)
     probes = []
     try:
-        for moments, places in _PROBES_IN_SPACE if model.family == "diffusive" else _PROBES:
+        for moments, places in _PROBES_IN_SPACE if model.domain.spatial else _PROBES:
             times = np.append(0, -span * _shares(moments if span else 0))
             x = np.r_[left, left + (right - left) * _shares(places), right] if places else None
             probes.append(history.sample(model, p, times, x))

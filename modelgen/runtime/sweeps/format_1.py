@@ -10,7 +10,6 @@ import numpy as np
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.history import History
-from modelgen.runtime.simulation.positions import positions
 from modelgen.runtime.sweeps.chunks import Chunk, run_chunk
 from modelgen.runtime.sweeps.description import chosen_method, longest_delays
 
@@ -31,8 +30,8 @@ def _probe(batch: Batch, history: History | None, run: int) -> Any:
     if history.earlier is not None:
         return history.earlier.final
     model, p = batch.model, batch.p[run]
-    times = -np.linspace(0, 1, 14)[:-1] * max(0, *model.code.delays(p), 0)
-    x = positions(model, p, np.linspace(0, 1, 14)) if model.family == "diffusive" else None
+    times = -np.linspace(0, 1, 14)[:-1] * max(0, *model.declared.delays(p), 0)
+    x = model.domain.positions(p, np.linspace(0, 1, 14)) if model.domain.spatial else None
     try:
         return history.sample(model, p, times, x)
     except InputError:
@@ -52,7 +51,7 @@ def describe(batch: Batch, extrema: bool) -> dict[str, Any]:
     )
     settings += options.x, options.near
     return {
-        "equations": model.code.FINGERPRINT,
+        "equations": model.declared.fingerprint,
         "parameters": _digest(batch.p[:, : len(model.parameters)]),
         "histories": _digest(
             batch.own_history,

@@ -46,7 +46,7 @@ class Job:
 def _fitted(batch: Batch) -> Batch | None:
     """The batch with segments in place of its one function, which need not be able to travel."""
     model, options = batch.model, batch.options
-    if model.family == "diffusive" or batch.histories or options.initial is not None:
+    if model.domain.spatial or batch.histories or options.initial is not None:
         return None
     with np.errstate(all="ignore"), suppress(ModelgenError):  # the worker finds whose fault it is
         prepared = batch.start()

@@ -13,7 +13,8 @@ import numpy as np
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError, suggest
 from modelgen.runtime.frozen import FrozenDict
-from modelgen.runtime.model.compiled import CompiledModel, Params, stack
+from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.history import History
@@ -52,7 +53,7 @@ def _output_shapes(
             runs,
             model.size,
             options.times.size,
-            *places * (model.family == "diffusive"),
+            *places * model.domain.spatial,
         )
     if summaries:
         shapes |= dict.fromkeys(QUANTITIES, (runs, model.size)) | {"settled": (runs,)}
@@ -64,9 +65,9 @@ def _output_shapes(
 
 
 def _positions(batch: Batch) -> Array | None:
-    if batch.model.family != "diffusive" or batch.options.x is not None:
+    if not batch.model.domain.spatial or batch.options.x is not None:
         return batch.options.x
-    left, right = stack(batch.model.code.domain(batch.p.T), (len(batch),))[:, :, None]
+    left, right = stack(batch.model.domain.ends(batch.p.T), (len(batch),))[:, :, None]
     x = left + (right - left) * DEFAULT_SHARES
     return np.asarray(x[0] if (x == x[0]).all() else x)
 

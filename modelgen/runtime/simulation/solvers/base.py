@@ -72,10 +72,10 @@ class Solver(ABC):
     def outcomes(self, batch: Batch) -> Iterator[tuple[Array, Outcome]]:
         """Those of `_solve`, with the doubts that no solver need look for."""
         for runs, outcome in self._solve(batch):
-            if batch.model.code.SERIES:
+            if batch.model.declared.series:
                 declared = any(h.is_declared() for h in batch.histories or [batch.options.history])
                 doubts = beyond_data(
-                    batch.model.code, batch.p[runs].T, batch.options.times[-1], declared
+                    batch.model.declared, batch.p[runs].T, batch.options.times[-1], declared
                 )
                 for at, doubt in outcome.doubts.items():
                     doubts[at] = f"{doubts[at]} Also, {doubt}" if at in doubts else doubt

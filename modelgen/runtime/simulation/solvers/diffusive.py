@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelgen.runtime.model.compiled import stack
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array, show
 from modelgen.runtime.simulation.batch import (
     OUTPUTS,
@@ -21,7 +21,6 @@ from modelgen.runtime.simulation.batch import (
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.levels import tolerances, with_doubts_of_levels
 from modelgen.runtime.simulation.output_size import check_size
-from modelgen.runtime.simulation.positions import positions
 from modelgen.runtime.simulation.solvers.base import register
 from modelgen.runtime.simulation.solvers.kernel_call import KernelSolver
 from modelgen.runtime.simulation.survey import Survey, survey
@@ -65,9 +64,8 @@ class Krogstad(KernelSolver):
 
     def _coefficients(self, batch: Batch) -> Array:
         """The rate at which diffusion damps mode 1."""
-        left, right = batch.model.code.domain(batch.p.T)
-        squares = np.reshape((np.pi / (right - left)) ** 2, (-1, 1))
-        return batch.by_run(batch.model.code.diffusion) * squares
+        squares = np.reshape(batch.model.domain.wave_number(batch.p.T) ** 2, (-1, 1))
+        return batch.by_run(batch.model.declared.diffusion) * squares
 
 
 @dataclass(frozen=True)
@@ -83,7 +81,7 @@ def _run_surveyed(
     solver: KernelSolver, batch: Batch, found: Survey
 ) -> Iterator[tuple[Array, Outcome]]:
     given = batch.options.cells
-    dirichlet = batch.model.code.BOUNDARY == "dirichlet"
+    dirichlet = batch.model.domain.held
     groups: dict[Grid, list[int]] = {}
     for run, rough in enumerate(found.rough.tolist()):
         grid = Grid(int(found.cells[run]), dirichlet, rough=rough, jumps=found.jumps[run])
@@ -222,7 +220,7 @@ def _without_checks(batch: Batch, trial: Batch, outcome: Outcome) -> Outcome:
 
 def _diffusing(batch: Batch) -> Array:
     """(run, state)."""
-    return np.asarray(stack(batch.model.code.diffusion(batch.p.T), (len(batch),)).T > 0)
+    return np.asarray(stack(batch.model.declared.diffusion(batch.p.T), (len(batch),)).T > 0)
 
 
 def _change(batch: Batch, coarse: Outcome, fine: Outcome) -> Array:
@@ -270,14 +268,12 @@ def _ends_smooth(batch: Batch, outcome: Outcome) -> Array:
 def _boundary_doubt(batch: Batch, outcome: Outcome) -> str | None:
     """Says so if the history's ends rest at another equilibrium than the one they are held at."""
     model, p, history = batch.model, batch.p[0], batch.history(0)
-    if (
-        model.code.BOUNDARY != "dirichlet"
-        or batch.options.near is not None
-        or history.earlier is not None
-    ):
+    if not model.domain.held or batch.options.near is not None or history.earlier is not None:
         return None
     held, scale = outcome.final[0].reshape(model.size, -1)[:, 0], outcome.scale[0]
-    ends = history.sample(model, p, np.zeros(1), positions(model, p, np.linspace(0, 1, 2)))[:, 0]
+    ends = history.sample(model, p, np.zeros(1), model.domain.positions(p, np.linspace(0, 1, 2)))[
+        :, 0
+    ]
     rest = newton(model, p, ends.T, np.zeros((2, model.size)), scale, 5)
     if (
         len(rest) < 2

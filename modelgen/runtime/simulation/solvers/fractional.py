@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelgen.runtime.model.compiled import stack
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import segments
 from modelgen.runtime.simulation.batch import (
@@ -67,7 +67,7 @@ class Adams(KernelSolver):
 
     def _coefficients(self, batch: Batch) -> Array:
         """The Caputo orders."""
-        return batch.by_run(batch.model.code.orders)
+        return batch.by_run(batch.model.declared.orders)
 
     def _depths(self, coefficients: Array, deepest: int) -> Array:
         """A delay smooths a discontinuity by the order of the equation only."""
@@ -95,7 +95,7 @@ def _with_chosen_steps(solver: KernelSolver, batch: Batch) -> Iterator[tuple[Arr
 
 def _steep_starts(batch: Batch, records: Array) -> tuple[Array, Array]:
     """Where a single run sets off like a low power of time, and the nearest times behind them."""
-    order, end = batch.by_run(batch.model.code.orders).min(), batch.options.times[-1]
+    order, end = batch.by_run(batch.model.declared.orders).min(), batch.options.times[-1]
     starts, levels = records[:, segments.START], records[:, segments.LEVEL]
     starts = starts[(starts >= 0) & (levels < min(_STEEP / order, segments.SMOOTH)) & (order < 1)]
     distances = np.maximum(_NEAREST_IN_RUN * end, _NEAREST_IN_TIME * starts)
@@ -113,8 +113,8 @@ def _changes_throughout(batch: Batch, coarse: Outcome, fine: Outcome) -> Array:
 
 
 def _first_steps(batch: Batch) -> Array:
-    code, end, shape = batch.model.code, batch.options.times[-1], (len(batch),)
-    lengths = np.abs(stack([batch.spans, *code.periods(batch.p.T)], shape))
+    declared, end, shape = batch.model.declared, batch.options.times[-1], (len(batch),)
+    lengths = np.abs(stack([batch.spans, *declared.periods(batch.p.T)], shape))
     steps = np.where(lengths > 0, np.maximum(lengths / 8, end / 5000), np.inf).min(axis=0)
     steps = np.minimum(steps, min(end / 200, batch.options.max_step))
     return np.where(steps > 0, steps, 1.0)

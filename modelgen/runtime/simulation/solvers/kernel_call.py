@@ -131,7 +131,7 @@ class KernelSolver(Solver):
         tail_limit: float = np.inf,
     ) -> Outcome:
         model, options, (runs, channels) = batch.model, batch.options, start.state.shape
-        delays, pulses = batch.delays, batch.by_run(model.code.pulses)
+        delays, pulses = batch.delays, batch.by_run(model.declared.pulses)
         coefficients, atol = self._coefficients(batch), self._tolerances(batch, start.scale)
         longest_step = _longest_step(batch, pulses)
 
@@ -194,8 +194,8 @@ def _deepest(delays: int) -> int:
 
 def _longest_step(batch: Batch, pulses: Array) -> Array | float:
     """Forcing can start while nothing else moves, so a step must not be able to pass over it."""
-    code, end, longest = batch.model.code, batch.options.times[-1], batch.options.max_step
-    if code.FORCING == "aperiodic":
+    declared, end, longest = batch.model.declared, batch.options.times[-1], batch.options.max_step
+    if declared.forcing == "aperiodic":
         longest = min(longest, end / _STEPS_UNDER_FORCING)
     if pulses.size:
         _check_cycles(batch, pulses[:, ::2].min(), 2)
@@ -204,9 +204,9 @@ def _longest_step(batch: Batch, pulses: Array) -> Array | float:
                 f"A pulse of width {pulses[:, 1::2].min():g} is too narrow to be told apart from "
                 f"rounding at t = {end:g}. Widen it; its effect depends little on its width."
             )
-    if code.FORCING != "periodic":
+    if declared.forcing != "periodic":
         return longest
-    periods = np.abs(batch.by_run(code.periods)).min(axis=1)
+    periods = np.abs(batch.by_run(declared.periods)).min(axis=1)
     if batch.options.step is None:
         _check_cycles(batch, periods.min(), 4)
     return np.minimum(longest, periods / 4)
