@@ -101,6 +101,15 @@ def draw(m: dict[str, Any]) -> None:
         m[name].bifurcation_diagram(parameter, bounds, params=params, until=30_000).plot(ax)
     figure.savefig(FIGURES / "wang-diagrams.png", dpi=90)
 
+    figure = Figure((7, 2.6), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    for name, label in (("wang", "uncontrolled"), ("wang_hybrid", "controlled")):
+        m[name].simulate([0, 600]).plot(left, state="x", label=label)
+    m["wang_hybrid"].compare(bounds=(0, 50)).plot(right)
+    left.set_title("(a) Prey")
+    right.set_title("(b) Stable delays")
+    figure.savefig(FIGURES / "wang-control.png", dpi=110)
+
     figure = Figure((7, 3.6), layout="constrained")
     m["li"].sensitivity(t=[100]).plot(figure.add_subplot())
     figure.savefig(FIGURES / "li-sensitivity.png", dpi=90)

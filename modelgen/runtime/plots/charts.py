@@ -21,6 +21,7 @@ _LINES = {
 }
 _THINNEST_REGION = 1e-3  # of a range; a thinner one is the rounding of an edge
 _MOST_NUMBERED_CURVES = 20
+_NUMBER_SIZE = np.array([0.1, 0.06])  # of a mode's number, in shares of the axes
 _SHADE = 0.25
 
 
@@ -95,9 +96,12 @@ def _number_modes(ax: Any, curves: Sequence[Curve]) -> None:
         for others, weight in (*((s, 1.0) for s in shares if s is not places), (written, 0.3)):
             gaps = np.linalg.norm(places[:, None] - others, axis=2)
             room = np.minimum(room, weight * gaps.min(axis=1, initial=np.inf))
-        written = np.vstack([written, places[room.argmax()]])
+        place = places[room.argmax()].clip(_NUMBER_SIZE / 2, 1 - _NUMBER_SIZE / 2)
+        if (np.abs(written - place) < _NUMBER_SIZE).all(axis=1).any():
+            continue
+        written = np.vstack([written, place])
         ax.text(
-            *corner + written[-1] * (far - corner),
+            *corner + place * (far - corner),
             f"{curve.mode}" if panels.is_narrow(ax) else f"mode {curve.mode}",
             fontsize=6 if panels.is_narrow(ax) else "x-small",
             ha="center",

@@ -6,6 +6,7 @@ from itertools import count, islice
 from typing import Any
 
 from modelgen.runtime.errors import import_extra
+from modelgen.runtime.plots.legends import twins
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = PALETTE = (
@@ -18,8 +19,8 @@ _GOLDEN_TURN = 0.381966  # of the hue, so that no two ever meet
 def used(ax: Any) -> set[str]:
     """The colours of the lines and the filled shapes on the axes, as the palette spells them."""
     to_hex = import_extra("matplotlib.colors", "plot").to_hex
-    found = [line.get_color() for line in ax.lines]
-    found += [patch.get_facecolor() for patch in ax.patches]
+    found = [line.get_color() for twin in twins(ax) for line in twin.lines]
+    found += [patch.get_facecolor() for twin in twins(ax) for patch in twin.patches]
     return {to_hex(colour).upper() for colour in found}
 
 

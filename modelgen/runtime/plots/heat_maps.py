@@ -74,6 +74,7 @@ def _even_ticks(norm: Any) -> list[float]:
 def colour_bar(ax: Any, coloured: Any, label: str) -> None:
     bar = ax.figure.colorbar(coloured, ax=ax, label=label)
     panels.tidy(bar.ax.yaxis, ax)
+    panels.write_powers(bar.ax.yaxis)
     if isinstance(coloured.norm, import_extra("matplotlib.colors", "plot").FuncNorm):
         ticks = _even_ticks(coloured.norm)
         bar.set_ticks(ticks, labels=[f"{tick:.12g}".replace("-", "\u2212") for tick in ticks])

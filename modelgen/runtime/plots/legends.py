@@ -25,6 +25,17 @@ def size_in_points(ax: Any) -> tuple[float, float]:
     return width, height
 
 
+def twins(ax: Any) -> list[Any]:
+    """All axes that lie in the place of these, as `twinx` makes them; the oldest first."""
+    place = ax.get_position(original=True).bounds
+    others = [a for a in ax.figure.axes if a.get_position(original=True).bounds == place]
+    return others if ax in others else [ax]
+
+
+def labelled(ax: Any) -> list[tuple[Any, str]]:
+    return [pair for a in twins(ax) for pair in zip(*a.get_legend_handles_labels(), strict=True)]
+
+
 class _Shape(NamedTuple):
     size: float
     columns: int
@@ -153,8 +164,8 @@ def _look(handle: Any) -> str:
 
 def legend(ax: Any) -> None:
     """Give the axes a legend of all that is labelled. Marks that are alike share an entry."""
-    pairs = zip(*ax.get_legend_handles_labels(), strict=True)
-    entries = {(label, _look(handle)): handle for handle, label in pairs}
+    entries = {(label, _look(handle)): handle for handle, label in labelled(ax)}
+    ax = twins(ax)[0]
     locators = (inset.get_axes_locator() for inset in ax.child_axes)
     shelf = next((locator for locator in locators if isinstance(locator, _Shelf)), None)
     if 0 < len(entries) <= _MOST_ENTRIES:

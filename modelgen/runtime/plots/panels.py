@@ -84,6 +84,15 @@ def tidy(axis: Any, ax: Any) -> None:
         axis.get_offset_text().set_fontsize(_SMALL_TICKS)
 
 
+def write_powers(axis: Any) -> None:
+    """A common factor as a power of ten, not as 1e-7. Other axes are spared the slower type."""
+    formatter = axis.get_major_formatter()
+    if hasattr(formatter, "set_useMathText"):
+        formatter.set_locs(axis.get_majorticklocs())
+        if formatter.get_offset():
+            formatter.set_useMathText(True)
+
+
 def _tidy_3d(ax: Any) -> None:
     """Layout engines overlook the labels of a box in three dimensions, so it leaves them room."""
     narrow, side = is_narrow(ax), min(legends.size_in_points(ax))

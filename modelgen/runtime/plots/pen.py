@@ -91,6 +91,8 @@ class Pen:
                 mark.set_label(f"{name}, {self.label}")
             else:
                 mark.set_label(self.label)
-        if lone_entry or self.label or len(self.ax.get_legend_handles_labels()[1]) > 1:
+        for axis in (self.ax.xaxis, self.ax.yaxis):
+            panels.write_powers(axis)
+        if lone_entry or self.label or len(legends.labelled(self.ax)) > 1:
             legends.legend(self.ax)
         return self.ax
