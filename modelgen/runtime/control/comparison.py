@@ -22,6 +22,8 @@ from modelgen.runtime.verdicts.defaults import (
 )
 from modelgen.runtime.verdicts.scanning import scan
 
+_MOVED = 1e-8  # of a state's size; well above the error of a located equilibrium
+
 
 @result
 class Compared(Result):
@@ -95,7 +97,7 @@ def _compared(
         gains={gain: values[gain] for gain in model.declared.no_control},
         y=point.x,
         moves_equilibrium=origin is not None
-        and bool((np.abs(point.x - origin) > 1e-8 * point.scale).any()),
+        and bool((np.abs(point.x - origin) > _MOVED * point.scale).any()),
         threshold=threshold.value if threshold else None,
         omega=threshold.omega if threshold else None,
         l1=form.l1 if isinstance(form, NormalForm) else None,

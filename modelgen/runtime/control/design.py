@@ -133,8 +133,12 @@ def _read_goal(
 
 
 def _in_words(goal: Goal) -> str:
-    name = goal.model.parameter_name(goal.delay) if goal.delay is not None else None
-    where = f" at {name} = {goal.p[goal.delay]:g}" if name and goal.delay not in goal.gains else ""
+    name = where = ""
+    if goal.delay is not None:
+        delay = Axis.of(goal.model, goal.delay)
+        name = delay.name
+        if not {*delay.indices} & {*goal.gains}:
+            where = f" at {name} = {delay.value(goal.p):g}"
     return {
         "stable": f"stable for {name} in {show(goal.over)}" if goal.over else f"stable{where}",
         "every_delay": "stable for every delay",

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from modelgen.runtime.plots import panels
-from modelgen.runtime.plots.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
+from modelgen.runtime.plots.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 from modelgen.runtime.plots.labels import symbol
 from modelgen.runtime.plots.pen import DASHES, Pen, draw
 from modelgen.runtime.plots.points import kind_in_words, mark_point
@@ -22,7 +22,8 @@ _LINES = {
 _THINNEST_REGION = 1e-3  # of a range; a thinner one is the rounding of an edge
 _MOST_NUMBERED_CURVES = 20
 _NUMBER_SIZE = np.array([0.1, 0.06])  # of a mode's number, in shares of the axes
-_SHADE = 0.25
+# Opaque, since EPS knows no transparency. Only a chart with a colour of its own shines through.
+_STABLE, _ABSENT, _SHEER = "#D5ECFA", "#D9D9D9", 0.25
 
 
 class Curve(Protocol):
@@ -132,25 +133,26 @@ def plot_curves(
     return _draw(Pen(ax, style, *(_LINES[curve.kind][0] for curve in curves), RED), curves, points)
 
 
-def _shade(ax: Any, chart: Chart, depth: Array, colour: Any, name: str | None) -> Any:
+def _shade(ax: Any, chart: Chart, depth: Array, colour: Any, alpha: float = 1) -> Any:
     """Fill where `depth` is positive, and return a patch for the legend."""
     x, y = (
         np.linspace(axis[0], axis[-1], count)
         for axis, count in zip((chart.x, chart.y), depth.shape[::-1], strict=True)
     )
-    ax.contourf(x, y, depth, [0, np.inf], colors=[colour], alpha=_SHADE)
-    return ax.fill([], [], color=colour, alpha=_SHADE, linewidth=0, label=name)[0]
+    ax.contourf(x, y, depth, [0, np.inf], colors=[colour], alpha=alpha)
+    return ax.fill([], [], color=colour, alpha=alpha, linewidth=0)[0]
 
 
 def plot_chart(chart: Chart, ax: Any = None, **style: Any) -> Any:
     ax = panels.axes(ax, *map(symbol, chart.names))
-    pen = Pen(ax, style, BLUE, RED, SKY)
+    pen = Pen(ax, style, BLUE, RED, _STABLE)
+    alpha = 1 if pen.own_colour is None else _SHEER
     stable, exists = chart._depths
     if stable.max() > _THINNEST_REGION:
-        pen.add("stable", _shade(ax, chart, stable, pen.colour(SKY), None))
+        pen.add("stable", _shade(ax, chart, stable, pen.colour(_STABLE), alpha))
     if exists.min() < -_THINNEST_REGION:
         doubt = ", or undecided" * bool((chart.undecided & ~chart.exists).any())
-        _shade(ax, chart, -exists, GREY, "no equilibrium" + doubt)
+        _shade(ax, chart, -exists, _ABSENT, alpha).set_label("no equilibrium" + doubt)
     rows, columns = np.nonzero(chart.undecided & chart.exists)
     if rows.size:
         draw(ax, chart.x[columns], chart.y[rows], "x", color=GREY, markersize=3, label="undecided")

@@ -153,7 +153,7 @@ class _Shelf:
             if legend is self.legend:  # else the user has made another
                 self._refit()
             box.y1 = max(box.y1, ax.get_legend().get_window_extent(renderer).y1)
-        box.y0 = ax.bbox.y1 - 1e-6  # so that it takes no clicks meant for the axes
+        box.y0 = ax.bbox.y1 - 1  # not over the axes, whose clicks it would take
         return box.transformed(ax.figure.transSubfigure.inverted())
 
 

@@ -6,11 +6,8 @@ from typing import Any
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.plots import colours, panels
 from modelgen.runtime.plots.labels import symbol
-from modelgen.runtime.plots.nullclines import plot_nullclines
 from modelgen.runtime.plots.pen import DASHES, Pen, draw, state_index
 from modelgen.runtime.plots.space_time import TIME, Run, plot_space_time
-
-__all__ = ["plot_nullclines", "plot_phase", "plot_solution"]
 
 _MOST_LABELLED_STATES = 6  # with more, a run that has a label is one colour and one entry
 

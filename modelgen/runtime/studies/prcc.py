@@ -9,6 +9,9 @@ from modelgen.runtime.errors import InputError
 from modelgen.runtime.plots.sensitivity import plot_sensitivity
 from modelgen.runtime.results import Array, Result, Table, result
 
+_NO_VARIATION = 1e-9  # of the number of samples: residual ranks below it are rounding
+_NEARLY_ONE = 1 - 1e-15  # keeps Fisher's transformation of a perfect correlation finite
+
 
 @result
 class Sensitivity(Result):
@@ -106,9 +109,9 @@ def prcc(
         )
         rest = both - others @ np.linalg.lstsq(others, both)[0]
         norms = np.linalg.norm(rest, axis=0)
-        rest = rest / np.where(norms > 1e-9 * count, norms, np.inf)
+        rest = rest / np.where(norms > _NO_VARIATION * count, norms, np.inf)
         coefficients[:, column] = (rest[:, 0] @ rest[:, 1:]).clip(-1, 1)
-    freedom, inner = count - size - 1, coefficients.clip(-1 + 1e-15, 1 - 1e-15)
+    freedom, inner = count - size - 1, coefficients.clip(-_NEARLY_ONE, _NEARLY_ONE)
     p_values = 2 * stats.t.sf(np.abs(inner) * np.sqrt(freedom / (1 - inner**2)), freedom)
     low, high = (
         np.tanh(np.arctanh(inner) + z / np.sqrt(freedom - 1)) for z in stats.norm.interval(0.95)
