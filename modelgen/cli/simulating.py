@@ -218,7 +218,7 @@ def sweep(options: Namespace) -> None:
 def sensitivity(options: Namespace) -> None:
     save, package = figure_writer(options), package_of(options)
     study = package.sensitivity(
-        dict(options.vary) or None,
+        {values.together(name, package.parameters): ends for name, ends in options.vary} or None,
         options.of,
         t=[_until(package, options)],
         spread=options.spread,

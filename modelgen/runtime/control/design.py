@@ -218,7 +218,7 @@ def design(
     objection = aim.objection(best) if (met := aim.holds(best)) else ""
     achieved = met and not objection
     covered = [*zip(names, zip(lows, highs, strict=True), strict=True)]
-    if aim.over and goal == "margin" and aim.delay not in model.declared.pure_delays:
+    if aim.over and goal == "margin" and not Axis.of(model, aim.delay).pure_delay:
         covered.append((chosen_parameter(model, parameter), aim.over))
     point = aim.point(
         best, aim.over[0] if aim.over else None

@@ -27,6 +27,11 @@ class Sensitivity(Protocol):
     def quantity(self) -> str: ...
 
 
+def _output_label(output: str) -> str:
+    name = output.removeprefix("critical ")  # a threshold's
+    return output.removesuffix(name) + symbol(name)
+
+
 def _name_the_bars(ax: Any, names: tuple[str, ...]) -> None:
     """Upright if the names fit side by side, else turned, and no larger than their room."""
     ax.set_xticks(range(len(names)), map(symbol, names))
@@ -39,7 +44,8 @@ def _name_the_bars(ax: Any, names: tuple[str, ...]) -> None:
 def plot_sensitivity(study: Sensitivity, ax: Any = None, **style: Any) -> Any:
     fresh, ax = ax is None or not ax.get_ylabel(), panels.axes(ax, "parameter", "PRCC")
     if fresh and study.quantity and legends.size_in_points(ax)[1] > 6 * len(study.quantity) + 60:
-        ax.set_ylabel(f"PRCC of the {plain(study.quantity)}")
+        quantity = plain(study.quantity).replace(" t ", " $t$ ")
+        ax.set_ylabel(f"PRCC of the {quantity}")
     pen, count = Pen(ax, style, artist=PATCH), len(study.outputs)
     for at, colour in enumerate(colours.fresh(ax, count)):
         errors = np.abs([study.prcc[at] - study.low[at], study.high[at] - study.prcc[at]])
@@ -54,7 +60,7 @@ def plot_sensitivity(study: Sensitivity, ax: Any = None, **style: Any) -> Any:
             error_kw={"linewidth": 0.5 if panels.is_narrow(ax) else 0.8},
             **options | pen.options,
         )
-        pen.add(symbol(study.outputs[at]), bars[0])
+        pen.add(_output_label(study.outputs[at]), bars[0])
     ax.axhline(0, color=colours.GREY, linewidth=0.8)
     ax.set(xlim=(-0.6, len(study.names) - 0.4), ylim=(-1.05, 1.05))
     _name_the_bars(ax, study.names)

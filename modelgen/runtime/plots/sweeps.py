@@ -169,7 +169,10 @@ def plot_sweep(
     else:
         of = of or "amplitude"
         name = f"final {name}" if of == "final" else f"{of} of {name}"
-        curves, settled = {name: summary[of][:, index]}, summary["settled"]
+        values = summary[of][:, index]
+        if of == "period":  # zero stands for none
+            values = np.where(values > 0, values, np.nan)
+        curves, settled = {name: values}, summary["settled"]
     if planar:
         return _plot_over_plane(sweep, curves[name], settled, name, ax, style)
     return _plot_along(sweep, curves, settled, name, ax, style)
