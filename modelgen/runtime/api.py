@@ -19,6 +19,7 @@ from modelgen.runtime.studies.nullclines import nullclines
 from modelgen.runtime.studies.overview import analyze
 from modelgen.runtime.studies.sensitivity import sensitivity
 from modelgen.runtime.sweeps.sweep import sweep
+from modelgen.runtime.verdicts.branches import branch
 from modelgen.runtime.verdicts.equilibria import equilibria, equilibrium
 from modelgen.runtime.verdicts.scanning import crossings, stable_intervals
 from modelgen.runtime.verdicts.stability import dispersion, stability
@@ -26,7 +27,7 @@ from modelgen.runtime.verdicts.stability import dispersion, stability
 FUNCTIONS: tuple[Callable[..., Any], ...] = (
     *(simulate, sweep, bifurcation_diagram, sensitivity),
     *(equilibrium, equilibria, nullclines, jacobians, characteristic, roots, stability, dispersion),
-    *(crossings, stable_intervals, normal_form, threshold_derivatives, hopf_curve, chart),
+    *(crossings, stable_intervals, branch, normal_form, threshold_derivatives, hopf_curve, chart),
     *(floquet, growth_rate, design, compare, analyze, check),
 )
 DATA = ("name", "states", "parameters")

@@ -1,6 +1,7 @@
 """Crossings in any parameter: follows the equilibrium, and tracks the roots of each mode on it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 
@@ -8,17 +9,20 @@ import numpy as np
 
 from modelgen.runtime import limits
 from modelgen.runtime.continuation.drifting import drifts, track_drifting
-from modelgen.runtime.continuation.following import LOST, follow
+from modelgen.runtime.continuation.endings import LOST
+from modelgen.runtime.continuation.following import Leg, leg_through
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.root_samples import band
 from modelgen.runtime.continuation.tracking import Tracker, too_much_work
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.spectrum.confirmation import confirmed
 from modelgen.runtime.spectrum.counting import count_near
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import Point
-from modelgen.runtime.spectrum.scans import Doubt, Scan
+from modelgen.runtime.spectrum.scans import Doubt, Event, Scan
 
 _FEW_ROOTS = 100
+_BESIDE = 1e-4  # of the parameter's scale; a chord of this length has the tangent's direction
 
 
 def _many_roots(node: Node) -> bool:
@@ -53,22 +57,38 @@ def _check_work(nodes: list[Node]) -> None:
             raise too_much_work(f"over {work:.2g}")
 
 
-def scan_branch(anchor: Point, index: int, low: float, high: float, modes: Modes) -> Scan:
-    span, start = high - low, Node(anchor, index)
-    below, first_end = follow(start, min(low, start.value), span)
-    above, last_end = follow(start, max(high, start.value), span)
-    nodes = [*reversed(below), start, *above]
+def _with_its_branch(event: Event, nodes: list[Node], span: float) -> Event:
+    """At a branch point, notes an equilibrium close by, which tells this branch from the other."""
+    if event.kind != "transcritical":
+        return event
+    node = min(nodes, key=lambda node: abs(node.value - event.value))
+    if not event.ends:
+        step = np.copysign(_BESIDE * node.scale(span), node.value - event.value)
+        node = node.moved(event.value + step) or node
+    return replace(event, beside=node.equations.unknowns)
+
+
+def scan_branch(anchor: Point, axis: Axis, low: float, high: float, modes: Modes) -> Scan:
+    leg = leg_through(Node(anchor, axis), low, high)
+    return scan_leg(leg, anchor, (low, high), high - low, modes)
+
+
+def scan_leg(
+    leg: Leg, anchor: Point, bounds: tuple[float, float], span: float, modes: Modes
+) -> Scan:
+    """Of a rising leg, which reaches to `bounds` where it has no end."""
+    nodes, first_end, last_end, (low, high) = leg.nodes, leg.first, leg.last, bounds
     _check_work(nodes)
     values = np.array([node.value for node in nodes])
     reach = first_end.value if first_end else low, last_end.value if last_end else high
     limits_of_nodes = [reach[0], *values[1:-1], reach[1]] if len(nodes) > 1 else list(reach)
-    bounds = [modes.active(node.point.linear) for node in nodes]
+    active = [modes.active(node.point.linear) for node in nodes]
 
     drifting = drifts(nodes[-1]) and any(map(_many_roots, nodes[:: -1 - len(nodes) // 8]))
     events, doubts, unstable = [], [], 0
-    for mode in range(modes.first, max(bound[-1] for bound in bounds) + 1):
+    for mode in range(modes.first, max(own[-1] for own in active) + 1):
         tracker = Tracker(mode, span)
-        needed = np.convolve([mode in bound for bound in bounds], [1, 1, 1])[1:-1] > 0
+        needed = np.convolve([mode in own for own in active], [1, 1, 1])[1:-1] > 0
         for wanted, group in groupby(range(len(nodes)), key=needed.__getitem__):
             if wanted:
                 first, *_, last = 2 * list(group)
@@ -91,5 +111,7 @@ def scan_branch(anchor: Point, index: int, low: float, high: float, modes: Modes
         node = nodes[np.abs(values - value).argmin()].moved(value)
         return node.point if node else None
 
-    scan = Scan(anchor, index, modes, (low, high), (exists[0], exists[1]), events, unstable, doubts)
+    events = [_with_its_branch(event, nodes, span) for event in events]
+    axis = nodes[0].axis
+    scan = Scan(anchor, axis, modes, bounds, (exists[0], exists[1]), events, unstable, doubts)
     return confirmed(scan, point_at)

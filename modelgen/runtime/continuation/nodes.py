@@ -1,28 +1,21 @@
 """An equilibrium on a branch, with its derivatives by the parameter that varies."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from modelgen.runtime.continuation.steady_equations import SteadyEquations
 from modelgen.runtime.errors import KinkError
 from modelgen.runtime.model.axis import Axis
-from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
+from modelgen.runtime.spectrum.derivative import Derivative
 from modelgen.runtime.spectrum.point import Point, Tangent
 from modelgen.runtime.steady.averaging import mean
 from modelgen.runtime.steady.features import clearance
 
 SMALLEST = 1e-18  # of the range: how near to zero a parameter is followed
-
-
-@lru_cache(maxsize=16)
-def _on_a_loop(links: bytes, size: int) -> Array:
-    reach = np.frombuffer(links, dtype=bool).reshape(size, size) + np.eye(size)
-    for _ in range(size.bit_length()):
-        reach = np.sign(reach @ reach)
-    return np.asarray(reach * reach.T > 0)
 
 
 @dataclass(frozen=True)
@@ -39,6 +32,10 @@ class Node:
         return float(self.point.p[self.index])
 
     @cached_property
+    def equations(self) -> SteadyEquations:
+        return SteadyEquations(self.point, (self.axis,))
+
+    @cached_property
     def tangent(self) -> Tangent:
         return self.point.tangent(self.index)
 
@@ -51,7 +48,7 @@ class Node:
         point = self.point.moved(*self.predicted(value))
         try:
             node = Node(point, self.index) if point and point.linear else None
-            return node if node and np.isfinite(node.tangent.linear.matrices).all() else None
+            return node if node and node.tangent.linear.finite else None
         except KinkError:
             return None
 
@@ -71,16 +68,10 @@ class Node:
         """The change of the parameter that alters some term of the model by its own size."""
         point, model = self.point, self.point.model
         direction = self.axis.direction(point.p)
-        linear, change = point.linear, point.change(0 * point.x, direction)
-        pairs = (
-            (mean(model, model.code.residual_sizes, point.x, point.p), point.push(direction)),
-            (point.term_sizes, change.matrices),
-            (linear.delays + 1 / linear.unit, change.delays),
-            (linear.orders, change.orders),
-            (linear.rates, change.rates),
-        )
-        ratios = np.concatenate([(sizes / np.abs(slopes)).ravel() for sizes, slopes in pairs])
-        return float(ratios[~np.isnan(ratios)].min(initial=np.inf))
+        sizes = mean(model, model.field.at_rest.residual_sizes, point.x, point.p)
+        ratios = sizes / np.abs(point.push(direction))
+        in_slopes = point.change(0 * point.x, direction).natural_step(point.term_sizes)
+        return float(ratios[~np.isnan(ratios)].min(initial=in_slopes))
 
     @cached_property
     def feature_step(self) -> float:
@@ -90,48 +81,18 @@ class Node:
         return float(steps[np.isfinite(steps)].min(initial=np.inf))
 
     @cached_property
-    def _in_loops(self) -> tuple[CharacteristicMatrix, CharacteristicMatrix]:
-        pair = self.point.linear, self.tangent.linear
-        links = np.asarray(pair[0].matrices.any(axis=0) | pair[1].matrices.any(axis=0))
-        kept = _on_a_loop(links.tobytes(), len(links))
-        if not links[~kept].any():
-            return pair
-        return replace(pair[0], matrices=pair[0].matrices * kept), replace(
-            pair[1], matrices=pair[1].matrices * kept
-        )
+    def _in_loops(self) -> Derivative:
+        return self.tangent.linear.in_loops()
 
-    def linears(self, mode: int) -> tuple[CharacteristicMatrix, CharacteristicMatrix]:
-        """A linearisation with the roots of a mode, and its derivative.
-
-        A link that is part of no feedback loop moves no root, so it is left out with its delay.
-        """
-        return self._in_loops[0].mode(mode), self._in_loops[1].mode(mode)
+    def linears(self, mode: int) -> tuple[CharacteristicMatrix, Derivative]:
+        """A linearisation with the roots of a mode, and its derivative."""
+        derivative = self._in_loops.mode(mode)
+        return derivative.linear, derivative
 
     def singular_steps(self, mode: int) -> Array:
         """The steps after which, to first order, the characteristic matrix is singular at s = 0."""
-        linear, derivative = self.linears(mode)
-        ratio = solve(linear.matrices.sum(axis=0), derivative.matrices.sum(axis=0))
-        if not np.isfinite(ratio).all():
-            return np.zeros(1)
-        values = np.linalg.eigvals(ratio)
-        return -1 / values.real[np.abs(values.imag) < 1e-3 * np.abs(values.real)]
+        return self._in_loops.mode(mode).singular_steps()
 
     def zero_speed(self, mode: int) -> float:
         """The speed of the real root that is about to pass through zero."""
-        linear, derivative = self.linears(mode)
-        if not linear.fractional:
-            return _zero_speed(linear, derivative)
-        # The root exists on one side only. Which one is seen from a small positive s, because the
-        # lowest order, which decides in the limit, may do so only far below rounding.
-        s = np.array(linear.unit * 10 ** max(-12 / linear.orders.min(), -250))
-        inverse = solve(linear.matrix(0), np.eye(linear.size)).T
-        parts = linear.change(0, derivative), linear.matrix(s) - linear.matrix(0)
-        push, rise = ((inverse * part).sum().real for part in parts)
-        linear = replace(linear, orders=np.ones(linear.size), delays=0 * linear.delays)
-        derivative = replace(derivative, orders=0 * linear.orders, delays=linear.delays)
-        return float(np.copysign(_zero_speed(linear, derivative), -push * rise))
-
-
-def _zero_speed(linear: CharacteristicMatrix, derivative: CharacteristicMatrix) -> float:
-    root = -1 / linear.log_slope(np.zeros(1))[0]
-    return float(linear.speeds(root if np.isfinite(root) else 0, derivative).real)
+        return self._in_loops.mode(mode).zero_speed()

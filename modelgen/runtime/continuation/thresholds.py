@@ -7,6 +7,7 @@ import numpy as np
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import DegenerateError, KinkError, warn
 from modelgen.runtime.frozen import FrozenDict
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.results import Printed, Table
 from modelgen.runtime.spectrum.crossings import Crossing, point_of
@@ -48,10 +49,9 @@ def threshold_derivatives(
             f"The threshold at {crossing.parameter} = {crossing.value:.8g} is not a simple Hopf or "
             "Turing crossing, so it need not have derivatives. Compare crossings() at two values."
         )
-    speeds = {
-        name: _confirmed_speed(Node(point, index), crossing)
-        for index, name in enumerate(model.parameters)
-    }
+    varied = Axis.of(model, crossing.parameter)
+    names = [varied.name, *(name for name in model.parameters if name not in varied.names)]
+    speeds = {name: _confirmed_speed(Node(point, Axis.of(model, name)), crossing) for name in names}
     if unconfirmed := [name for name, speed in speeds.items() if np.isnan(speed)]:
         warn(
             f"{model.name}: the derivatives by {', '.join(unconfirmed)} are undecided, and given "

@@ -9,7 +9,12 @@ from modelgen.runtime.errors import InputError
 from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.results import Array
 
-_JOINT = " = "
+JOINT = " = "
+
+
+def axis_name(key: Any) -> str:
+    """Of a parameter or a tuple of them, as results show it."""
+    return JOINT.join(map(arguments.key_name, key if isinstance(key, tuple | list) else [key]))
 
 
 class Axis(int):
@@ -25,7 +30,7 @@ class Axis(int):
         if isinstance(key, int | np.integer):
             key = model.parameter_name(int(key))
         if isinstance(key, str) and key not in model.parameters:
-            key = key.split(_JOINT)
+            key = key.split(JOINT)
         indices = tuple(map(model.index, key if isinstance(key, tuple | list) else [key]))
         if not indices or len(set(indices)) < len(indices):
             raise InputError(
@@ -34,12 +39,12 @@ class Axis(int):
             )
         axis = cls(indices[0])
         axis.indices, axis.names = indices, tuple(map(model.parameter_name, indices))
-        axis.pure_delay = all(index in model.code.PURE_DELAYS for index in indices)
+        axis.pure_delay = all(index in model.declared.pure_delays for index in indices)
         return axis
 
     @property
     def name(self) -> str:
-        return _JOINT.join(self.names)
+        return JOINT.join(self.names)
 
     def value(self, p: Array) -> float:
         """That of the first parameter, where they differ."""

@@ -9,7 +9,7 @@ from modelgen.runtime.errors import InputError
 from modelgen.runtime.frozen import FrozenList
 from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel, Params
-from modelgen.runtime.plots.stability import plot_intervals
+from modelgen.runtime.plots.bars import plot_intervals
 from modelgen.runtime.results import Array, Printed, Result, Table, result, show
 from modelgen.runtime.spectrum.point import Point, point_at
 
@@ -75,6 +75,7 @@ class Crossing(Result):
     averaged: bool
     notes: tuple[str, ...]
     _constants: Array
+    _beside: Array | None
     _alone: bool  # no other root is on the axis
 
     def _tables(self) -> list[Table]:
@@ -168,9 +169,9 @@ class StableIntervals(Printed, FrozenList[tuple[float, float]]):
         rest = f"; unstable elsewhere in {show(self.exists)}" * self._unstable
         return f"{stable}; " * bool(self) + f"undecided for {name} in {parts}{rest}"
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the intervals on matplotlib axes, and return those."""
-        return plot_intervals(self, ax)
+        return plot_intervals(self, ax, **style)
 
     def _tables(self) -> list[Table]:
         notes = [self.verdict, f"equilibrium: {show(self.y)}", *self.notes]

@@ -8,7 +8,7 @@ import numpy as np
 
 from modelgen.runtime.errors import DegenerateError
 from modelgen.runtime.model.axis import Axis
-from modelgen.runtime.results import show
+from modelgen.runtime.results import Array, show
 from modelgen.runtime.spectrum.crossings import Crossing, Crossings, StableIntervals, Undecided
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import notes_on, searched
@@ -40,6 +40,7 @@ class Event:
     change: int = 0
     ends: bool = False
     precision: float = np.nan  # an estimate of the absolute error of `value`
+    beside: Array | None = None  # at a branch point, the unknowns a little way along the branch
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,7 @@ class Scan:
                     averaged=model.averaged,
                     notes=notes,
                     _constants=p,
+                    _beside=event.beside,
                     _alone=bool(apart[number] and apart[number + 1]) and not doubted,
                 )
             )

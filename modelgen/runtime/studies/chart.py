@@ -5,33 +5,41 @@ counts, and a seed on every curve that meets a line; the curves are then continu
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
 from modelgen.runtime import arguments
+from modelgen.runtime.continuation.following import course_through
+from modelgen.runtime.continuation.nodes import Node
+from modelgen.runtime.continuation.plane import Plane
+from modelgen.runtime.continuation.problems.axis_roots import ROOT_MISS, Spot
 from modelgen.runtime.continuation.ranges import anchor_in
 from modelgen.runtime.errors import LimitError, NoEquilibriumError, warn
-from modelgen.runtime.model.axis import Axis
-from modelgen.runtime.model.compiled import CompiledModel, Params, with_value
+from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.plots.charts import plot_chart
 from modelgen.runtime.results import Array, Result, Table, result
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import notes_on
 from modelgen.runtime.spectrum.point import Point
-from modelgen.runtime.studies import hopf_curves
+from modelgen.runtime.spectrum.scans import Event, Scan
 from modelgen.runtime.studies.chart_lines import Line, scan_lines
-from modelgen.runtime.studies.hopf_curves import Curve
-from modelgen.runtime.studies.special_points import SpecialPoint, special_point
-from modelgen.runtime.studies.spots import Plane, Spot
+from modelgen.runtime.studies.curve_meetings import meeting_points
+from modelgen.runtime.studies.curves import Curve, SpecialPoint, read_step, special_point
+from modelgen.runtime.studies.hopf_curves import trace_curve
+from modelgen.runtime.studies.steady_curves import SteadySeed, steady_curves
 
-Traced = tuple[Curve, list[Spot], Array]
 _CURVED = ("hopf", "turing")
+_STEADY = ("fold", "transcritical")
+_LINES_ROUND_FOLDS = 8
+_SAME_FREQUENCY = 1e-3
 _FINER = 10
 _CROSS_LINES = 5
 _MOST_CURVES = 400
+_SAME_POINT = 1e-5  # of the ranges; two curves through a point each locate it better than this
+_INSET = 1e-4  # of the ranges, whose edges are often degenerate
 
 
 @result
@@ -41,7 +49,7 @@ class Chart(Result):
     Attributes
     ----------
     curves : tuple of Curve
-        The Hopf and Turing curves.
+        The Hopf and Turing curves, then those of folds and transcritical points.
     points : tuple of SpecialPoint
         Those of the curves, and where two curves cross.
     steady : tuple of SpecialPoint
@@ -69,9 +77,9 @@ class Chart(Result):
     notes: tuple[str, ...]
     _depths: Array  # signed distances into the stable region and into that with an equilibrium
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the curves and the stable region, and return the matplotlib axes."""
-        return plot_chart(self, ax)
+        return plot_chart(self, ax, **style)
 
     def _tables(self) -> list[Table]:
         rows = [
@@ -86,56 +94,29 @@ class Chart(Result):
         )
 
 
-def _lying_on(
-    seeds: list[Spot], keys: Array, spots: list[Spot], places: Array, step: float
-) -> Array:
-    """Which seeds are on the curve. A row of `keys` holds a seed's place, frequency and mode."""
+def _keys(seeds: list[Spot]) -> Array:
+    return np.array([[*seed.place, seed.root.imag, seed.mode] for seed in seeds])
+
+
+def _lying_on(seeds: list[Spot], keys: Array, spots: list[Spot], step: float) -> Array:
+    """Which seeds are on the curve."""
+    places, spans = np.array([spot.place for spot in spots]), spots[0].plane.spans
     omegas = np.array([spot.root.imag for spot in spots])
     offsets = keys[:, None, :2] - places
     distances = np.linalg.norm(offsets, axis=2)
     nearest = np.argsort(distances, axis=1)[:, :3]
-    moves = (np.array([spot.gradient for spot in spots]) * offsets).sum(axis=2)
+    moves = (np.array([spot.gradient for spot in spots]) * spans * offsets).sum(axis=2)
     # To first order; `moved` allows no more than this either.
     misses = np.abs(moves + 1j * (omegas - keys[:, 2:3]))
-    likely = (distances <= step) & (misses <= [0.1 * spot.point.linear.spacing for spot in spots])
+    likely = (distances <= step) & (
+        misses <= [ROOT_MISS * spot.point.linear.spacing for spot in spots]
+    )
     likely &= ((keys[:, 3] == spots[0].mode) & ((keys[:, 2] > 0) == (omegas[0] > 0)))[:, None]
     found = np.zeros(len(seeds), dtype=bool)
     for row, rank in np.argwhere(np.take_along_axis(likely, nearest, axis=1)):
-        if not found[row] and (twin := spots[nearest[row, rank]].moved(seeds[row].place)):
-            found[row] = abs(twin.root - seeds[row].root) < 1e-6 * twin.point.linear.spacing
+        if not found[row] and (twin := spots[nearest[row, rank]].moved(seeds[row].values)):
+            found[row] = twin.has_root_of(seeds[row])
     return found
-
-
-def _meetings(one: Array, other: Array) -> Array:
-    """The pairs of segments at which two polylines cross."""
-
-    def sides(line: Array, points: Array) -> Array:
-        chords, offsets = np.diff(line, axis=0)[:, None], points - line[:-1, None]
-        area = chords[..., 0] * offsets[..., 1] - chords[..., 1] * offsets[..., 0]
-        return np.diff(area > 0, axis=1)
-
-    return np.argwhere(sides(one, other) & sides(other, one).T)
-
-
-def _meeting_point(one: Spot, other: Spot) -> SpecialPoint | None:
-    """Newton's method on the real parts of both roots."""
-    place = one.place
-    for _ in range(10):
-        first, second = one.moved(place), other.moved(place)
-        if first is None or second is None:
-            return None
-        one, other = first, second
-        if one.mode == other.mode and abs(one.root - other.root) < 1e-6 * one.point.linear.spacing:
-            return None
-        gradients = np.array([one.gradient.real, other.gradient.real])
-        step = np.linalg.lstsq(gradients, np.array([one.root.real, other.root.real]))[0]
-        if np.abs(step).max() < 1e-10:
-            oscillating = bool(one.root.imag) + bool(other.root.imag)
-            return special_point(
-                ("Turing-Turing", "Turing-Hopf", "double Hopf")[oscillating], one, other
-            )
-        place = place - step
-    return None
 
 
 def _too_many_curves() -> LimitError:
@@ -151,39 +132,74 @@ def _within_limits(lines: Iterator[Line]) -> Iterator[Line]:
         yield line
 
 
-def _seeds(plane: Plane, lines: list[Line]) -> Iterator[tuple[str, Spot]]:
-    for scan in (scan for line in lines for scan in line.scans):
-        for event in scan.events:
-            point = replace(event.point, p=with_value(event.point.p, scan.index, event.value))
-            yield event.kind, Spot(plane, point, 1j * event.omega, event.mode, event.multiplicity)
+def _placed(scan: Scan, event: Event) -> Point:
+    return replace(event.point, p=scan.axis.at(event.point.p, event.value))
 
 
-def _trace_all(seeds: list[Spot], step: float, notes: tuple[str, ...]) -> list[Traced]:
-    traced: list[Traced] = []
-    keys = np.array([[*seed.place, seed.root.imag, seed.mode] for seed in seeds])
+def _root_curves(
+    plane: Plane, scans: list[Scan], step: float, notes: tuple[str, ...]
+) -> list[tuple[Curve, list[Spot]]]:
+    seeds = [
+        Spot(plane, _placed(scan, event), 1j * event.omega, event.mode, event.multiplicity)
+        for scan in scans
+        for event in scan.events
+        if event.kind in _CURVED
+    ]
+    found: list[tuple[Curve, list[Spot]]] = []
+    keys = _keys(seeds)
     while seeds:
-        if len(traced) == _MOST_CURVES:
+        if len(found) == _MOST_CURVES:
             raise _too_many_curves()
-        curve, spots = hopf_curves.trace_curve(seeds[0], step, notes)
-        traced.append((curve, spots, places := np.array([spot.place for spot in spots])))
-        left = 1 + np.flatnonzero(~_lying_on(seeds[1:], keys[1:], spots, places, step))
+        left = np.arange(1, len(seeds))
+        if traced := trace_curve(seeds[0], step, notes):
+            # A seed beside a curve's singular end can miss it, so the middle is tried too.
+            middle = [traced[1][len(traced[1]) // 2]]
+            if not any(_lying_on(middle, _keys(middle), spots, step)[0] for _, spots in found):
+                found.append(traced)
+            left = left[~_lying_on(seeds[1:], keys[1:], traced[1], step)]
         seeds, keys = [seeds[at] for at in left], keys[left]
-    return traced
+    return found
 
 
-def _special_points(traced: list[Traced], spans: Array) -> list[SpecialPoint]:
-    met: list[SpecialPoint] = []
-    for (_, spots, places), (_, others, elsewhere) in combinations_with_replacement(traced, 2):
-        pairs = [
-            (i, j) for i, j in _meetings(places, elsewhere) if spots is not others or i < j - 1
-        ]
-        met += filter(None, (_meeting_point(spots[i], others[j]) for i, j in pairs))
+def _steady_seeds(plane: Plane, scans: list[Scan]) -> Iterator[SteadySeed]:
+    """Those of the scans, and on some lines the folds that lie behind the first."""
+    turning = [scan for scan in scans if any(event.ends for event in scan.events)]
+    further = turning[:: 1 + len(turning) // _LINES_ROUND_FOLDS]
+    for scan in scans:
+        events = [event for event in scan.events if event.kind in _STEADY]
+        along = int(scan.axis.name == plane.names[1])
+        if any(scan is other for other in further):
+            with suppress(LimitError):
+                start = Node(scan.anchor, scan.axis)
+                legs = course_through(start, plane.lows[along], plane.highs[along]).legs
+                ends = [legs[0].first, *(leg.last for leg in legs)]
+                events += [event for event in ends if event and event.kind in _STEADY]
+        yield from (SteadySeed(event.kind, _placed(scan, event), along) for event in events)
 
-    def is_met(point: SpecialPoint) -> bool:
-        gaps = ((point.x - p.x, point.y - p.y) for p in met if p.kind == point.kind)
-        return any((np.abs(gap) < 1e-5 * spans).all() for gap in gaps)
 
-    return [point for curve, _, _ in traced for point in curve.points if not is_met(point)] + met
+def _steady_points(plane: Plane, scans: list[Scan]) -> Iterator[SpecialPoint]:
+    for scan in scans:
+        for event in scan.events:
+            if event.kind not in _CURVED:
+                values, roots = plane.values(_placed(scan, event).p), [(0.0, event.mode)]
+                yield special_point(event.kind, plane, values, event.precision, roots)
+
+
+def _distinct(points: list[SpecialPoint], spans: Array) -> tuple[SpecialPoint, ...]:
+    """A point that lies on several curves stands once, as it is located best."""
+    kept: list[SpecialPoint] = []
+    for point in sorted(points, key=lambda point: point.precision):
+        reach = _SAME_POINT * spans + 10 * point.precision
+        twins = (
+            other
+            for other in kept
+            if other.kind == point.kind
+            and sorted(other.modes) == sorted(point.modes)
+            and np.allclose(sorted(other.omegas), sorted(point.omegas), _SAME_FREQUENCY, 0)
+        )
+        if not any((np.abs([point.x - p.x, point.y - p.y]) < reach).all() for p in twins):
+            kept.append(point)
+    return tuple(point for point in points if point in kept)
 
 
 def chart(
@@ -196,7 +212,7 @@ def chart(
     near: Any = None,
     max_mode: int | None = None,
 ) -> Chart:
-    """Hopf and Turing curves, their special points and the stable region, over two parameters.
+    """The stable region over two parameters, the curves that bound it, and their special points.
 
     Parameters
     ----------
@@ -210,26 +226,31 @@ def chart(
     """
     p = model.values(params, check=False)
     plane, modes = Plane.read(model, p, ranges), Modes.of(model, max_mode)
-    cheap = [index in model.code.PURE_DELAYS for index in plane.indices]
+    cheap = [axis.pure_delay for axis in plane.axes]
     along, count = int(cheap[1] and not cheap[0]), 81 if any(cheap) else 25
     count = count if lines is None else arguments.whole(lines, "lines", 3, 2001)
-    p[plane.indices] = plane.lows + plane.spans * plane.place(p).clip(1e-4, 1 - 1e-4)
+    p = plane.at(p, plane.lows + plane.spans * plane.place(p).clip(_INSET, 1 - _INSET))
+    step = read_step(step)
     anchor = _anchor(model, p, plane, near)
 
     rows = list(_within_limits(scan_lines(anchor, plane, along, count, modes, near)))
     failures = [row.failure for row in rows if row.failure]
     if len(failures) == count:
         raise failures[0]
-    notes = (plane.searched(model), *notes_on(anchor, modes))
+    notes = (plane.searched(), *notes_on(anchor, modes))
     columns = list(_within_limits(scan_lines(anchor, plane, 1 - along, _CROSS_LINES, modes, near)))
-    seeds = list(_seeds(plane, rows + columns))
-    curved = [seed for kind, seed in seeds if kind in _CURVED]
-    traced = _trace_all(curved, hopf_curves.read_step(step), notes)
+    scans = [scan for line in rows + columns for scan in line.scans]
+    traced = _root_curves(plane, scans, step, notes)
+    curves = [curve for curve, _ in traced]
+    curves += steady_curves(list(_steady_seeds(plane, scans)), plane, step, notes)
+    points = [point for curve in curves for point in curve.points]
+    points += meeting_points([spots for _, spots in traced])
+    steady = tuple(_steady_points(plane, scans))
     if reasons := list(filter(None, (row.reason() for row in rows))):
         doubt = f"{len(reasons)} lines of the chart are undecided, wholly or in part. The first: "
         notes += (doubt + reasons[0],)
         warn(notes[-1])
-    if any(kind == "fold" for kind, _ in seeds):
+    if any(point.kind == "fold" for point in steady):
         notes += ("There are folds. Where equilibria coexist, the chart shows one of them.",)
 
     # The lines are exact along their length, so the picture samples them more finely.
@@ -239,10 +260,10 @@ def chart(
     undecided = np.array([row.undecided(fine[::_FINER]) for row in rows])
     stable, exists = depths[:, :, ::_FINER] > 0
     return Chart(
-        names=plane.names(model),
-        curves=tuple(curve for curve, _, _ in traced),
-        points=tuple(_special_points(traced, plane.spans)),
-        steady=tuple(special_point(k, seed) for k, seed in seeds if k not in _CURVED),
+        names=plane.names,
+        curves=tuple(curves),
+        points=_distinct(points, plane.spans),
+        steady=steady,
         x=x,
         y=y,
         stable=stable.T if along else stable,
@@ -257,10 +278,6 @@ def chart(
 def _anchor(model: CompiledModel, p: Array, plane: Plane, near: Any) -> Point:
     """An equilibrium at the current values, or else on either line through them."""
     try:
-        return anchor_in(
-            model, p, Axis.of(model, plane.indices[0]), plane.lows[0], plane.highs[0], near
-        )
+        return anchor_in(model, p, plane.axes[0], plane.lows[0], plane.highs[0], near)
     except NoEquilibriumError:
-        return anchor_in(
-            model, p, Axis.of(model, plane.indices[1]), plane.lows[1], plane.highs[1], near
-        )
+        return anchor_in(model, p, plane.axes[1], plane.lows[1], plane.highs[1], near)

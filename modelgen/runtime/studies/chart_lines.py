@@ -9,15 +9,14 @@ import numpy as np
 
 from modelgen.runtime.continuation.following import follow
 from modelgen.runtime.continuation.nodes import Node
+from modelgen.runtime.continuation.plane import Plane
 from modelgen.runtime.continuation.ranges import anchor_in
 from modelgen.runtime.errors import AnalysisError, NoEquilibriumError
 from modelgen.runtime.model.axis import Axis
-from modelgen.runtime.model.compiled import with_value
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.spectrum.scans import Scan
-from modelgen.runtime.studies.spots import Plane
 from modelgen.runtime.verdicts.scanning import scan_from
 
 _INSET = 1e-6  # the edges of a chart are often degenerate
@@ -54,23 +53,21 @@ class Line:
 
 
 def _cover(
-    point: Point, index: int, low: float, high: float, modes: Modes, near: Any
+    point: Point, axis: Axis, low: float, high: float, modes: Modes, near: Any
 ) -> list[Scan]:
     """Past a fold, go on with the equilibrium that the analyses would pick there."""
     scans: list[Scan] = []
     pending = [(point, low, high)]
     while pending and len(scans) < _MOST_BRANCHES:
         point, start, stop = pending.pop()
-        scans.append(scan := scan_from(point, index, start, stop, modes))
+        scans.append(scan := scan_from(point, axis, start, stop, modes))
         for end in (event for event in scan.events if event.ends and event.point.x.all()):
             rest = (start, end.value) if end.value == scan.exists[0] else (end.value, stop)
             if rest[1] - rest[0] > 1e-4 * (high - low):
                 with suppress(NoEquilibriumError):
                     pending.append(
                         (
-                            anchor_in(
-                                point.model, point.p, Axis.of(point.model, index), *rest, near
-                            ),
+                            anchor_in(point.model, point.p, axis, *rest, near),
                             *rest,
                         )
                     )
@@ -81,7 +78,7 @@ def scan_lines(
     anchor: Point, plane: Plane, along: int, count: int, modes: Modes, near: Any
 ) -> Iterator[Line]:
     """`count` lines along one axis, each begun on the anchor's branch if that reaches it."""
-    index, other = plane.indices[along], plane.indices[1 - along]
+    axis, other = plane.axes[along], plane.axes[1 - along]
     low, high, span = plane.lows[along], plane.highs[along], plane.spans[1 - along]
     values = plane.lows[1 - along] + span * np.linspace(0, 1, count).clip(_INSET, 1 - _INSET)
     start = Node(anchor, other)
@@ -91,13 +88,9 @@ def scan_lines(
         on_branch = reached.min() <= value <= reached.max()
         node = nodes[np.abs(reached - value).argmin()].moved(value) if on_branch else None
         try:
-            p = with_value(anchor.p, other, value)
-            point = (
-                node.point
-                if node
-                else anchor_in(anchor.model, p, Axis.of(anchor.model, index), low, high, near)
-            )
-            line = Line(_cover(point, index, low, high, modes, near))
+            p = other.at(anchor.p, value)
+            point = node.point if node else anchor_in(anchor.model, p, axis, low, high, near)
+            line = Line(_cover(point, axis, low, high, modes, near))
         except NoEquilibriumError:
             line = Line([])
         except AnalysisError as error:

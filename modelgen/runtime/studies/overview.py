@@ -88,7 +88,7 @@ def analyze(
     stability = stability_of(point, modes)
     name = delay_parameter(model) if parameter is None else chosen_parameter(model, parameter)
     crossings = intervals = form = comparison = None
-    if model.code.QUASI_POLYNOMIAL_TERMS is None:
+    if model.expanded is None:
         notes.append(
             "The expanded quasi-polynomial is past the size budget; the matrix form is used."
         )
@@ -106,7 +106,7 @@ def analyze(
                 comparison = compare(model, parameter=name, bounds=bounds, params=params, near=near)
         except (AnalysisError, LimitError) as error:
             notes.append(str(error))
-    spatial, others = model.family == "diffusive", equilibria(model, params=params, near=near)
+    spatial, others = model.domain.spatial, equilibria(model, params=params, near=near)
     if len(others) > 1 and not point.choice:
         notes.append(chosen_among(point.x, near is not None))
     notes += [form] if isinstance(form, str) else []

@@ -18,15 +18,16 @@ from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.spectrum.scans import ON_AXIS, Scan, undecidable
 
 
-def scan_from(anchor: Point, index: int, low: float, high: float, modes: Modes) -> Scan:
+def scan_from(anchor: Point, axis: int, low: float, high: float, modes: Modes) -> Scan:
     """Each verdict is confirmed by a root count, and under forcing by Floquet multipliers."""
-    problem = DelayProblem.of(anchor, index)
+    axis = Axis.of(anchor.model, axis)
+    problem = DelayProblem.of(anchor, axis)
     if problem and (high == np.inf or not problem.unwieldy):
         found = scan_delay(problem, low, high, modes)
     elif high < np.inf:
-        found = scan_branch(anchor, index, low, high, modes)
+        found = scan_branch(anchor, axis, low, high, modes)
     else:
-        name = Axis.of(anchor.model, index).name
+        name = axis.name
         raise InputError(
             f"An infinite range needs a parameter that stands only in delays, and {name} does not. "
             "Give a finite upper bound."
@@ -48,12 +49,10 @@ def scan(
     *,
     infinite: bool = False,
 ) -> Scan:
-    index, p = Axis.of(model, parameter), model.values(params, check=False)
-    if len(index.indices) > 1:
-        raise InputError("Name one parameter to vary.")
-    low, high = checked_range(model, p, index, bounds, infinite=infinite)
-    anchor = anchor_in(model, p, index, low, high, near)
-    found = scan_from(anchor, index, low, high, Modes.of(model, max_mode))
+    axis, p = Axis.of(model, parameter), model.values(params, check=False)
+    low, high = checked_range(model, p, axis, bounds, infinite=infinite)
+    anchor = anchor_in(model, p, axis, low, high, near)
+    found = scan_from(anchor, axis, low, high, Modes.of(model, max_mode))
     if found.doubts:  # a plain list of what was found would not show it
         warn(
             f"{model.name}: "

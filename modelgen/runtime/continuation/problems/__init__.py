@@ -1,0 +1,1 @@
+"""The curves that the engine follows, one to a file."""

@@ -1,0 +1,87 @@
+"""Locates the events of a curve: the places at which a test function changes its sign."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Generic
+
+import numpy as np
+
+from modelgen.runtime.continuation.problem import Problem, State, Station, norm
+from modelgen.runtime.results import Array
+
+Test = Callable[[Station[State]], float]
+
+_BRACKET = 1e-7  # within it a smooth test function is linear, to rounding
+_OFF_CENTRE = 0.4871  # so that no symmetry puts a cut on the event, where the curve may be singular
+
+
+@dataclass(frozen=True)
+class Located(Generic[State]):
+    """An event between two close stations, and an estimate of each unknown's absolute error."""
+
+    unknowns: Array
+    precision: Array
+    before: Station[State]
+    after: Station[State]
+    share: float  # of the way from `before` to `after`
+
+
+def _interpolated(one: Station[State], other: Station[State], share: float) -> Array:
+    """On the cubic that has both places and both tangents."""
+    chord = one.offset(other.unknowns)
+    first, second = (norm(chord) * h - chord for h in (one.heading, other.heading_in(one.scales)))
+    bulge = share * (1 - share) * ((1 - share) * first - share * second)
+    return one.unknowns + (share * chord + bulge) * one.scales
+
+
+def station_near(
+    problem: Problem[State], guess: Array, *starts: Station[State]
+) -> Station[State] | None:
+    """The station beside `guess`, from the first of `starts` that reaches it."""
+    for start in starts:
+        state = problem.corrected(start, guess, start.heading)
+        fresh = None if state is None else problem.station(state, start)
+        if fresh and Problem.joins(problem, start, fresh):
+            return fresh
+    return None
+
+
+def locate(
+    problem: Problem[State], one: Station[State], other: Station[State], test: Test[State]
+) -> Located[State]:
+    """Bisects, which finds poles as surely as zeros, and interpolates in the last bracket.
+
+    The error is judged by how far the estimate has moved with the last cut.
+    """
+
+    def estimate() -> tuple[float, Array]:
+        share = values[0] / (values[0] - values[1])
+        share = share if 0 <= share <= 1 else 0.5
+        return share, _interpolated(one, other, share)
+
+    values = [test(one), test(other)]
+    share, unknowns = estimate()
+    moved = np.abs(one.unknowns - unknowns) + np.abs(other.unknowns - unknowns)
+    while middle := station_near(problem, _interpolated(one, other, _OFF_CENTRE), one, other):
+        value = test(middle)
+        if (value > 0) == (values[0] > 0):
+            one, values[0] = middle, value
+        else:
+            other, values[1] = middle, value
+        before, (share, unknowns) = unknowns, estimate()
+        moved = np.abs(unknowns - before)
+        if not norm(one.offset(other.unknowns)) > _BRACKET:
+            break
+    return Located(unknowns, 2 * moved + problem.tolerance * one.scales, one, other, share)
+
+
+def sign_changes(
+    problem: Problem[State], stations: Sequence[Station[State]], test: Test[State]
+) -> Iterator[tuple[int, Located[State]]]:
+    """Each event, with the number of the station after it. Zeros and NaN have no sign."""
+    values = [test(station) for station in stations]
+    signed = [at for at, value in enumerate(values) if abs(value) > 0]
+    for one, other in pairwise(signed):
+        if (values[one] > 0) != (values[other] > 0):
+            yield other, locate(problem, stations[one], stations[other], test)

@@ -1,0 +1,112 @@
+"""The curves of a chart, and the points on them."""
+
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime import arguments
+from modelgen.runtime.continuation import engine
+from modelgen.runtime.continuation.plane import TOLERANCE, Plane
+from modelgen.runtime.errors import InputError
+from modelgen.runtime.model.axis import JOINT, axis_name
+from modelgen.runtime.plots.charts import plot_curves
+from modelgen.runtime.results import Array, Result, Table, result
+
+EQUILIBRIUM_ENDS = "equilibrium ends"
+_ON_THE_EDGE = 1e-6  # of the ranges; an edge is often degenerate, so a curve may stall before it
+
+
+@result
+class SpecialPoint(Result):
+    """A point of a chart, at `x` and `y`. `precision` estimates the absolute error of both.
+
+    `kind` is "Bautin" (l1 passes through zero), "Bogdanov-Takens" (zero is a double root),
+    "zero-Hopf" (zero is a root beside the pair), "double Hopf", "Turing-Hopf" or "Turing-Turing"
+    (two curves cross), "cusp" (two folds meet), "fold-transcritical" (a fold meets a branch
+    point), or the kind of a steady-state crossing.
+    """
+
+    kind: str
+    x: float
+    y: float
+    omegas: tuple[float, ...]
+    modes: tuple[int, ...]
+    precision: float
+
+
+def special_point(
+    kind: str, plane: Plane, values: Array, errors: Any, roots: list[tuple[float, int]]
+) -> SpecialPoint:
+    """`roots` are those on the axis there, each as its frequency and its mode."""
+    x, y = plane.denoised(values).tolist()
+    omegas, modes = zip(*roots, strict=True)
+    precision = float((np.abs(errors) + TOLERANCE * plane.spans).max())
+    return SpecialPoint(kind, x, y, tuple(map(float, omegas)), modes, precision)
+
+
+def named_end(end: str, plane: Plane, values: Array) -> str:
+    """Why a curve ends at these values, as `Curve.ends` says it."""
+    if end != engine.STALLED:
+        return end
+    room = np.minimum(values - plane.lows, plane.highs - values) / plane.spans
+    return engine.RANGE if room.min() < _ON_THE_EDGE else EQUILIBRIUM_ENDS
+
+
+@result
+class Curve(Result):
+    """A curve in the parameters `names`.
+
+    Attributes
+    ----------
+    kind : str
+        "hopf", "turing", "fold" or "transcritical".
+    x, y, omega : ndarray
+        The two parameters and the frequency along it. `curve["tau"]` is a parameter by name.
+    l1 : ndarray or None
+        The first Lyapunov coefficient; None for real roots, multiple ones and fractional models.
+        NaN at a pole.
+    points : tuple of SpecialPoint
+        The points of codimension two on it, and poles of l1.
+    ends : (str, str)
+        Why each end is one: "range", "closed", "zero frequency" or "equilibrium ends".
+    """
+
+    kind: str
+    names: tuple[str, str]
+    mode: int
+    x: Array
+    y: Array
+    omega: Array
+    l1: Array | None
+    points: tuple[SpecialPoint, ...]
+    ends: tuple[str, str]
+    averaged: bool
+    notes: tuple[str, ...]
+
+    def __getitem__(self, name: Any) -> Array:
+        wanted = axis_name(name)
+        for own, values in zip(self.names, (self.x, self.y), strict=True):
+            if wanted in (own, *own.split(JOINT)):
+                return values
+        raise KeyError(f"The curve lies in {' and '.join(self.names)}, not in {wanted}.")
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the curve, and return the matplotlib axes."""
+        return plot_curves([self], self.points, self.names, ax, **style)
+
+    def _tables(self) -> list[Table]:
+        places = np.unique(np.linspace(0, len(self.x) - 1, 9).astype(int))
+        rows = [
+            [self.x[i], self.y[i], self.omega[i], None if self.l1 is None else self.l1[i]]
+            for i in places
+        ]
+        title = f"{self.kind.capitalize()} curve of mode {self.mode}, {len(self.x)} points"
+        notes = [f"{point.kind} point at ({point.x:.8g}, {point.y:.8g})" for point in self.points]
+        return [Table(title, rows, [*self.names, "omega", "l1"], [*notes, *self.notes])]
+
+
+def read_step(step: Any) -> float:
+    step = arguments.number(step, "step")
+    if not 1e-4 <= step <= 0.2:
+        raise InputError(f"step is {step:g}. It is a share of the ranges; give 0.0001 to 0.2.")
+    return step
