@@ -112,6 +112,10 @@ class System:
         return self._constants_in(*self.history, *self.domain)
 
     @property
+    def delay_uses(self) -> tuple[int, ...]:
+        return self._constants_in(*self.delays)
+
+    @property
     def equilibrium_uses(self) -> tuple[int, ...]:
         """The constants that an equilibrium depends on. The history decides which one is meant."""
         return self._constants_in(

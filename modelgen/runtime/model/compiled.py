@@ -71,6 +71,12 @@ class CompiledModel:
         ]
 
     @cached_property
+    def equilibrium_uses(self) -> Array:
+        """The parameters that an equilibrium depends on, through `steady` too."""
+        used = {at for model in (self, *self.bases) for at in model.declared.equilibrium_uses}
+        return np.array(sorted(at for at in used if at < len(self.parameters)), dtype=np.intp)
+
+    @cached_property
     def code(self) -> Any:
         """The untyped names, for the modules that do not use `declared` and `field` yet."""
         rest = self.field.at_rest

@@ -24,6 +24,7 @@ class Declaration:
         self.positive: tuple[bool, ...] = names["POSITIVE"]
         self.delay_names: Sequence[str] = names["DELAYS"]
         self.pure_delays: tuple[int, ...] = names["PURE_DELAYS"]
+        self.delay_uses: tuple[int, ...] = names["DELAY_USES"]
         self.history_uses: tuple[int, ...] = names["HISTORY_USES"]
         self.equilibrium_uses: tuple[int, ...] = names["EQUILIBRIUM_USES"]
         self.history_in_time: bool = names["HISTORY_IN_TIME"]

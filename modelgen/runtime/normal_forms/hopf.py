@@ -19,6 +19,9 @@ from modelgen.runtime.spectrum.crossings import Crossing, point_of
 from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.steady.averaging import mean_derivative
 
+_ROOT_ACCURACY = 1e-9  # relatively: less of an eigenvector, or of the terms of c1, may be zero
+_RESONANT = 1e7  # omega over the distance to another root, at which that root may be the harmonic
+
 
 @result
 class Hassard(Result):
@@ -93,40 +96,45 @@ class Cubic:
     @property
     def vanishes(self) -> bool:
         """Whether l1 is zero, as far as the accuracy of the root can tell."""
-        return abs(self.c1.real) <= 1e-9 * self.size
+        return abs(self.c1.real) <= _ROOT_ACCURACY * self.size
 
 
 def cubic_coefficient(point: Point, omega: float, mode: int) -> Cubic:
     model, linear, s = point.model, point.linear, 1j * omega
     left, right = linear.mode(mode).null_vectors(s)
-    delay, state = model.field.delays, model.field.states
-    phi = right[state] * linear.factors(s)[delay]
+    modes, weights, quartic = model.domain.square(mode)
+
+    def on_variables(vector: Array, factors: Array) -> Array:
+        return np.asarray(vector[model.field.states] * factors[model.field.delays])
 
     def form(*directions: Array) -> Array:
         return mean_derivative(model, point.x, point.p, *directions)
 
-    modes, weights, quartic = model.domain.square(mode)
-    terms = [quartic * form(phi, phi, phi.conj())]
-    resonant = False
+    phi = on_variables(right, linear.factors(s))
+    mirror = phi.conj()
+    terms, resonant = [quartic * form(phi, phi, mirror)], False
     # The second harmonic acts back through conj(phi), and the shift of the mean twice through phi.
-    for harmonic, partner, back, times in ((2, phi, phi.conj(), 1), (0, phi.conj(), phi, 2)):
-        matrices = linear.in_modes(harmonic * s, modes)
+    for harmonic, partner, back in ((2 * s, phi, mirror), (0 * s, mirror, 2 * phi)):
         source = form(phi, partner)
         if source.any():
-            both = solve(matrices, np.column_stack([source, linear.slope(harmonic * s)]))
-            resonant |= not (np.abs(both[:, :, 1:].trace(axis1=1, axis2=2)) < 1e7 / omega).all()
-            response = (weights @ both[:, :, 0])[state] * linear.factors(harmonic * s)[delay]
-            terms.append(times * form(back, response))
-    size = float(sum(np.abs(left) @ np.abs(term) for term in terms))
-    return Cubic(complex(left @ sum(terms)) / 2, size, right, resonant)
+            sides = np.concatenate([source[:, None], linear.slope(harmonic)], axis=1)
+            both = solve(linear.in_modes(harmonic, modes), sides)
+            nearness = omega * np.abs(both.trace(1, 1, 2)).max()  # of the nearest root
+            resonant |= not nearness < _RESONANT
+            response = on_variables(weights @ both[:, :, 0], linear.factors(harmonic))
+            terms.append(form(back, response))
+    parts = np.array(terms)
+    size = float((np.abs(parts) @ np.abs(left)).sum())
+    return Cubic(complex((parts @ left).sum()) / 2, size, right, resonant)
 
 
 def _hassard(point: Point, crossing: Crossing, cubic: Cubic) -> Hassard:
     model = point.model
     is_delay = set(Axis.of(model, crossing.parameter).names) <= set(model.declared.delay_names)
     scale = (crossing.value if is_delay else point.linear.longest) or 1.0
-    sizes = np.abs(cubic.eigenvector) / point.scale
-    first = int(np.argmax(sizes > 1e-9 * sizes.max()))
+    sizes = (np.abs(cubic.eigenvector) / point.scale).tolist()
+    noise = _ROOT_ACCURACY * max(sizes)
+    first = next(state for state, size in enumerate(sizes) if size > noise)
     c1 = scale * cubic.c1 / abs(cubic.eigenvector[first]) ** 2
     speed = scale * crossing.speed + 1j * crossing.omega * bool(is_delay and crossing.value)
     mu2 = -c1.real / speed.real

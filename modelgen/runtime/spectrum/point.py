@@ -1,5 +1,6 @@
 """An equilibrium at given parameters: how to refine it, linearise at it and differentiate it."""
 
+import threading
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +23,21 @@ from modelgen.runtime.steady.newton import (
 )
 from modelgen.runtime.steady.search import candidates, chosen_among, fill_steady, read_near
 
+_LEAST_SIZE = 1e-3  # of a state's scale: below it, changes are measured absolutely
+_ENTRY_ROUNDING = 1e-14  # of the size of an entry's terms: some tens of operations
+_SAFETY = 4  # on Newton's estimate of what rounding does to the equilibrium
+_ROUGHEST = 1e-7  # a double root is located to about the square root of rounding
+_EXACT_PLACE = 1e-13  # a smaller shift changes the Jacobian by little more than its rounding
+_REGULAR = 0.01  # a determinant with a smaller relative error is not zero
+_ON_A_KINK = 1e-10  # of the size of a switch's terms: well above the equilibrium's own error
+_CORRECTIONS = 12  # Newton steps; a guess that needs more is too far off to stay on its branch
 _TIMES = np.array([0.3711, 1.9013, 7.1307])  # any at which periodic terms differ
+
+
+def _read_only(array: Array) -> Array:
+    """A point outlives a call, and results hand its arrays to the user."""
+    array.setflags(write=False)
+    return array
 
 
 def _matrices(model: CompiledModel, entries: Array) -> Array:
@@ -92,12 +107,12 @@ class Point:
     @cached_property
     def jacobians(self) -> Array:
         """By delay, row and column. The first has no delay."""
-        return _matrices(self.model, self.entries)
+        return _read_only(_matrices(self.model, self.entries))
 
     @cached_property
     def delays(self) -> Array:
         delays = stack([0.0, *self.model.declared.delays(self.p)])
-        return 0 * delays if self.without_delay else delays
+        return _read_only(0 * delays if self.without_delay else delays)
 
     @cached_property
     def linear(self) -> CharacteristicMatrix:
@@ -107,10 +122,10 @@ class Point:
     def _jacobian_error(self) -> Array:
         """What rounding leaves open in the summed Jacobian, through the equilibrium's place too."""
         model, sizes = self.model, self.sizes()
-        error = 1e-14 * self.term_sizes.sum(axis=0)
+        error = _ENTRY_ROUNDING * self.term_sizes.sum(axis=0)
         found = newton_with_errors(model, self.p, self.x[None], np.zeros(model.size), self.scale, 3)
-        shift = np.minimum(4 * found[0, 1], 1e-7 * sizes) if found.size else 0 * sizes
-        if (shift > 1e-13 * sizes).any():
+        shift = np.minimum(_SAFETY * found[0, 1], _ROUGHEST * sizes) if found.size else 0 * sizes
+        if (shift > _EXACT_PLACE * sizes).any():
             moved = linearise(model, self.x + shift, self.p).jacobian - self.linear.jacobian
             error += np.nan_to_num(np.abs(moved))
         return error
@@ -126,17 +141,17 @@ class Point:
     def _blur_of(self, mode: int) -> float:
         linear, error = self.linear.mode(mode), self._jacobian_error
         inverse = solve(linear.jacobian, np.eye(linear.size))
-        if (np.abs(inverse.T) * error).sum() < 0.01:  # the determinant's relative error
+        if (np.abs(inverse.T) * error).sum() < _REGULAR:
             return 0.0
-        radius = (100 * float(spectral_radius(error))) ** (1 / linear.order_range[1])
-        return max(radius, 1e-7 * linear.spacing)
+        radius = (float(spectral_radius(error)) / _REGULAR) ** (1 / linear.order_range[1])
+        return max(radius, _ROUGHEST * linear.spacing)
 
     def _kinks(self) -> tuple[Array, Array]:
         """At each time, the side of each kink in the states, and whether it is touched."""
         rest, times = self.model.field.at_rest, quadrature(self.model, self.p)[0]
         values, sizes = np.split(stack(rest.kinks(times, self.x, self.p), times.shape), 2)
         stairs = np.array([kind == "floor" for kind in rest.kink_kinds], dtype=bool)[:, None]
-        close = np.abs(values - stairs * np.round(values)) <= 1e-10 * sizes
+        close = np.abs(values - stairs * np.round(values)) <= _ON_A_KINK * sizes
         return np.where(stairs, np.floor(values), np.sign(values)), close
 
     def _on_kink(self) -> bool:
@@ -162,11 +177,11 @@ class Point:
         """The equilibrium near the guess `x`. The steady values in `p` are guesses too."""
         p, roles = p.copy(), np.zeros(self.model.size)
         for base, block in self.model.steady_blocks:
-            found = newton(base, p, p[None, block], roles, self._scale_at(p[block]), 12)
+            found = newton(base, p, p[None, block], roles, self._scale_at(p[block]), _CORRECTIONS)
             if not found.size:
                 return None
             p[block] = found[0]
-        found = newton(self.model, p, x[None], roles, self._scale_at(x), 12)
+        found = newton(self.model, p, x[None], roles, self._scale_at(x), _CORRECTIONS)
         return replace(self, p=p, x=found[0]) if found.size else None
 
     def _scale_at(self, x: Array) -> Array:
@@ -185,9 +200,10 @@ class Point:
     def change(self, drift: Array, direction: Array) -> Derivative:
         """The linearisation's derivative, as `x` moves along `drift` and `p` along `direction`."""
         model, field = self.model, self.model.field
-        entries = mean_change(
-            model, field.jacobian, field.jacobian_change, (self.x, self.p), (drift, direction)
-        )
+        entries = np.zeros(len(model.pattern[0]))
+        if drift.any() or direction.take(model.declared.equilibrium_uses).any():
+            place, motion = (self.x, self.p), (drift, direction)
+            entries = mean_change(model, field.jacobian, field.jacobian_change, place, motion)
         p = moving(self.p, direction)
         delays = split([0.0, *model.declared.delays(p)])[1]
         orders, rates = (split(part)[1] if part else None for part in _diagonal(model, p))
@@ -225,24 +241,42 @@ class Point:
 
     def sizes(self) -> Array:
         """What a change in each state is measured against."""
-        return np.maximum(np.abs(self.x), 1e-3 * self._scale_at(self.x))
+        return np.maximum(np.abs(self.x), _LEAST_SIZE * self._scale_at(self.x))
 
 
 def point_at(model: CompiledModel, p: Array, x: Array, choice: str = "") -> Point:
     """The point of an equilibrium that is already known."""
-    history = np.abs(np.nan_to_num(model.typical_history(p)))
+    history, own = np.fmax(np.abs(model.typical_history(p)), 0), np.abs(x)
     # A state that may change its sign can be near zero by chance, which says nothing of its size.
-    sizes = np.where(model.positive, np.abs(x), np.maximum(np.abs(x), 1e-3 * history))
-    return Point(model, p, x, scales(np.where(x != 0, sizes, history)), choice)
+    sizes = np.where(model.positive, own, np.maximum(own, _LEAST_SIZE * history))
+    return Point(model, p, x, scales(np.where(own, sizes, history)), choice)
+
+
+class _LastLocated(threading.local):
+    """Calls in a row mostly ask for one equilibrium. A point's matrix is not for two threads."""
+
+    key: tuple[CompiledModel, bytes, bytes] | None = None
+    point: Point
+
+
+_last = _LastLocated()
 
 
 def locate(model: CompiledModel, p: Array, near: Any = None) -> Point:
     """The equilibrium nearest `near`; by default the interior one nearest the history."""
     target = read_near(model, near)
-    p = fill_steady(model, p, target)
-    found = candidates(model, p, target)
-    choice = chosen_among(found[0], target is not None) if len(found) > 1 else ""
-    return point_at(model, p, found[0], choice)
+    key = model, p[model.equilibrium_uses].tobytes(), b"" if target is None else target.tobytes()
+    if key != _last.key:
+        p = fill_steady(model, p, target)
+        found = candidates(model, p, target)
+        choice = chosen_among(found[0], target is not None) if len(found) > 1 else ""
+        point = point_at(model, _read_only(p), _read_only(found[0]), choice)
+    else:
+        point, count = _last.point, len(model.parameters)
+        if p[:count].tobytes() != point.p[:count].tobytes():
+            point = replace(point, p=_read_only(np.concatenate([p[:count], point.p[count:]])))
+    _last.key, _last.point = key, point
+    return point
 
 
 def operating_point(model: CompiledModel, params: Params, near: Any) -> Point:

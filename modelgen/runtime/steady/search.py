@@ -20,13 +20,15 @@ from modelgen.runtime.steady.newton import (
 
 _SAME = 1e-5  # a double root is found to about this accuracy only
 _MOST_SOUGHT = 100
+_MANY_FOUND = 6
+_FEW_STATES = 8  # up to so many, every face of the boundary is searched
 
 
 @lru_cache(maxsize=64)
 def _starts(positive: tuple[bool, ...], thorough: bool) -> tuple[Array, Array]:
     """Seeded starts in units of each state's scale, with the role of each state."""
     size, signed = len(positive), ~np.array(positive)
-    count = (96 if size <= 8 else 40 if size <= 60 else 6) * (4 if thorough else 1)
+    count = (96 if size <= _FEW_STATES else 40 if size <= 60 else 6) * (4 if thorough else 1)
     random = np.random.default_rng(0)
     decades = random.uniform(-1, 1, (count, size)) * np.resize([0.3, 1, 1, 2, 3, 0], (count, 1))
     decades[5::6] += random.uniform(-2, 2, (len(decades[5::6]), 1))
@@ -37,7 +39,7 @@ def _starts(positive: tuple[bool, ...], thorough: bool) -> tuple[Array, Array]:
     roles = np.tile(np.where(signed, FREE, PER_CAPITA), (count, 1))
     roles[2::5] = FREE
     if thorough and not signed.all():
-        if size <= 8:
+        if size <= _FEW_STATES:
             faces = np.array(list(product([False, True], repeat=size))[1:])
             faces = np.repeat(faces, max(8, 256 // len(faces)), axis=0)
         else:
@@ -60,14 +62,16 @@ def _from_starts(model: CompiledModel, p: Array, centre: Array, thorough: bool) 
 
 def search(model: CompiledModel, p: Array, *centres: Array, thorough: bool) -> Array:
     """The distinct equilibria found, as rows. Only a thorough search covers the boundary."""
-    scale, random = scales(centres[0]), np.random.default_rng(0)
+    scale = scales(centres[0])
 
     def sifted(*parts: Array) -> Array:
         return without_asymptotes(model, p, _distinct(np.vstack(parts), scale), scale)
 
     found = sifted(*(_from_starts(model, p, centre, thorough) for centre in centres))
+    if not thorough or model.size > _FEW_STATES:
+        return found[:, 0]
     # Where there are many, there may be more between and beyond them, as with a sine.
-    known = 6 if thorough and model.size <= 8 else len(found)
+    known, random = _MANY_FOUND, np.random.default_rng(0)
     while known < len(found) < _MOST_SOUGHT:
         low, high, known = found[:, 0].min(axis=0), found[:, 0].max(axis=0), len(found)
         starts = low + (high - low) * random.uniform(-0.3, 1.3, (30 * known, model.size))

@@ -8,8 +8,8 @@ import numpy as np
 from modelgen.runtime.errors import KinkError, LimitError, NoEquilibriumError
 from modelgen.runtime.frozen import FrozenList
 from modelgen.runtime.model.compiled import CompiledModel, Params
-from modelgen.runtime.numerics.matrices import solve, spectral_radius
-from modelgen.runtime.results import Array, ByState, Printed, Result, Table, denoised, result
+from modelgen.runtime.numerics.hurwitz import characteristic_polynomial, hurwitz_determinants
+from modelgen.runtime.results import Array, ByState, Printed, Result, Table, result
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import AVERAGED, notes_on
 from modelgen.runtime.spectrum.point import Point, operating_point, point_at
@@ -95,28 +95,6 @@ class Equilibria(Printed, FrozenList[Equilibrium]):
         return [Table("Equilibria", rows, [*shown, "place", "without delay"], notes)]
 
 
-def _polynomials(matrix: Array) -> tuple[Array, Array]:
-    """The characteristic polynomial, and its Hurwitz determinants."""
-    roots, degree = np.linalg.eigvals(matrix), len(matrix)
-    noise = 1e-14 * spectral_radius(np.abs(matrix))
-    roots = np.where(np.abs(roots) < noise, 0, roots)
-    polynomial, sizes = np.ones(1), np.full(1, degree)
-    for root in roots:
-        polynomial, sizes = np.convolve(polynomial, [1, -root]), np.convolve(sizes, [1, abs(root)])
-    polynomial = denoised(polynomial.real, sizes)
-    places = 2 * np.arange(degree) + 1 - np.arange(degree)[:, None]
-    table = np.where((places >= 0) & (places <= degree), polynomial[places.clip(0, degree)], 0)
-    return polynomial, np.array([_determinant(table[:n, :n]) for n in range(1, degree + 1)])
-
-
-def _determinant(matrix: Array) -> float:
-    """Zero if rounding the entries can change it by its own size."""
-    value = float(np.linalg.det(matrix))
-    if abs(value) > 1e-10 * np.abs(matrix).sum(axis=1).prod():
-        return value
-    return value if np.abs(solve(matrix, np.eye(len(matrix))).T * matrix).sum() < 1e14 else 0.0
-
-
 def describe(point: Point, modes: Modes, notes: tuple[str, ...]) -> Equilibrium:
     model, verdict, mode, isolated = point.model, "undecided", modes.first, _is_isolated(point)
     matrix = polynomial = hurwitz = None
@@ -131,7 +109,8 @@ def describe(point: Point, modes: Modes, notes: tuple[str, ...]) -> Equilibrium:
     except (NoEquilibriumError, LimitError) as error:
         notes += (str(error),)
     if matrix is not None and model.size <= _MOST_STATES_FOR_HURWITZ:
-        polynomial, hurwitz = _polynomials(matrix)
+        polynomial = characteristic_polynomial(matrix)
+        hurwitz = hurwitz_determinants(polynomial)
     return Equilibrium(
         y=point.x + 0.0,
         states=model.states,

@@ -23,10 +23,12 @@ def delays_in_coefficients(point: Point) -> list[Axis]:
     Of the factors of a delay, one that stands only in delays is taken first, and then a "tau".
     """
     model, p = point.model, point.p
+    used, pure, names = model.declared.delay_uses, model.declared.pure_delays, [*model.parameters]
     found: list[Axis] = []
-    pure, names = model.declared.pure_delays, list(model.parameters)
+    if used == pure:
+        return found
     delays = stack(model.declared.delays(p))
-    for index in sorted(range(len(names)), key=lambda i: (i not in pure, "tau" not in names[i])):
+    for index in sorted(used, key=lambda i: (i not in pure, "tau" not in names[i])):
         if not delays.any():
             break
         shorter = stack(model.declared.delays(zeroed := with_value(p, index, 0)))
