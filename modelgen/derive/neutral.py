@@ -8,6 +8,8 @@ from sympy.core.function import AppliedUndef
 from modelgen.spec.model import Model
 from modelgen.spec.symbols import PulseTrain
 
+_UNDEFINED = 1e300  # worse than any effect, yet two of them still add up and compare
+
 
 def neutral_gains(model: Model) -> dict[str, float]:
     """For each gain 0 (it adds) or 1 (it weights), whichever switches the control off."""
@@ -23,7 +25,7 @@ def neutral_gains(model: Model) -> dict[str, float]:
 
     def effect(values: dict[sympy.Symbol, sympy.Expr]) -> float:
         sizes = [abs(term.xreplace(point | values)) for term in terms]
-        return sum(float(size) if size.is_finite else 1e300 for size in sizes)
+        return sum(float(size) if size.is_finite else _UNDEFINED for size in sizes)
 
     values = dict.fromkeys(gains, sympy.Float(0))
     for gain in gains:

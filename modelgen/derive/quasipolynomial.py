@@ -12,7 +12,10 @@ from modelgen.derive.linear import Entry
 from modelgen.derive.system import System
 
 WAVE_NUMBER = sympy.Symbol("k")
+_ROUNDING = 1e-15  # a ratio of delays that is this near to a fraction is that fraction
+# Size budgets, past which the expansion is too long to read or to derive.
 _MOST_STATES = 8
+_MOST_ENTRIES = 100
 _MOST_TERMS = 800
 _MOST_HARMONICS = 12
 
@@ -81,7 +84,7 @@ def _common_delay(delays: Sequence[sympy.Expr]) -> tuple[sympy.Expr, list[int]] 
     fractions = [
         sympy.Rational(float(ratio)).limit_denominator(_MOST_HARMONICS) for ratio in ratios
     ]
-    if any(f <= 0 or abs(f - r) > 1e-15 * f for f, r in zip(fractions, ratios, strict=True)):
+    if any(f <= 0 or abs(f - r) > _ROUNDING * f for f, r in zip(fractions, ratios, strict=True)):
         return None
     unit = sympy.gcd(fractions)
     multiples = [int(fraction / unit) for fraction in fractions]
@@ -91,7 +94,7 @@ def _common_delay(delays: Sequence[sympy.Expr]) -> tuple[sympy.Expr, list[int]] 
 def quasi_polynomial(system: System, entries: Sequence[Entry]) -> QuasiPolynomial | None:
     """det(diag(s**q) + k**2 D - sum A_j exp(-s tau_j)), or None past the size budget."""
     size = len(system.states)
-    if size > _MOST_STATES or len(entries) > 100:
+    if size > _MOST_STATES or len(entries) > _MOST_ENTRIES:
         return None
     state_orders = system.orders or (sympy.S.One,) * size
     orders = tuple(dict.fromkeys(state_orders))

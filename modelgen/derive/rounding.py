@@ -9,6 +9,7 @@ from modelgen.derive.stable import EXPM1, LOG1P
 from modelgen.derive.switches import Choose
 from modelgen.derive.system import TIME, System
 
+_ABOVE_ZERO = 1e-300  # keeps 0/0 from a base that is zero, and changes no other
 _ZERO_AT_ZERO = (
     *(sympy.sin, sympy.tan, sympy.sinh, sympy.tanh, sympy.erf),
     *(sympy.asin, sympy.atan, sympy.asinh, sympy.atanh, EXPM1, LOG1P),
@@ -41,7 +42,7 @@ def rounding_sizes(system: System) -> tuple[sympy.Expr, ...]:
         if isinstance(node, Choose):
             return Choose(node.args[0], *map(size, node.args[1:]))
         if node.is_Pow and not (node.base.is_Atom or node.exp.is_negative):
-            return Size(node) * size(node.base) / (Size(node.base) + 1e-300)
+            return Size(node) * size(node.base) / (Size(node.base) + _ABOVE_ZERO)
         if isinstance(node, _ZERO_AT_ZERO):
             return Size(node) + sympy.tanh(size(node.args[0]), evaluate=False)
         return Size(node) + int(isinstance(node, _ZERO_ELSEWHERE))

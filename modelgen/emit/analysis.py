@@ -31,6 +31,7 @@ def analysis_source(derivation: Derivation, top: System, level: int) -> str:
         system=system,
         model=system.model,
         level=level,
+        is_base=system is not top,
         code=code,
         **_declaration(derivation, top),
         jacobian=derivation.jacobian,

@@ -29,6 +29,8 @@ from modelgen.spec.symbols import t
 
 Shapes = dict[sympy.Expr, sympy.Rational]
 Proof = tuple[float, str]
+_UNBOUNDED = 1e100  # a linear program cannot weigh a larger cost
+_TIE_BREAK = 1e-9  # a cost that keeps the weights small, and decides nothing else
 _SLACK = 1 + 1e-12  # covers the rounding of the few float operations that follow the enclosures
 # A state may approach its bound from above for ever, so what holds in the end is a wider range.
 _MARGIN = 1e-30
@@ -224,12 +226,13 @@ def _by_weighted_sum(known: _Known, index: int) -> Proof | None:
 def _best_weights(table: sympy.Matrix, sizes: list[float]) -> list[sympy.Rational] | None:
     """A guess by linear programming. The caller checks it in exact arithmetic."""
     rows, members = table.shape
-    finite = [size < 1e100 for size in sizes]
+    finite = [size < _UNBOUNDED for size in sizes]
     constraints = [
         [*map(float, table.row(r)), *(-(r == other) for other in range(rows))] for r in range(rows)
     ]
     found = linprog(
-        [1e-9] * members + [size if ok else 0 for size, ok in zip(sizes, finite, strict=True)],
+        [_TIE_BREAK] * members
+        + [size if ok else 0 for size, ok in zip(sizes, finite, strict=True)],
         constraints,
         [0] * rows,
         bounds=[(1, 1)] + [(0, None)] * (members - 1) + [(0, None if ok else 0) for ok in finite],

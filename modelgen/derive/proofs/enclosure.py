@@ -13,6 +13,7 @@ from modelgen.spec.symbols import PulseTrain
 Range = tuple[float, float]
 Box = Mapping[sympy.Symbol, Range]
 EVERYTHING: Range = (-math.inf, math.inf)
+OUTWARD = 1e-15  # relatively: more than the error of a function of `math`
 
 _RISING: dict[Any, Callable[[float], float]] = {
     sympy.tanh: math.tanh,
@@ -106,14 +107,14 @@ def _combine(expression: sympy.Expr, parts: list[Range], box: Box) -> Range:
         return _outward(_EXACT[kind](iv.mpf(parts[0])))
     if kind in _RISING:
         low, high = _RISING[kind](low), _RISING[kind](high)
-        return low * (1 - math.copysign(1e-15, low)), high * (1 + math.copysign(1e-15, high))
+        return low * (1 - math.copysign(OUTWARD, low)), high * (1 + math.copysign(OUTWARD, high))
     if kind in (sympy.Max, sympy.Min):
         pick = max if kind is sympy.Max else min
         return pick(part[0] for part in parts), pick(part[1] for part in parts)
     if kind is sympy.Abs:
         return max(0.0, low, -high), max(high, -low)
     if kind is sympy.cosh:
-        return 1.0, math.cosh(max(high, -low)) * (1 + 1e-15)
+        return 1.0, math.cosh(max(high, -low)) * (1 + OUTWARD)
     if isinstance(expression, Series):
         return float(expression.samples.values.min()), float(expression.samples.values.max())
     if kind is PulseTrain:

@@ -8,7 +8,7 @@ from itertools import islice, product
 import sympy
 
 from modelgen.derive.linear import derivative
-from modelgen.derive.proofs.enclosure import Box, Range, enclose
+from modelgen.derive.proofs.enclosure import OUTWARD, Box, Range, enclose
 from modelgen.derive.proofs.setting import PROVED, REFUTED, UNDECIDED, Claim, Setting
 from modelgen.derive.switches import Splitter, as_piecewise
 from modelgen.runtime.frozen import FrozenDict
@@ -216,7 +216,7 @@ def lipschitz_claim(setting: Setting, ranges: Mapping[int, Range]) -> Claim:
             for symbol in equation.free_symbols & setting.variables.keys()
         )
         sizes = [max(map(abs, enclose(as_piecewise(slope), {**box, **signs}))) for slope in slopes]
-        bound = max(bound, math.fsum(sizes) * (1 + 1e-15))
+        bound = max(bound, math.fsum(sizes) * (1 + OUTWARD))
     if not bound < math.inf:
         return Claim(statement, UNDECIDED, "Interval arithmetic gives no finite bound.")
     reason = (

@@ -6,16 +6,17 @@ from typing import Any
 from modelgen.runtime.model.declaration import Names
 from modelgen.runtime.model.stacking import Values, nothing
 
+OfFrequency = Callable[[Any, Values, Any], Values]  # of s or omega, the coefficients and `p`
+
 
 class Expansion:
+    """A function that does not apply to the model gives an empty list."""
+
     def __init__(self, names: Names) -> None:
         # Of the Jacobian entries at an equilibrium, the constants and the wave number.
         self.coefficients: Callable[[Any, Any, float], Values] = names["quasi_polynomial"]
-        # Of s or omega, those coefficients and the constants.
-        self.characteristic: Callable[[Any, Values, Any], Values] = names["characteristic"]
-        self.crossing_equations: Callable[[Any, Values, Any], Values] = names.get(
-            "crossing_equations", nothing
-        )
+        self.characteristic: OfFrequency = names.get("characteristic", nothing)
+        self.crossing_equations: OfFrequency = names.get("crossing_equations", nothing)
         self.crossing_polynomial: Callable[[Values], Values] = names.get(
             "crossing_polynomial", nothing
         )

@@ -17,17 +17,17 @@ _SOLVED = 1e-6  # of the size of the terms; a multiple root is located to about 
 
 
 def _coefficients(expansion: Expansion, point: Point, mode: int) -> Values:
-    wave_number = point.model.domain.wave_number(point.p, mode) if mode else 0.0
+    wave_number = point.model.domain.wave_number(point.p, mode)
     return expansion.coefficients(point.entries, point.p, wave_number)
 
 
 def characteristic(point: Point, mode: int, s: Array) -> Array:
     """The determinant of the characteristic matrix at each complex s."""
     if expansion := point.model.expanded:
-        (values,) = expansion.characteristic(s, _coefficients(expansion, point, mode), point.p)
+        values = expansion.characteristic(s, _coefficients(expansion, point, mode), point.p)
         # The matrix knows which delays have no effect, and so cannot overflow.
-        if np.isfinite(values).all():
-            return np.asarray(values + 0 * s)[()]
+        if values and np.isfinite(values[0]).all():
+            return np.asarray(values[0])[()]
     return np.asarray(np.linalg.det(point.linear.mode(mode).matrix(s)))[()]
 
 
@@ -52,6 +52,6 @@ def _size_of_terms(point: Point, mode: int, omega: float) -> float:
     model, p = point.model, point.p
     sums = np.bincount(model.pattern[1], np.abs(point.entries), model.size).tolist()
     orders, diffusion = model.declared.orders(p), model.declared.diffusion(p)
-    spread = model.domain.wave_number(p, mode) ** 2 if mode else 0.0
+    spread = model.domain.wave_number(p, mode) ** 2
     rows = zip(sums, orders or repeat(1), diffusion or repeat(0), strict=False)
     return prod(total + omega**order + spread * rate for total, order, rate in rows)

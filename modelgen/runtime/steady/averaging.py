@@ -17,6 +17,8 @@ from modelgen.runtime.results import Array
 from modelgen.runtime.steady.panels import edge_slopes, gauss, panel_edges
 
 _MOST_CYCLES = 200
+_LARGEST_DENOMINATOR = 24  # of a ratio of periods, as of the hours in a day
+_COMMENSURATE = 1e-9  # periods that are typed to ten digits still count as a whole ratio
 _ZERO = np.float64(0)
 
 
@@ -39,9 +41,11 @@ def common_period(model: CompiledModel, p: Array) -> Any:
     if not periods.size:
         return None
     ratios = periods.max() / periods
-    fractions = [Fraction(ratio).limit_denominator(24) for ratio in ratios]
+    fractions = [Fraction(ratio).limit_denominator(_LARGEST_DENOMINATOR) for ratio in ratios]
     cycles = reduce(lcm, (fraction.denominator for fraction in fractions))
-    inexact = any(abs(f - ratio) > 1e-9 * ratio for f, ratio in zip(fractions, ratios, strict=True))
+    inexact = any(
+        abs(f - ratio) > _COMMENSURATE * ratio for f, ratio in zip(fractions, ratios, strict=True)
+    )
     if inexact or cycles * ratios.max() > _MOST_CYCLES:
         raise UnsupportedError(
             f"The forcing terms of {model.name} have the periods {periods.tolist()}, with no "

@@ -11,9 +11,15 @@ import numpy as np
 
 from modelgen.runtime.results import Array
 
+_SHARE = 0.6  # of the distance to a feature, so that steps close in on it and do not pass it
+_ALONG_A_WAVE = 1.0  # about six steps in a period
+_NEAR_A_LEVEL = 1.5  # tanh and its like turn over a width of about this
+
 
 def clearance(kinds: Sequence[str] | Array, values: Array) -> Array:
     """The allowed change of each value. The first axis runs over the terms."""
     kind = np.array(kinds, dtype=str).reshape(-1, *[1] * (values.ndim - 1))
-    distance = 0.6 * np.abs(np.where(kind == "floor", values - np.round(values), values))
-    return np.where(kind == "wave", 1.0, np.maximum(distance, 1.5 * (kind == "level")))
+    distance = _SHARE * np.abs(np.where(kind == "floor", values - np.round(values), values))
+    return np.where(
+        kind == "wave", _ALONG_A_WAVE, np.maximum(distance, _NEAR_A_LEVEL * (kind == "level"))
+    )

@@ -19,7 +19,9 @@ from modelgen.runtime.steady.features import clearance
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _SHARES = (_NODES + 1) / 2
-_FINEST = 1e-13  # of the period
+_FINEST = 1e-13  # of the period: some hundred roundings of a time
+_RESOLVED = 1e-12  # of the terms' integral: halving a resolved panel changes its own by less
+_FIRST_PANELS = 8  # in the shortest period, so that the nodes resolve its harmonics
 _MOST_PANELS = 20_000
 
 
@@ -83,7 +85,7 @@ class _Forcing:
         middle = (low + high) / 2
         halves, sizes = self.integrals(low, middle) + self.integrals(middle, high)
         errors = np.abs(self.integrals(low, high)[0] - halves)
-        return np.asarray((errors > 1e-12 * sizes.sum(axis=1, keepdims=True)).any(axis=0))
+        return np.asarray((errors > _RESOLVED * sizes.sum(axis=1, keepdims=True)).any(axis=0))
 
     def cut(self, edges: Array) -> tuple[Array, Array]:
         """The edges of the panels, and those among them at which a switch changes."""
@@ -154,7 +156,7 @@ def _between_pulses(model: CompiledModel, p: Array, period: float) -> Array:
 
 def _first_cut(model: CompiledModel, p: Array, period: float) -> Array:
     shortest = np.abs(stack(model.declared.periods(p))).min()
-    return subdivided(_between_pulses(model, p, period), shortest / 8)
+    return subdivided(_between_pulses(model, p, period), shortest / _FIRST_PANELS)
 
 
 def panel_edges(model: CompiledModel, p: Array, period: float, *, fine: bool) -> Array:

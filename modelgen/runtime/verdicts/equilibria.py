@@ -17,6 +17,8 @@ from modelgen.runtime.steady import search
 from modelgen.runtime.verdicts.undelayed import delays_in_coefficients, undelayed, verdict_and_mode
 
 _MOST_STATES_FOR_HURWITZ = 12  # beyond, the determinants lose all accuracy
+_MOST_DEGENERATE = 8  # more singular points than this are taken for a continuum
+_SAME_DEGENERATE = 1e-3  # a root of multiplicity five is located to about this only
 _EACH_HELD = "For each, the ends of the domain are held at that equilibrium."
 _SINGULAR = (
     "A singular Jacobian may mean a continuum, of which this is an arbitrary point. If the model "
@@ -137,13 +139,13 @@ def _is_isolated(point: Point) -> bool:
 def _thinned(found: list[Point]) -> list[Point]:
     """One point for each degenerate equilibrium, which is located only roughly, or continuum."""
     singular = [not _is_isolated(point) for point in found]
-    continuum, kept = sum(singular) > 8, []
+    continuum, kept = sum(singular) > _MOST_DEGENERATE, []
     twins: list[Array] = []
     for point, degenerate in zip(found, singular, strict=True):
         if continuum:
             repeated = any(((x == 0) == (point.x == 0)).all() for x in twins)
         else:
-            repeated = any(np.allclose(x, point.x, rtol=1e-3, atol=0) for x in twins)
+            repeated = any(np.allclose(x, point.x, rtol=_SAME_DEGENERATE, atol=0) for x in twins)
         if not (degenerate and repeated):
             kept.append(point)
             twins += [point.x] * degenerate
