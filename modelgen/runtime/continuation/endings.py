@@ -22,6 +22,8 @@ LOST = "lost"  # the kind of an ending at which the equilibrium goes on, but can
 
 _NOISE = 1e-11  # of the parameter's scale: what rounding leaves open beside a singular Jacobian
 _SLOPE_ERROR = 1e-4  # of a last extrapolated step, which is NEAR_AN_END long at most
+_HARDLY = 1e-2  # a smaller relative change leaves an equilibrium the same one
+_HIGHEST_POWER = 100  # a state that falls faster is not following a power of the distance
 _REGULAR = 1e6  # a Jacobian whose determinant has a lower condition number is not singular
 
 
@@ -84,7 +86,9 @@ def at_boundary(stations: list[Station[Node]], scale: float) -> Event:
     def last_step(before: Node, node: Node) -> float:
         power = vanishing_power(before, node, direction)
         return (
-            direction * distance_to_zero(node, direction).min() * (power if 0 < power < 100 else 1)
+            direction
+            * distance_to_zero(node, direction).min()
+            * (power if 0 < power < _HIGHEST_POWER else 1)
         )
 
     node, step = nodes[-1], last_step(*nodes[-2:])
@@ -92,7 +96,7 @@ def at_boundary(stations: list[Station[Node]], scale: float) -> Event:
     value, distances = located(node, step, scale), distance_to_zero(node, direction)
     precision = min(abs(value - earlier), abs(step)) + _NOISE * scale
     x = np.where(distances < 1.5 * distances.min(), 0, node.predicted(value)[1])
-    if (np.abs(node.singular_steps(0)) < 100 * distances.min()).any():
+    if (np.abs(node.singular_steps(0)) < _HIGHEST_POWER * distances.min()).any():
         return _ending("transcritical", node, value, precision, x, node.zero_speed(0))
     return _ending("end", node, value, precision, x)
 
@@ -111,8 +115,8 @@ def at_stall(node: Node, direction: float, scale: float) -> Event:
         # At a fold the root goes like a square root, so its tangent overshoots by a factor of two.
         step = direction * steps.min()
         move = step * node.tangent.x
-        if (np.abs(move) < 0.01 * extents).all():
-            x = np.where(np.abs(point.x + move) < 0.01 * np.abs(move), 0, point.x + move)
+        if (np.abs(move) < _HARDLY * extents).all():
+            x = np.where(np.abs(point.x + move) < _HARDLY * np.abs(move), 0, point.x + move)
             value = here and node.value + step / 2
             return _ending("fold", node, value, abs(step), x, _infinite_speed(node))
     bounded = (np.abs(node.tangent.x) * reach < extents).all()
@@ -128,5 +132,7 @@ def _goes_on(node: Node, step: float) -> bool:
     beyond = point.moved(node.axis.at(point.p, node.value + step), point.x)
     if beyond is None or not np.array_equal(point.branches(), beyond.branches(), equal_nan=True):
         return False
-    close = np.abs(beyond.x - point.x) < 1e-2 * point.sizes()
-    return bool(close.all() and np.allclose(beyond.term_sizes, point.term_sizes, rtol=0.01, atol=0))
+    close = np.abs(beyond.x - point.x) < _HARDLY * point.sizes()
+    return bool(
+        close.all() and np.allclose(beyond.term_sizes, point.term_sizes, rtol=_HARDLY, atol=0)
+    )

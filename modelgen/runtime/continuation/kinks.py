@@ -12,6 +12,7 @@ from modelgen.runtime.errors import KinkError
 from modelgen.runtime.spectrum.scans import Event
 
 _BEYOND = 10 * FINEST  # of the parameter's scale; a stall lies nearer than this to its cause
+_LEAST_SCALE = 1e-3  # of the range
 _CONTINUOUS = 1e-4  # of the states; over that step, a larger change is a jump
 
 
@@ -38,7 +39,9 @@ def past_a_kink(problem: Equilibria, last: Station[Node]) -> tuple[Event, Statio
     if not point.sides().size:
         return None
     # At the value zero the parameter's own scale is too small to leave the kink behind.
-    for scale, direction in product((node.scale(problem.span), 1e-3 * problem.span), (1, -1)):
+    for scale, direction in product(
+        (node.scale(problem.span), _LEAST_SCALE * problem.span), (1, -1)
+    ):
         reach = 10 * _BEYOND * scale
         p, beyond = node.predicted(node.value + sense(last) * reach)
         value = node.value + direction * reach

@@ -16,6 +16,7 @@ from modelgen.runtime.steady.averaging import mean
 from modelgen.runtime.steady.features import clearance
 
 SMALLEST = 1e-18  # of the range: how near to zero a parameter is followed
+_FLOOR = 1e-4  # of what a parameter is added to; a step of 1e-12 of that still shows in the sum
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,8 @@ class Node:
         where the parameter is added to larger terms and so drowns in their rounding.
         """
         size = abs(self.value)
-        if size < 1e-4 * span:
-            size = max(size, 1e-4 * min(span, self.natural_size), SMALLEST * span)
+        if size < _FLOOR * span:
+            size = max(size, _FLOOR * min(span, self.natural_size), SMALLEST * span)
         return min(size, span)
 
     @cached_property

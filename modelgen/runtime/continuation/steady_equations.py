@@ -15,6 +15,10 @@ from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.steady.averaging import mean
 
+TOWARDS_ZERO = 0.7  # of the way on which a positive state would vanish: the longest step
+
+_AT_REST = 1e-9  # of a unit tangent; less is the rounding of a solve
+_LEAST_SIZE = 1e-3  # of its scale, for a constant that is near zero
 _ROUNDING = 4 * np.finfo(float).eps  # of the terms of a residual
 _DIFFERENCE = 1e-5  # near the cube root of rounding, at which a central difference is best
 
@@ -138,7 +142,7 @@ class SteadyEquations:
         """
         size, rows = self.point.model.size, []
         direction = shift[size:] @ self._directions
-        pace = np.abs(shift / np.maximum(np.abs(self.unknowns), 1e-3 * scales))[size:].max()
+        pace = np.abs(shift / np.maximum(np.abs(self.unknowns), _LEAST_SIZE * scales))[size:].max()
         for at, part in enumerate(self._parts):
             drift = shift[at * size : (at + 1) * size]
             by_constants = (self._mixed[at] @ drift).T
@@ -163,4 +167,4 @@ class SteadyEquations:
 
 def pinned(unknowns: Array, before: Array, heading: Array) -> Array:
     """A state that rests at zero stays there exactly, whatever a solve's rounding makes of it."""
-    return np.where((before == 0) & (np.abs(heading) < 1e-9), 0.0, unknowns)
+    return np.where((before == 0) & (np.abs(heading) < _AT_REST), 0.0, unknowns)

@@ -21,6 +21,8 @@ from modelgen.runtime.spectrum.point import Point
 
 _STEPS = (1e-3, 1e-4, 1e-2, 1e-5, 1e-6)  # short enough for a tangent, and clear of rounding
 _NULL = 1e-5  # a branch point is located far better than this
+_APART, _ROUNDING = 100, 1e-12  # a second singular value below these is a second null vector
+_STRAY = 0.3  # of the way to the known branch; a corrector that goes further may have found that
 _NOISE = 1e-9  # of a unit tangent
 
 
@@ -28,7 +30,7 @@ def _tangents(equations: SteadyEquations, scales: Array) -> list[Array]:
     """Of both branches, in units of `scales`; none if the point is not simple."""
     rows = equations.row_scales(scales)
     left, sizes, right = np.linalg.svd(equations.jacobian * scales / rows[:, None])
-    if sizes[-1] > _NULL or (len(sizes) > 1 and sizes[-2] < 100 * sizes[-1] + 1e-12):
+    if sizes[-1] > _NULL or (len(sizes) > 1 and sizes[-2] < _APART * sizes[-1] + _ROUNDING):
         return []
     null, weights = right[-2:] * scales, left[:, -1] / rows
     form = np.array([weights @ equations.jacobian_slope(v, scales) @ null.T for v in null])
@@ -45,7 +47,10 @@ def _departures(problem: Equilibria, start: Station[Node], apart: float) -> Iter
         for near in (start, start.reversed()):
             guess = near.unknowns + step * near.heading * near.scales
             node = Problem.corrected(problem, near, guess, near.heading)
-            if node and norm((problem.unknowns(node) - guess) / near.scales) < 0.3 * apart * step:
+            if (
+                node
+                and norm((problem.unknowns(node) - guess) / near.scales) < _STRAY * apart * step
+            ):
                 yield node
 
 

@@ -13,6 +13,11 @@ from modelgen.runtime.results import Printed, Table
 from modelgen.runtime.spectrum.crossings import Crossing, point_of
 
 _NOISE = 1e-11  # of a speed, which is a ratio of traces near a pole
+_ROUNDING = 1e-13  # of a row of the matrix, after a move of the equilibrium
+_IDLE_AT_ZERO = 1e-14  # for a parameter at zero, whose size is only a guess
+_STEPS = (1e-6, 1e-9)  # of a parameter; the second is for a narrow feature beside it
+_SECANT_ERROR = 1e-2  # of the change: far above the curvature over a step, and below any kink
+_IDLE_ENTRY = 1e-3  # of an entry's size, for one that hardly changes
 
 
 class ThresholdDerivatives(Printed, FrozenDict[str, float]):
@@ -71,7 +76,7 @@ def _confirmed_speed(node: Node, crossing: Crossing) -> float:
         return np.nan
     sizes = np.abs(linear.matrix(s)) + node.point.term_sizes.sum(axis=0)
     # Rounding in any entry of a row's size, with each state in its own units.
-    noise = 1e-13 * (sizes @ node.point.scale)[:, None] / node.point.scale
+    noise = _ROUNDING * (sizes @ node.point.scale)[:, None] / node.point.scale
     size = abs(node.value) or min(node.natural_size, 1.0) or 1.0
 
     def agrees(step: float) -> bool | None:
@@ -84,11 +89,13 @@ def _confirmed_speed(node: Node, crossing: Crossing) -> float:
             return None
         if secant is None:
             return None
-        allowed = 1e-2 * np.abs(step * change) + 1e-3 * abs(step) / size * sizes + noise
+        allowed = (
+            _SECANT_ERROR * np.abs(step * change) + _IDLE_ENTRY * abs(step) / size * sizes + noise
+        )
         return bool((np.abs(secant - step * change) <= allowed).all())
 
-    for step in (1e-6 * size, 1e-9 * size):
+    for step in np.multiply(size, _STEPS):
         if {agrees(step), agrees(-step)} - {None} == {True}:
-            idle = abs(speed) * size < (_NOISE if node.value else 1e-14) * linear.spacing
+            idle = abs(speed) * size < (_NOISE if node.value else _IDLE_AT_ZERO) * linear.spacing
             return 0.0 if idle or abs(speed.real) < _NOISE * abs(speed) else speed.real
     return np.nan

@@ -16,6 +16,7 @@ from modelgen.runtime.spectrum.point import Point
 
 ON_AXIS = "a root stays on the imaginary axis, as far as rounding can tell"
 _SLIVER = 1e-10  # two events nearer than this, relatively, may be one
+_TOGETHER = 1e-9  # and nearer than this, each one's root may be on the axis at the other
 
 
 def undecidable(point: Point) -> DegenerateError:
@@ -116,7 +117,7 @@ class Scan:
     def crossings(self) -> Crossings:
         model, found, name = self.anchor.model, [], self.name
         values = np.array([-np.inf, *(event.value for event in self.events), np.inf])
-        apart = np.diff(values) > 1e-9 * np.nan_to_num(np.abs(values[1:]), posinf=0)
+        apart = np.diff(values) > _TOGETHER * np.nan_to_num(np.abs(values[1:]), posinf=0)
         below, notes = self.unstable_below, notes_on(self.anchor, self.modes)
         for number, event in enumerate(self.events):
             p = self.axis.at(event.point.p, event.value)

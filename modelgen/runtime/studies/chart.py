@@ -20,7 +20,7 @@ from modelgen.runtime.continuation.ranges import anchor_in
 from modelgen.runtime.errors import LimitError, NoEquilibriumError, warn
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.plots.charts import plot_chart
-from modelgen.runtime.results import Array, Result, Table, result
+from modelgen.runtime.results import Array, Result, Table, result, show
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import notes_on
 from modelgen.runtime.spectrum.point import Point
@@ -34,7 +34,7 @@ from modelgen.runtime.studies.steady_curves import SteadySeed, steady_curves
 _CURVED = ("hopf", "turing")
 _STEADY = ("fold", "transcritical")
 _LINES_ROUND_FOLDS = 8
-_SAME_FREQUENCY = 1e-3
+_SAME_FREQUENCY = 1e-3  # an end of a curve gives a frequency only this well
 _FINER = 10
 _CROSS_LINES = 5
 _MOST_CURVES = 400
@@ -132,6 +132,12 @@ def _within_limits(lines: Iterator[Line]) -> Iterator[Line]:
         yield line
 
 
+def _follows_its_root(event: Event) -> bool:
+    """So does a branch point that a symmetry makes multiple, which no bordered matrix resolves."""
+    multiple = event.kind == "transcritical" and event.multiplicity > 1 and not event.mode
+    return event.kind in _CURVED or multiple
+
+
 def _placed(scan: Scan, event: Event) -> Point:
     return replace(event.point, p=scan.axis.at(event.point.p, event.value))
 
@@ -143,7 +149,7 @@ def _root_curves(
         Spot(plane, _placed(scan, event), 1j * event.omega, event.mode, event.multiplicity)
         for scan in scans
         for event in scan.events
-        if event.kind in _CURVED
+        if _follows_its_root(event)
     ]
     found: list[tuple[Curve, list[Spot]]] = []
     keys = _keys(seeds)
@@ -166,7 +172,7 @@ def _steady_seeds(plane: Plane, scans: list[Scan]) -> Iterator[SteadySeed]:
     turning = [scan for scan in scans if any(event.ends for event in scan.events)]
     further = turning[:: 1 + len(turning) // _LINES_ROUND_FOLDS]
     for scan in scans:
-        events = [event for event in scan.events if event.kind in _STEADY]
+        events = [e for e in scan.events if e.kind in _STEADY and not _follows_its_root(e)]
         along = int(scan.axis.name == plane.names[1])
         if any(scan is other for other in further):
             with suppress(LimitError):
@@ -241,15 +247,21 @@ def chart(
     columns = list(_within_limits(scan_lines(anchor, plane, 1 - along, _CROSS_LINES, modes, near)))
     scans = [scan for line in rows + columns for scan in line.scans]
     traced = _root_curves(plane, scans, step, notes)
-    curves = [curve for curve, _ in traced]
-    curves += steady_curves(list(_steady_seeds(plane, scans)), plane, step, notes)
+    boundaries, loose = steady_curves(list(_steady_seeds(plane, scans)), plane, step, notes)
+    curves = sorted((curve for curve, _ in traced), key=lambda curve: curve.kind not in _CURVED)
+    curves += boundaries
     points = [point for curve in curves for point in curve.points]
-    points += meeting_points([spots for _, spots in traced])
+    points += meeting_points([spots for curve, spots in traced if curve.kind in _CURVED])
     steady = tuple(_steady_points(plane, scans))
     if reasons := list(filter(None, (row.reason() for row in rows))):
         doubt = f"{len(reasons)} lines of the chart are undecided, wholly or in part. The first: "
         notes += (doubt + reasons[0],)
         warn(notes[-1])
+    if loose:
+        notes += (
+            f"No curve could be followed through {len(loose)} of the folds and branch points, the "
+            f"first at {show(plane.values(loose[0].point.p))}. They are degenerate.",
+        )
     if any(point.kind == "fold" for point in steady):
         notes += ("There are folds. Where equilibria coexist, the chart shows one of them.",)
 

@@ -20,6 +20,7 @@ from modelgen.runtime.spectrum.scans import Scan
 from modelgen.runtime.verdicts.scanning import scan_from
 
 _INSET = 1e-6  # the edges of a chart are often degenerate
+_SHORTEST = 1e-4  # of a line; a shorter rest does not show in the picture
 _MOST_BRANCHES = 5
 
 
@@ -63,7 +64,7 @@ def _cover(
         scans.append(scan := scan_from(point, axis, start, stop, modes))
         for end in (event for event in scan.events if event.ends and event.point.x.all()):
             rest = (start, end.value) if end.value == scan.exists[0] else (end.value, stop)
-            if rest[1] - rest[0] > 1e-4 * (high - low):
+            if rest[1] - rest[0] > _SHORTEST * (high - low):
                 with suppress(NoEquilibriumError):
                     pending.append(
                         (

@@ -41,7 +41,7 @@ def trace_curve(
         points = finder.on(stations, stalled, with_l1=l1 is not None)
     x, y = plane.denoised([spot.values for spot in spots]).T
     curve = Curve(
-        kind="hopf" if hopf else "turing",
+        kind="hopf" if hopf else "turing" if start.mode else "transcritical",
         names=plane.names,
         mode=start.mode,
         x=x,

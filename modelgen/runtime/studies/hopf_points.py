@@ -16,7 +16,11 @@ Stations = list[Station[Spot]]
 _BESIDE_A_POLE = 1e-5  # of the ranges; l1 is still well above rounding there
 _NEAREST_TO_AN_END = 1e-3  # of the ranges; nearer to a fold, rounding spoils an extrapolation
 _DEGREE = 5
-_VANISHES = 1e-2  # of l1 a step away: in the last bracket a zero is below this, and a jump is not
+_SPREAD = 1.25  # the ratio of two nodes of that extrapolation; closer ones amplify rounding
+_FALLEN = 0.2  # of the determinant at the farthest node; at an end it is on its way to zero
+_DOUBTFUL = 0.3  # of the distance extrapolated over; with a larger error the last spot is better
+_LEAST_POWER = 0.2  # a vanishing frequency falls like the determinant's square root, or faster
+_VANISHES = 1e-2  # of its value a step away: close to a zero a test is below this, at a jump not
 _POLE = 1e4  # over the frequency: a logarithmic slope above it has a root close by
 
 
@@ -150,18 +154,18 @@ def _at_end(spots: list[Spot]) -> SpecialPoint | None:
         for at in range(chosen[0] + 1, len(spots)):
             if len(chosen) > _DEGREE or tests[at] < tests[at - 1]:
                 break
-            chosen += [at] * bool(tests[at] > 1.25 * tests[chosen[-1]])
-        if len(chosen) < 3 or tests[0] > 0.2 * tests[chosen[-1]]:
+            chosen += [at] * bool(tests[at] > _SPREAD * tests[chosen[-1]])
+        if len(chosen) < 3 or tests[0] > _FALLEN * tests[chosen[-1]]:
             continue
         nodes = tests[chosen] / tests[chosen[-1]]
         values = np.array([[*spots[at].values, spots[at].root.imag] for at in chosen])
         rough, fine = (np.linalg.solve(np.vander(nodes[:n]), values[:n])[-1] for n in (-1, None))
         errors = np.abs(rough - fine)[:2]
-        if (errors / plane.spans).max() > 0.3 * nearest:
-            if tests[0] > 1e-2 * tests[chosen[0]]:
+        if (errors / plane.spans).max() > _DOUBTFUL * nearest:
+            if tests[0] > _VANISHES * tests[chosen[0]]:
                 continue
             fine, errors = np.append(last.values, last.root.imag), 0.1 * nearest * plane.spans
-        vanishes = values[0, 2] / values[1, 2] < (nodes[0] / nodes[1]) ** 0.2
+        vanishes = values[0, 2] / values[1, 2] < (nodes[0] / nodes[1]) ** _LEAST_POWER
         if vanishes and mode == last.mode:
             return special_point("Bogdanov-Takens", plane, fine[:2], errors, [(0, mode)])
         return _with_zero_root(last, fine[:2], errors, fine[2], mode)

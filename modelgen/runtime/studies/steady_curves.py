@@ -76,7 +76,7 @@ def _point(kind: str, problem: SingularEquilibria, unknowns: Array, errors: Arra
 def _double_root(problem: SingularEquilibria, station: Station[Singular]) -> float:
     """Zero where the root at zero is double. NaN where it is another model's, or no root."""
     point = station.state.equations.point
-    if point.linear.fractional or point.model.domain.held or not point.blur():
+    if point.linear.fractional or point.model.domain.held or not problem.is_own(station):
         return np.nan
     left, right = problem.null_vectors(station)
     slope = point.linear.slope(0).real
@@ -148,10 +148,15 @@ def _traced(seed: SteadySeed, plane: Plane, step: float) -> _Traced | None:
 
 def steady_curves(
     seeds: list[SteadySeed], plane: Plane, step: float, notes: tuple[str, ...]
-) -> list[Curve]:
-    """One curve through each seed, unless that is too degenerate to continue."""
+) -> tuple[list[Curve], list[SteadySeed]]:
+    """One curve through each seed, and the seeds that are too degenerate to continue."""
     found: list[_Traced] = []
+    loose = []
     for seed in seeds:
-        if not any(known.holds(seed) for known in found) and (fresh := _traced(seed, plane, step)):
-            found.append(fresh)
-    return [_curve(traced, notes) for traced in found]
+        if not any(known.holds(seed) for known in found):
+            if fresh := _traced(seed, plane, step):
+                found.append(fresh)
+            else:
+                loose.append(seed)
+    loose = [seed for seed in loose if not any(known.holds(seed) for known in found)]
+    return [_curve(traced, notes) for traced in found], loose

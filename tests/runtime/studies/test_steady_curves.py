@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from support import package
+from support import entries, package
 
 
 def of_kind(things, kind):
@@ -88,3 +88,16 @@ def test_both_folds_of_an_isola():
     assert len(chart.curves) == 2
     for curve in chart.curves:
         assert_allclose(np.abs(curve["r"]), curve["radius"], rtol=1e-10)
+
+
+def test_a_double_root_by_symmetry_has_a_curve():
+    params = entries(a=-np.eye(2), b=np.zeros((2, 2))) | {"tau": 0.1}
+    ranges = {("a00", "a11"): (-1, 1), ("b00", "b11"): (-0.5, 0.5)}
+    (curve,) = package("one_delay").chart(ranges, params=params, lines=4).curves
+    assert curve.kind == "transcritical" and curve.ends == ("range", "range")
+    assert_allclose(curve.x, -curve.y, atol=1e-9)
+
+
+def test_the_fold_of_a_controllers_target_is_a_curve_too():
+    chart = package("held_isola").chart({"r": (-2, 2), "radius": (0.5, 1.5)}, lines=4)
+    assert [curve.kind for curve in chart.curves] == ["fold", "fold"] and not chart.points

@@ -12,7 +12,7 @@ import numpy as np
 from modelgen.runtime.continuation.engine import RANGE
 from modelgen.runtime.continuation.nodes import SMALLEST, Node
 from modelgen.runtime.continuation.problem import Problem, Station
-from modelgen.runtime.continuation.steady_equations import pinned, with_bases
+from modelgen.runtime.continuation.steady_equations import TOWARDS_ZERO, pinned, with_bases
 from modelgen.runtime.results import Array
 
 TURNED, BOUNDARY, RUNS_AWAY = "turned", "boundary", "runs away"
@@ -23,6 +23,8 @@ _SHORT_MOVE = 1e-5  # of the states; what FINEST amounts to at a fold, for one a
 _SHORTEST_MOVE = 1e-10  # of the states; nearer than this, a point counts as on a kink
 _STEEP = 100  # times faster than the parameter: the states move so only near a fold
 _FEWEST_STEPS = 24.37  # not whole, so that steps do not land on round and often singular values
+_SHARPEST_BEND = 0.4  # of a step's move; within it, a tangent leads Newton's method to this branch
+_AT_REST = 1e-4  # of the states; a smaller move has no direction to speak of
 _LEAST_POWER = 0.02  # a state that vanishes like a lower power of the distance is turning instead
 
 
@@ -33,7 +35,8 @@ def _is_smooth(one: Node, other: Node) -> bool:
     moves = step * one.tangent.x / sizes, step * other.tangent.x / sizes
     defect = (other.point.x - one.point.x) / sizes - (moves[0] + moves[1]) / 2
     length = max(np.abs(moves[0]).max(), np.abs(moves[1]).max())
-    if max(np.abs(moves[0] - moves[1]).max(), 4 * np.abs(defect).max()) > 0.4 * length + 1e-4:
+    bend = max(np.abs(moves[0] - moves[1]).max(), 4 * np.abs(defect).max())
+    if bend > _SHARPEST_BEND * length + _AT_REST:
         return False
     return one.tangent.linear.leads_to(other.tangent.linear, step, sizes)
 
@@ -133,7 +136,7 @@ class Equilibria(Problem[Node]):
         rate = derivative.strength / max(linear.strength, self._least_rate)
         step = min(
             self.span / _FEWEST_STEPS,
-            0.7 * distance_to_zero(node, sense(station)).min(),
+            TOWARDS_ZERO * distance_to_zero(node, sense(station)).min(),
             max(node.feature_step, NEAR_AN_END * node.scale(self.span)),
             0.5 / rate if rate > 0 else np.inf,  # the Jacobians change by less than half
         )

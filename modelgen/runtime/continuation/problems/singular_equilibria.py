@@ -13,7 +13,7 @@ import numpy as np
 
 from modelgen.runtime.continuation.plane import Plane
 from modelgen.runtime.continuation.problem import Problem, Station, norm
-from modelgen.runtime.continuation.steady_equations import SteadyEquations, pinned
+from modelgen.runtime.continuation.steady_equations import TOWARDS_ZERO, SteadyEquations, pinned
 from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.point import Point
@@ -22,6 +22,7 @@ BOUNDARY = "boundary"
 
 _NEAREST_TO_ZERO = 1e-6  # in arclength; where a state vanishes, another curve is met
 _LARGEST_DEFECT = 1e-11  # of an equation's size; more is not rounding, and the branches part
+_NEGLIGIBLE = 1e-8  # of a null vector, which is known to about the square of this
 _STATE_WEIGHT = 0.5  # beside the parameters, which are what a chart shows
 
 
@@ -144,7 +145,7 @@ class SingularEquilibria(Problem[Singular]):
         return float((-x / slope)[self._positive & (x > 0) & (slope < 0)].min(initial=np.inf))
 
     def longest_step(self, station: Station[Singular]) -> float:
-        return min(self.step, 0.7 * self.distance_to_zero(station))
+        return min(self.step, TOWARDS_ZERO * self.distance_to_zero(station))
 
     def ending(self, stations: list[Station[Singular]]) -> str:
         return BOUNDARY * (self.distance_to_zero(stations[-1]) < _NEAREST_TO_ZERO)
@@ -159,6 +160,11 @@ class SingularEquilibria(Problem[Singular]):
         """How the parameters unfold a fold. It vanishes where that is a branch point too."""
         state = station.state
         return np.asarray(state.left @ state.equations.jacobian[:, -2:] * self.plane.spans)
+
+    def is_own(self, station: Station[Singular]) -> bool:
+        """Whether the model's own Jacobian is singular, and not only that of a base."""
+        weights = np.abs(station.state.left * self._rows)
+        return bool(weights[: self._seed.point.model.size].max() > _NEGLIGIBLE * weights.max())
 
     def null_vectors(self, station: Station[Singular]) -> tuple[Array, Array]:
         """Of the model's own Jacobian, continuous along the curve."""
