@@ -65,7 +65,7 @@ def _hatch_the_rest(ax: Any, row: int, whole: Span, spans: Sequence[Span], name:
     edges = [whole[0], *(edge for span in sorted(spans) for edge in span), whole[1]]
     for start, end in zip(edges[::2], edges[1::2], strict=True):
         if start < end:
-            _bar(ax, row, (start, end), **_FAILING).set_label(name)
+            _bar(ax, row, (start, end), zorder=0.9, **_FAILING).set_label(name)
 
 
 def _note(ax: Any, text: str, x: float, row: float, *, above: bool, align: str = "center") -> None:
