@@ -1,4 +1,4 @@
-"""The commands `analyze`, `check`, `compare`, `design` and `report`."""
+"""The commands `analyze`, `branch`, `check`, `compare`, `design` and `report`."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -11,6 +11,13 @@ from modelgen.cli.finding import add_model_options, open_model, package_of
 from modelgen.cli.output import emit
 from modelgen.runtime.errors import GoalError, InputError, import_extra
 from modelgen.runtime.plots.panels import new_panels
+from modelgen.runtime.plots.pen import state_index
+
+
+def _add_max_mode(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--max-mode", type=int, metavar="N", help="with diffusion, stop at this mode"
+    )
 
 
 def register(command: Callable[..., ArgumentParser]) -> None:
@@ -32,10 +39,22 @@ def register(command: Callable[..., ArgumentParser]) -> None:
         return parser
 
     parser = analysis("analyze", analyze, "equilibria, stability, crossings and normal form")
-    parser.add_argument(
-        "--max-mode", type=int, metavar="N", help="with diffusion, stop at this mode"
-    )
+    _add_max_mode(parser)
     add_figure_options(parser, "the roots, the stable intervals and any dispersion relation")
+
+    parser = analysis(
+        "branch", branch, "equilibria followed round folds, with their stability", vary=False
+    )
+    parser.add_argument(
+        "--vary",
+        type=values.named_range,
+        required=True,
+        metavar="NAME=LOW:HIGH",
+        help="the parameter and its range; NAME,NAME moves several together",
+    )
+    _add_max_mode(parser)
+    add_figure_options(parser, "the branch")
+    parser.add_argument("--state", help="the state to draw (the first)")
 
     parser = analysis("check", check, "test the analysis, or a claimed threshold, by simulation")
     parser.add_argument("--claim", type=values.number, metavar="VALUE", help="a threshold to test")
@@ -102,6 +121,16 @@ def analyze(options: Namespace) -> None:
     )
     emit(found, options.json)
     save(lambda: _overview(found))
+
+
+def branch(options: Namespace) -> None:
+    save, package = figure_writer(options), package_of(options)
+    state_index(package.states, options.state)
+    found = package.branch(
+        *_varied(options, package), max_mode=options.max_mode, **_setting(options)
+    )
+    emit(found, options.json)
+    save(lambda: found.plot(state=options.state))
 
 
 def check(options: Namespace) -> int:

@@ -1,3 +1,5 @@
+import json
+import math
 from pathlib import Path
 
 import pytest
@@ -18,6 +20,7 @@ def run(command, tmp_path, monkeypatch):
     ("line", "words"),
     [
         ("analyze li_turing", ["imaginary part", "wave number", "stability"]),
+        ("branch isola --vary r=-2:2", ["fold", "unstable"]),
         ("compare wang_hybrid --vary tau=0:20", ["wang_hybrid", "6.549"]),
         ("design wang_hybrid --gain k2=0:0.05 --set k1=1", ["goal met", "0.004389"]),
         ("simulate zhao --until 9 --kind phase --state u3 u1", ["$u_{3}$", "orbit"]),
@@ -37,6 +40,34 @@ def test_resolution_and_fonts(run):
     run("simulate wang --until 9 --plot run.pdf")
     assert imread("run.png").shape[:2] == (210, 320)
     assert b"/FontFile2" in (pdf := Path("run.pdf").read_bytes()) and b"/Type3" not in pdf
+
+
+def test_two_delays_move_together(run):
+    m = package("wang_two_delays")
+    found = json.loads(run("analyze wang_two_delays --vary tau,tau1=0:5 --json")[1])
+    first = found["crossings"][0]["value"]
+    for delay, verdict in ((0.999 * first, "stable"), (1.001 * first, "unstable")):
+        assert m.stability(params={"tau": delay, "tau1": delay}).verdict == verdict
+    assert f"{first:.5f}"[:-1] in run("compare wang_two_delays --vary tau,tau1=0:5")[1]
+    assert run(f"check wang_two_delays --vary tau,tau1=0:5 --claim {first:.4f}")[0] == 0
+    line = "sweep wang_two_delays --vary tau,tau1=0:5:3 --until 9"
+    assert f"{first:.5f}"[:-1] in run(f"{line} --plot d.svg")[1]
+    assert "\n1,2.5,2.5," in run(line)[1]
+    assert f"{first:.5f}"[:-1] in run("branch wang_two_delays --vary tau,tau1=0:5")[1]
+
+
+def test_a_design_for_equal_delays(run):
+    line = "design two_delays --gain a00=-2:-1.5 --delay tau,sigma --goal margin --json"
+    setting = {"a11": -1, "a22": -1, "b00": -1, "c00": -2, "sigma": 9}
+    found = json.loads(run(f"{line} --set {' '.join(f'{k}={v}' for k, v in setting.items())}")[1])
+    # x' = -2 x - 3 x(t - tau), in closed form
+    assert found["goal"] == "the largest margin in tau = sigma"
+    assert found["margin"] == pytest.approx(math.acos(-2 / 3) / math.sqrt(5), rel=1e-4)
+
+
+def test_a_branch_as_json(run):
+    found = json.loads(run("branch isola --vary r=-2:2 --json")[1])
+    assert found["closed"] and sorted(p["value"] for p in found["points"]) == pytest.approx([-1, 1])
 
 
 def test_commas_join_parameters_unless_they_belong_to_a_name():

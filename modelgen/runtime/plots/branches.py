@@ -1,7 +1,10 @@
 """Branches of equilibria."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Protocol
+
+import numpy as np
 
 from modelgen.runtime.plots import panels
 from modelgen.runtime.plots.colours import BLUE, GREY
@@ -9,6 +12,9 @@ from modelgen.runtime.plots.labels import symbol
 from modelgen.runtime.plots.pen import Pen, draw, state_index
 from modelgen.runtime.plots.points import mark_point
 from modelgen.runtime.results import Array
+
+_BULK = (0.05, 0.95)  # of the way in the parameter
+_RUNAWAY = 100  # times the size of a state on that bulk: beyond it a branch is leaving for infinity
 
 
 class BranchPoint(Protocol):
@@ -37,16 +43,41 @@ class Branch(Protocol):
     def points(self) -> Sequence[BranchPoint]: ...
 
 
+def in_view(values: Array, y: Array) -> Array:
+    """`y`, cut off where it runs to infinity, so that the rest of the branch can be seen."""
+    way = np.abs(np.gradient(values)) if values.size > 1 else np.zeros(1)
+    if not way.any():
+        return y
+    low, high = np.quantile(y, _BULK, weights=way, method="inverted_cdf")
+    if not 0 < _RUNAWAY * max(-low, high) < np.abs(y).max():
+        return y
+    return np.asarray(y.clip(low - (high - low), high + (high - low)))
+
+
+@contextmanager
+def framing(ax: Any, x: Array, y: Array) -> Iterator[None]:
+    """These points widen the axes' limits, in place of what the block draws."""
+    before = ax.dataLim.frozen()
+    yield
+    ax.dataLim.set(before)
+    ax.update_datalim(np.column_stack([x, y]))
+    ax.autoscale_view()
+
+
 def plot_branch(branch: Branch, ax: Any = None, state: Any = None, **style: Any) -> Any:
     index = state_index(branch.states, state)
     ax = panels.axes(ax, symbol(branch.parameter), symbol(branch.states[index]))
     pen = Pen(ax, style, BLUE)
-    for first, last, verdict in branch.stretches:
-        data = branch.values[first : last + 1], branch.y[index, first : last + 1]
-        if verdict == "undecided":
-            draw(ax, *data, linestyle=":", color=GREY, label=verdict)
-        else:
-            pen.line(verdict, *data, color=BLUE, linestyle="-" if verdict == "stable" else "--")
+    y = branch.y[index]
+    shown = in_view(branch.values, y)
+    with framing(ax, branch.values, shown):
+        for first, last, verdict in branch.stretches:
+            data = branch.values[first : last + 1], y[first : last + 1]
+            if verdict == "undecided":
+                draw(ax, *data, linestyle=":", color=GREY, label=verdict)
+            else:
+                pen.line(verdict, *data, color=BLUE, linestyle="-" if verdict == "stable" else "--")
     for point in branch.points:
-        mark_point(ax, point.kind, point.value, point.y[index])
+        if shown is y or shown.min() <= point.y[index] <= shown.max():
+            mark_point(ax, point.kind, point.value, point.y[index])
     return pen.finish()

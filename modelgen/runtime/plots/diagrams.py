@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from modelgen.runtime.plots import panels
+from modelgen.runtime.plots.branches import framing, in_view
 from modelgen.runtime.plots.colours import BLUE, GREY, ORANGE, RED
 from modelgen.runtime.plots.labels import symbol
 from modelgen.runtime.plots.pen import Pen, draw, state_index
@@ -111,7 +112,9 @@ def plot_diagram(diagram: Diagram, ax: Any = None, state: Any = None, **style: A
         return {"color": pen.colour(colour), "linestyle": dash, "linewidth": width, "label": label}
 
     if diagram.branch.size:
-        draw(ax, diagram.branch[0], diagram.branch[1 + index], **guide("equilibrium", GREY, ":", 1))
+        x, y = diagram.branch[[0, 1 + index]]
+        with framing(ax, x, in_view(x, y)):
+            draw(ax, x, y, **guide("equilibrium", GREY, ":", 1))
     for threshold in diagram.thresholds:
         ax.axvline(threshold.value, **guide("threshold", "black", "-.", 0.6))
     for form in diagram.normal_forms:

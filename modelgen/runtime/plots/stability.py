@@ -6,12 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from modelgen.runtime.plots import panels
-from modelgen.runtime.plots.bars import plot_intervals
 from modelgen.runtime.plots.colours import BLUE, GREY, RED
 from modelgen.runtime.plots.pen import Pen
 from modelgen.runtime.results import Array
-
-__all__ = ["plot_dispersion", "plot_intervals", "plot_roots"]
 
 _FEW_ROOTS = 4  # so few leave room to write a value
 _WIDE_GAP = 30  # a ratio of sizes that no linear axis shows both sides of

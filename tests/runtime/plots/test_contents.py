@@ -52,6 +52,22 @@ def test_a_branch_is_solid_dashed_or_dotted_by_its_verdict(ax):
     }
 
 
+def test_a_branch_that_runs_to_infinity_stays_in_view(ax):
+    params = {"offset": 1, "a": -1, "b": -0.5}  # x = 1/(0.5 - a)
+    found = package("scalar").branch("a", (-2, 2), params=params)
+    low, high = found.plot(ax).get_ylim()
+    assert found.y.max() > 1e6 and low < 0.4 and 4 < high < 50
+
+
+def test_folds_are_marked_on_a_branch_and_drawn_in_a_chart(ax):
+    m = package("backward")
+    m.branch("r", (-1, 1)).plot(ax)
+    np.testing.assert_allclose(lines(ax, "fold")[0].get_xydata(), [[-0.25, 0.5]], atol=1e-6)
+    chart = m.chart({"r": (-1, 1), "b": (0.5, 1.5)}, lines=5).plot()
+    ((r, b),) = (line.get_data() for line in lines(chart, "fold"))
+    np.testing.assert_allclose(r, -(b**2) / 4, atol=1e-6)
+
+
 def test_a_chart_has_dots_only_for_kinds_without_a_curve(ax):
     grid, kinds = np.linspace(0, 1, 3), ("hopf", "fold", "transcritical")
     chart = Data(

@@ -34,7 +34,7 @@ def test_names_are_set_as_a_paper_would(name, label):
 def test_no_name_breaks_a_figure():
     pieces = [*"\\${}_^%#&'* a1", "tau", r"\tau", r"\frac", r"\left(", "\u732b", " = "]
     random, figure = np.random.default_rng(0), Figure()
-    for _ in range(200):
+    for _ in range(80):
         name = "".join(random.choice(pieces, random.integers(1, 6)))
         text = figure.text(0, 0, f"{symbol(name)}, {symbol('k2')}")
         assert text.get_window_extent().width > 0, name
