@@ -22,6 +22,7 @@ LOST = "lost"  # the kind of an ending at which the equilibrium goes on, but can
 
 _NOISE = 1e-11  # of the parameter's scale: what rounding leaves open beside a singular Jacobian
 _SLOPE_ERROR = 1e-4  # of a last extrapolated step, which is NEAR_AN_END long at most
+_TURN_BRACKET = 3e-6  # of the states, whose error is its square; the parameter's is far less
 _HARDLY = 1e-2  # a smaller relative change leaves an equilibrium the same one
 _HIGHEST_POWER = 100  # a state that falls faster is not following a power of the distance
 _REGULAR = 1e6  # a Jacobian whose determinant has a lower condition number is not singular
@@ -46,7 +47,7 @@ def _infinite_speed(node: Node) -> complex:
 
 def at_turn(problem: Equilibria, before: Station[Node], after: Station[Node]) -> Event:
     """A fold if a root passes through zero. If it only touches zero, the tip of a pitchfork."""
-    found = locate(problem, before, after, lambda station: station.heading[-1])
+    found = locate(problem, before, after, lambda station: station.heading[-1], _TURN_BRACKET)
     node, size = before.state, before.state.point.model.size
     unknowns, precision = found.unknowns, found.precision[-1] + _rounding_at_turn(node)
     small = np.maximum(found.precision, _SLOPE_ERROR * np.abs(unknowns - before.unknowns))

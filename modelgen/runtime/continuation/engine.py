@@ -38,7 +38,7 @@ def trace(
     stations, bend, home = [start], 0 * start.heading, home or start
     while len(stations) < _MOST_STATIONS:
         last = stations[-1]
-        length = min(length, problem.longest_step(last))
+        length, growth = min(length, problem.longest_step(last)), _GROWTH
         while True:
             if problem.is_stalled(last, length):
                 return Track(stations, STALLED, length)
@@ -48,7 +48,7 @@ def trace(
                 return Track(stations, RANGE, length)
             if fresh := _advance(problem, last, guess, share, edge):
                 break
-            length *= _SHRINKAGE * share
+            length, growth = length * _SHRINKAGE * share, 1.0
         if _passes(problem, last, fresh, home):
             return Track([*stations, home], CLOSED, length)
         stations.append(fresh)
@@ -57,7 +57,7 @@ def trace(
         if problem.predicts_bends:
             turn = fresh.heading - last.heading_in(fresh.scales)
             bend = turn / (2 * norm(fresh.offset(last.unknowns)))
-        length *= _GROWTH
+        length *= growth
     return Track(stations, TOO_LONG, length)
 
 

@@ -48,7 +48,11 @@ def station_near(
 
 
 def locate(
-    problem: Problem[State], one: Station[State], other: Station[State], test: Test[State]
+    problem: Problem[State],
+    one: Station[State],
+    other: Station[State],
+    test: Test[State],
+    bracket: float = _BRACKET,
 ) -> Located[State]:
     """Bisects, which finds poles as surely as zeros, and interpolates in the last bracket.
 
@@ -71,7 +75,7 @@ def locate(
             other, values[1] = middle, value
         before, (share, unknowns) = unknowns, estimate()
         moved = np.abs(unknowns - before)
-        if not norm(one.offset(other.unknowns)) > _BRACKET:
+        if not norm(one.offset(other.unknowns)) > bracket:
             break
     return Located(unknowns, 2 * moved + problem.tolerance * one.scales, one, other, share)
 

@@ -109,6 +109,12 @@ class AxisRoots(Problem[Spot]):
     def jacobian(self, state: Spot) -> Array:
         return state.gradient.real[None]
 
+    def solve(self, jacobian: Array, border: Array, right: Array) -> Array:
+        (a, b), (c, d) = jacobian[0], border
+        return np.array([d * right[0] - b * right[1], a * right[1] - c * right[0]]) / (
+            a * d - b * c
+        )
+
     def tangent(self, state: Spot, scales: Array, guess: Array | None) -> Array:
         across, along = state.gradient.real * scales
         return np.array([-along, across])
