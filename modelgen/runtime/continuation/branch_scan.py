@@ -22,6 +22,7 @@ from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.spectrum.scans import Doubt, Event, Scan
 
 _FEW_ROOTS = 100
+_UPRIGHT = 1e4  # times faster than the parameter; a cube root is so at 1e-7 from its zero
 _BESIDE = 1e-4  # of the parameter's scale; a chord of this length has the tangent's direction
 
 
@@ -58,14 +59,21 @@ def _check_work(nodes: list[Node]) -> None:
 
 
 def _with_its_branch(event: Event, nodes: list[Node], span: float) -> Event:
-    """At a branch point, notes an equilibrium close by, which tells this branch from the other."""
+    """At a branch point, notes an equilibrium close by, which tells this branch from the other.
+
+    Where the branch only stands upright for a moment, as x**3 = a does, it meets no other.
+    """
     if event.kind != "transcritical":
         return event
-    node = min(nodes, key=lambda node: abs(node.value - event.value))
+    nearest = beside = min(nodes, key=lambda node: abs(node.value - event.value))
     if not event.ends:
-        step = np.copysign(_BESIDE * node.scale(span), node.value - event.value)
-        node = node.moved(event.value + step) or node
-    return replace(event, beside=node.equations.unknowns)
+        step = np.copysign(_BESIDE * nearest.scale(span), nearest.value - event.value)
+        beside = nearest.moved(event.value + step) or nearest
+        slope = np.abs(nearest.tangent.x / nearest.point.sizes()).max()
+        touches = not event.change and not event.mode
+        if touches and abs(nearest.value - event.value) < abs(step) and slope * span > _UPRIGHT:
+            return replace(event, kind="cusp")
+    return replace(event, beside=beside.equations.unknowns)
 
 
 def scan_branch(anchor: Point, axis: Axis, low: float, high: float, modes: Modes) -> Scan:

@@ -61,8 +61,20 @@ class Node:
         """
         size = abs(self.value)
         if size < _FLOOR * span:
-            size = max(size, _FLOOR * min(span, self.natural_size), SMALLEST * span)
+            natural = max(self.natural_size, self._vanishing_size)
+            size = max(size, _FLOOR * min(span, natural), SMALLEST * span)
         return min(size, span)
+
+    @cached_property
+    def _vanishing_size(self) -> float:
+        """The change that restores a state which vanishes with the parameter, as in x' = x(a - x).
+
+        All terms vanish then too, but a state of either sign is not resolved below its rounding.
+        """
+        point, slopes = self.point, np.abs(self.tangent.x)
+        small = np.abs(point.x) <= np.minimum(_FLOOR * point.scale, 10 * abs(self.value) * slopes)
+        sizes = (point.scale / slopes)[small & (slopes > 0) & ~point.model.positive]
+        return float(sizes.min()) if sizes.size else 0.0
 
     @cached_property
     def natural_size(self) -> float:

@@ -34,8 +34,8 @@ class Crossing(Result):
     ----------
     kind : str
         "hopf"; "turing" (a real root of a mode above 0); "fold"; "transcritical" (a real root
-        where another branch of equilibria is met, as at a pitchfork too); or "end", where the
-        equilibrium ceases to exist in any other way.
+        where another branch of equilibria is met, as at a pitchfork too); "cusp", where two
+        folds have merged; or "end", where the equilibrium ceases to exist in any other way.
     value, omega : float
         The parameter's value, and the root's imaginary part.
     precision : float

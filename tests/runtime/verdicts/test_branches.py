@@ -50,11 +50,24 @@ def test_a_narrow_hysteresis_is_not_stepped_over(width):
     assert_located(found.points, FOLD * width**1.5 * np.array([1, -1]))
 
 
-def test_a_vertical_tangent_is_no_fold():
-    params = S_CURVE | {"a": -3, "square": 3, "offset": 2}  # offset - 1 = (x - 1)**3
-    found = package("scalar").branch("offset", (0, 3), params=params)
-    assert "fold" not in kinds(found) and verdicts(found) == ["stable"]
-    assert found.values[0] == 0 and found.values[-1] == 3
+@pytest.mark.parametrize("centre", [0, 1])
+def test_a_vertical_tangent_is_no_fold_and_no_branch_point(centre):
+    params = S_CURVE | {"a": -3 * centre, "square": 3 * centre, "offset": 2}
+    found = package("scalar").branch("offset", (-1, 3), params=params)  # centre + (x - centre)**3
+    assert kinds(found) == ["cusp"] and verdicts(found) == ["stable"]
+    assert found.values[0] == -1 and found.values[-1] == 3
+    assert_allclose(found.points[0].value, centre, atol=1e-9)
+
+
+@pytest.mark.parametrize("near", [0, 0.5])
+def test_the_transcritical_normal_form(near):
+    m, params = package("scalar"), {"a": 0.5, "b": 0, "square": -1}
+    found = m.branch("a", (-1, 1), params=params, near=[near])
+    other = m.branch("a", (-1, 1), start=found.points[0])
+    for each, slope in ((found, 2 * near), (other, 1 - 2 * near)):
+        assert kinds(each) == ["transcritical"] and each.points[0].value == 0
+        assert_allclose(each["x"], slope * each.values, atol=1e-12)
+        assert verdicts(each) == ["stable", "unstable"][:: -1 if slope else 1]
 
 
 @pytest.mark.parametrize("centre", [0, 1])
