@@ -14,7 +14,6 @@ from modelgen.derive.proofs.setting import Setting, TooManyTerms, terms_of
 from modelgen.derive.switches import Splitter, rejoined
 from modelgen.runtime.errors import AnalysisError, LimitError
 from modelgen.runtime.model.compiled import stack
-from modelgen.runtime.numerics.matrices import spectral_radius
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.modes import Modes
@@ -84,12 +83,12 @@ class RestSystem:
             np.array(values, dtype=float)
             for values in (self._delays, setting.orders, setting.diffusion)
         )
-        linear = CharacteristicMatrix(
+        linear = CharacteristicMatrix.of(
             matrices, delays * delayed, orders[chosen], diffusion[chosen] * wave**2
         )
         first = int(setting.model.boundary == "dirichlet")
-        roots = np.abs(np.linalg.eigvals(linear.mode(first).matrices.sum(axis=0)))
-        singular = roots.min() <= 1e-13 * spectral_radius(np.abs(matrices).sum(axis=0))
+        roots = np.abs(np.linalg.eigvals(linear.mode(first).jacobian))
+        singular = roots.min() <= 1e-13 * linear.strength
         blur = 1e-7 * linear.spacing * singular  # a conserved total's root is zero but for rounding
         # Where states that do not diffuse leave the modes without a bound, the lowest one decides.
         for modes in (Modes(first), Modes(first, first)):

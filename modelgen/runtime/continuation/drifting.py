@@ -14,11 +14,12 @@ import numpy as np
 from modelgen.runtime.continuation.locating import hopf_near
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.tracking import Tracker
-from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.delay_scan import DelayProblem
-from modelgen.runtime.spectrum.frequencies import Family, Pencil
+from modelgen.runtime.spectrum.delay_problem import DelayProblem
+from modelgen.runtime.spectrum.frequencies import Family, families_among, sweep
+from modelgen.runtime.spectrum.pencil import Pencil
 from modelgen.runtime.spectrum.scans import Doubt, Event
 
+_ROUNDING = 1e-12  # of a delay or a gain
 _TRACKED_TURN = 3.0  # in radians; over less, following the roots is as quick
 
 
@@ -27,7 +28,7 @@ def drifts(node: Node) -> bool:
     problem = DelayProblem.frozen(node.point, node.axis)
     if problem is None or problem.unwieldy:
         return False
-    return np.allclose(problem.linear(node.value).delays, node.point.linear.delays, 1e-12, 0)
+    return np.allclose(problem.delays(node.value), node.point.delays[1:], _ROUNDING, 0)
 
 
 @dataclass(frozen=True)
@@ -47,24 +48,24 @@ class _Frozen:
 
     @cached_property
     def top(self) -> float:
-        return self.problem.any_delay().mode(self.mode).frequency_bound()
+        return self.problem.any_delay.mode(self.mode).frequency_bound()
 
     @cached_property
-    def _swept(self) -> tuple[Array, Array]:
-        return self.pencil.sweep(self.top)
+    def _swept(self) -> list[float]:
+        return sweep(self.pencil, self.top)
 
     @cached_property
     def families(self) -> list[Family]:
-        return sorted(self.pencil.families(*self._swept), key=lambda family: family.omega)
+        return sorted(families_among(self.pencil, self._swept), key=lambda family: family.omega)
 
     def keeps_its_families(self, others: list["_Frozen"]) -> bool:
         """A family can appear or vanish only where an extremum of a gain passes through zero."""
-        omega, gains = self._swept
+        gains = self.pencil.gain_table(omega := np.array(self._swept))
         turns = np.diff(np.diff(gains, axis=0) > 0, axis=0)
         places, ranks = np.nonzero(np.vstack([np.ones(gains.shape[1], dtype=bool), turns]))
         omega, rows = np.unique(omega[places], return_inverse=True)
-        values = np.array([other.pencil.gains(omega)[rows, ranks] for other in others])
-        return bool((np.abs(values).min(axis=0) > np.ptp(values, axis=0) + 1e-12).all())
+        values = np.array([other.pencil.gain_table(omega)[rows, ranks] for other in others])
+        return bool((np.abs(values).min(axis=0) > np.ptp(values, axis=0) + _ROUNDING).all())
 
 
 def _crossings(three: list[_Frozen], span: float) -> list[Event] | None:
@@ -112,7 +113,7 @@ def _crossings(three: list[_Frozen], span: float) -> list[Event] | None:
 def _stretches(left: _Frozen, right: _Frozen, span: float) -> list[tuple[Node, list[Event] | None]]:
     """Each part's right end and its crossings; None where the roots have to be followed."""
     problem, width = left.problem, right.node.value - left.node.value
-    turn = width * problem.unit * problem.harmonics.max() * max(left.top, right.top)
+    turn = width * problem.unit * max(problem.harmonics) * max(left.top, right.top)
     node = left.node.moved(left.node.value + width / 2) if turn > _TRACKED_TURN else None
     if node is None:
         return [(right.node, None)]

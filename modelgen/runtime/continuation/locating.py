@@ -4,16 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelgen.runtime.continuation.following import located
+from modelgen.runtime.continuation.endings import located
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.root_samples import Sample
 from modelgen.runtime.errors import AnalysisError
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.counting import RootOnLine, winding_count
+from modelgen.runtime.spectrum.expanded import solves_crossing_equations
 from modelgen.runtime.spectrum.root_finding import polish, rounding
 from modelgen.runtime.spectrum.scans import Event
 
 Window = tuple[float, float]
+
+_SAME, _SAME_VALUE = 1e-6, 1e-11  # of the window and of the value: one event, found from two sides
+_PAST_AN_END = 1e-3  # of its length: a tangent that misses the window by less is followed too
+_ONE_ROOT = 1e-7  # relatively; a double root is located to about the root of rounding
+_ROOT_ERROR = 1e-9  # relatively
+_CONTRACTION = 0.3  # steps that shrink by less are not those of Newton's method near its goal
+_SHORT = 0.95  # of a step towards a singular matrix
+_ONE_STEP = 1e-3  # relatively: roots whose steps agree so well pass zero together
+# These are shares of the parameter's scale.
+_EITHER_SIDE = 1e-8  # where roots are counted round a multiple crossing
+_CONVERGED = 1e-12
+_LAST_STEP = 1e-6  # its error is the square
+_DRIFT = 1e-14  # what the equilibrium's rounding moves a crossing by
 
 
 def explain(left: Sample, right: Sample, span: float) -> list[Event] | None:
@@ -35,8 +49,8 @@ def explain(left: Sample, right: Sample, span: float) -> list[Event] | None:
 
 
 def _is_same(one: Event, other: Event, window: Window) -> bool:
-    slack = 1e-6 * (window[1] - window[0]) + 1e-11 * abs(one.value)
-    alike = one.change == other.change and abs(one.omega - other.omega) <= 1e-6 * one.omega
+    slack = _SAME * (window[1] - window[0]) + _SAME_VALUE * abs(one.value)
+    alike = one.change == other.change and abs(one.omega - other.omega) <= _SAME * one.omega
     return alike and abs(one.value - other.value) <= slack
 
 
@@ -48,7 +62,7 @@ def _root_near(linear: CharacteristicMatrix, guess: complex) -> complex | None:
 def hopf_events(sample: Sample, window: Window, span: float) -> list[Event | None]:
     """An entry for each pair whose tangent reaches the axis; None where it does not follow that."""
     reach = -sample.roots.real / sample.speeds.real
-    slack = 1e-3 * np.abs(reach)
+    slack = _PAST_AN_END * np.abs(reach)
     due = (sample.value + reach >= window[0] - slack) & (sample.value + reach <= window[1] + slack)
     due &= (sample.roots.imag > 0) & np.isfinite(reach)
     return [
@@ -71,7 +85,7 @@ def hopf_near(
 
 def _crosses_together(node: Node, mode: int, change: int, span: float) -> bool:
     """Whether roots that look like one multiple root do cross at one value."""
-    sides = [node.moved(node.value + side * 1e-8 * node.scale(span)) for side in (-1, 1)]
+    sides = [node.moved(node.value + side * _EITHER_SIDE * node.scale(span)) for side in (-1, 1)]
     try:
         counts = [winding_count(side.linears(mode)[0]) for side in sides if side]
     except (RootOnLine, AnalysisError):
@@ -83,22 +97,26 @@ def _hopf(
     sample: Sample, root: complex, speed: complex, window: Window, span: float
 ) -> Event | None:
     node, mode, heading, last = sample.node, sample.mode, np.sign(speed.real), np.inf
-    repeats = int((np.abs(sample.roots - root) <= 1e-7 * abs(root)).sum())
+    repeats = int((np.abs(sample.roots - root) <= _ONE_ROOT * abs(root)).sum())
     for _ in range(12):
         if np.sign(speed.real) != heading:
             return None
         step = -root.real / speed.real
         noise = float(rounding(node.linears(0)[0], root)) / abs(speed.real)
-        stalled = abs(step) > 0.3 * last
+        stalled = abs(step) > _CONTRACTION * last
         if stalled and abs(step) > noise:
             return None
         value = float(np.clip(node.value + step, *window))
-        if stalled or abs(step) < 1e-12 * node.scale(span) + 0.03 * noise:
+        if stalled or abs(step) < _CONVERGED * node.scale(span) + 0.03 * noise:
             value = 0.0 if abs(value) < 0.1 * noise and window[0] <= 0 <= window[1] else value
             change = 2 * repeats * int(heading)
             if repeats > 1 and not _crosses_together(node, mode, change, span):
                 return None
-            return Event("hopf", value, node.point, root.imag, speed, mode, repeats, change)
+            if not solves_crossing_equations(node.point, mode, root.imag, node.point.p):
+                return None
+            precision = noise + abs(step) + abs(node.value + step - value) + _DRIFT * abs(value)
+            facts = root.imag, speed, mode, repeats, change
+            return Event("hopf", value, node.point, *facts, precision=precision)
         guess, last = root + speed * (value - node.value), abs(step)
         moved = node.moved(value)
         if moved is None:
@@ -106,7 +124,9 @@ def _hopf(
         node = moved
         linear, derivative = node.linears(mode)
         found = _root_near(linear, guess)
-        if found is None or abs(found - guess) > 0.3 * abs(guess - root) + 1e-9 * abs(root):
+        if found is None or abs(found - guess) > _CONTRACTION * abs(
+            guess - root
+        ) + _ROOT_ERROR * abs(root):
             return None
         root, speed = found, complex(linear.speeds(found, derivative))
         if root.imag <= 0:
@@ -123,20 +143,23 @@ def _zero_events(sample: Sample, window: Window, span: float) -> list[Event | No
 def _zero(node: Node, mode: int, step: float, window: Window, span: float) -> Event | None:
     """A real root through zero. The equilibrium may be singular there, so steps stop short."""
     while True:
-        moved = node.moved(node.value + 0.95 * step)
+        moved = node.moved(node.value + _SHORT * step)
         if moved is None or not (steps := moved.singular_steps(mode)).size:
             return None
-        node, last, step = moved, step, float(steps[np.abs(steps - 0.05 * step).argmin()])
-        if abs(step) > 0.3 * abs(last) or not window[0] < node.value + step <= window[1]:
+        node, last, step = moved, step, float(steps[np.abs(steps - (1 - _SHORT) * step).argmin()])
+        if abs(step) > _CONTRACTION * abs(last) or not window[0] < node.value + step <= window[1]:
             return None
-        if abs(step) <= 1e-6 * node.scale(span):
-            repeats = int((np.abs(steps - step) <= 1e-3 * abs(step)).sum())
-            event = zero_event(node, mode, located(node, step, node.scale(span)), repeats)
+        if abs(step) <= _LAST_STEP * node.scale(span):
+            repeats = int((np.abs(steps - step) <= _ONE_STEP * abs(step)).sum())
+            value = located(node, step, node.scale(span))
+            # The last prediction's miss, which exceeds this one's.
+            miss = abs(step - (1 - _SHORT) * last) + abs(node.value + step - value)
+            event = zero_event(node, mode, value, repeats, miss + _DRIFT * node.scale(span))
             return replace(event, change=repeats * int(np.sign(event.speed.real)))
 
 
-def zero_event(node: Node, mode: int, value: float, repeats: int) -> Event:
+def zero_event(node: Node, mode: int, value: float, repeats: int, precision: float) -> Event:
     p, x = node.predicted(value)
-    kind = "turing" if mode and node.point.linear.rates.any() else "transcritical"
+    kind = "turing" if mode and node.point.linear.spreading.any() else "transcritical"
     point = replace(node.point, p=p, x=x)
-    return Event(kind, value, point, 0.0, node.zero_speed(mode), mode, repeats)
+    return Event(kind, value, point, 0.0, node.zero_speed(mode), mode, repeats, precision=precision)

@@ -16,13 +16,19 @@ from modelgen.runtime.spectrum.root_finding import find_roots, rounding
 from modelgen.runtime.spectrum.scans import ON_AXIS
 
 _MOST_ENTRIES_AT_ONCE = 1 << 20
+# These are shares of the roots' spacing.
+_NEAR_THE_AXIS, _CROWDED = 1e-4, 2e-3  # such roots may be resolved as one, so they are counted too
+_ONE_ROOT = 1e-6  # the offset at which speeds are taken, which cannot tell closer roots apart
+_ONE_POLE = 1e-7  # a double root is located to about the root of rounding
+_BESIDE_A_POLE = 1e-5  # a residue's error is the square of this
+_CLEAR_OF_A_POLE = 0.01  # nearer, what is left of a pole that was removed is not small
 _NO_ROOTS = np.zeros(0, dtype=complex)
 
 
 def band(linear: CharacteristicMatrix) -> float:
     """The line right of which roots are watched."""
     line = -0.5 / linear.longest if linear.longest else -np.inf
-    return max(line, -linear.unit * (0.5 if linear.fractional else 2))
+    return max(line, linear.edge / 2, -linear.unit * (0.5 if linear.fractional else 2))
 
 
 @dataclass(frozen=True)
@@ -54,8 +60,8 @@ class Sample:
             return cls(node, mode, _NO_ROOTS, _NO_ROOTS, ON_AXIS)
         sample = cls(node, mode, roots, speeds)
         # Roots that are very close are located poorly, or as one, and may lie on both sides.
-        near = roots[np.abs(roots.real) < 1e-4 * linear.spacing]
-        crowded = (np.abs(near[:, None] - near) < 2e-3 * linear.spacing).sum() > len(near)
+        near = roots[np.abs(roots.real) < _NEAR_THE_AXIS * linear.spacing]
+        crowded = (np.abs(near[:, None] - near) < _CROWDED * linear.spacing).sum() > len(near)
         with suppress(RootOnLine, AnalysisError):
             if crowded and winding_count(linear) != sample.unstable:
                 reason = "roots near the imaginary axis are too close together to be told apart"
@@ -86,8 +92,8 @@ class Sample:
         gaps = np.abs(roots[:, None] - np.append(self.roots, self.roots.conj()))
         closing = np.abs(moves[near][:, None] - np.append(moves, moves.conj()))
         # The branches of a multiple root share one speed.
-        same = gaps <= 1e-6 * np.minimum(np.abs(roots), linear.spacing)[:, None]
-        return bool((same | (closing <= 0.5 * gaps + 1e-6 * distances[:, None])).all())
+        same = gaps <= _ONE_ROOT * np.minimum(np.abs(roots), linear.spacing)[:, None]
+        return bool((same | (closing <= 0.5 * gaps + _ONE_ROOT * distances[:, None])).all())
 
     @cached_property
     def _unwatched_step(self) -> float:
@@ -97,27 +103,27 @@ class Sample:
         bounds how fast any other root can get there.
         """
         linear, derivative = self.node.linears(self.mode)
-        if not linear.longest and not linear.fractional and not derivative.delays.any():
+        if not linear.longest and not linear.fractional and not derivative.delay_rate:
             return np.inf  # every root is watched
         axis = 1j * _frequencies(linear)
         poles = np.unique(np.append(self.roots, self.roots.conj()))
         rooms = np.minimum(linear.spacing, np.abs(poles) if linear.fractional else np.inf)
         rooms = np.broadcast_to(rooms, poles.shape)
-        single = np.abs(np.diff(poles, prepend=np.inf)) > 1e-7 * rooms
+        single = np.abs(np.diff(poles, prepend=np.inf)) > _ONE_POLE * rooms
         poles, rooms = poles[single], rooms[single]
 
         def quotient(s: Array) -> Array:
             return solve(linear.matrix(s), linear.change(s, derivative))
 
-        offsets = 1e-5 * rooms
+        offsets = _BESIDE_A_POLE * rooms
         residues = (quotient(poles + offsets) - quotient(poles - offsets)) / 2
         residues = offsets[:, None] * residues.reshape(len(poles), linear.size**2)
         rate = 0.0
         chunks = 1 + len(axis) * (linear.size**2 + len(poles)) // _MOST_ENTRIES_AT_ONCE
         for s in np.array_split(axis, chunks):
-            s = s[(np.abs(s[:, None] - poles) > 0.01 * rooms).all(axis=1)]
+            s = s[(np.abs(s[:, None] - poles) > _CLEAR_OF_A_POLE * rooms).all(axis=1)]
             rest = quotient(s) - ((1 / (s[:, None] - poles)) @ residues).reshape(
-                -1, *linear.matrices.shape[1:]
+                -1, linear.size, linear.size
             )
             if not np.isfinite(rest).all():
                 return 0.0
@@ -128,13 +134,13 @@ class Sample:
     def _turning_rate(self, axis: Array) -> float:
         """How fast a varying delay turns the phase, at any frequency at which its terms matter."""
         linear, derivative = self.node.linears(self.mode)
-        if not derivative.delays.any():
+        if not derivative.delay_rate:
             return 0.0
         s = np.append(axis, 1j * self.roots.imag)
-        delayed = np.abs(linear.matrices[derivative.delays != 0]).sum(axis=0)
+        delayed = derivative.under_changing_delays()
         gains = np.nan_to_num(np.abs(solve(linear.matrix(s), np.eye(linear.size))) @ delayed)
         highest = s.imag[spectral_radius(gains) > 0.3].max(initial=0)
-        return float(0.5 * highest * np.abs(derivative.delays).max())
+        return float(0.5 * highest * derivative.delay_rate)
 
 
 def _next_in_chain(roots: Array) -> Array:
@@ -162,5 +168,5 @@ def _frequencies(linear: CharacteristicMatrix) -> Array:
     even = np.linspace(0, top, 6 + int(top / gap) * bool(linear.longest))
     if not linear.fractional:
         return even
-    depth = min(30 / linear.orders.min(), 500) + np.log(top / gap)
+    depth = min(30 / linear.order_range[0], 500) + np.log(top / gap)
     return np.append(even, top * np.exp(-np.arange(0, depth, 1.0)))

@@ -21,6 +21,9 @@ from modelgen.runtime.spectrum.scans import ON_AXIS, Doubt, Event
 _FINEST_BOUNDED = 1e-7
 _FINEST = 1e-12
 _NEGLIGIBLE = 1e-6  # a stretch with a root on the axis that counts as a point
+_NEGLIGIBLE_SHARE = 1e-11  # the same as a share of the value, for a range far from zero
+_SMALLEST_SCALE = 1e-9  # of the range, for a parameter that passes through zero
+_AT_THE_EDGE, _ROUNDING = 1e-9, 1e-15  # of the scale and of the value: where an approach ends
 _WORK_OF_A_SAMPLE = 15  # in roots
 
 
@@ -78,7 +81,7 @@ class Tracker:
     def _between(self, left: Sample, right: Sample) -> None:
         width = right.value - left.value
         scale = max(left.node.scale(self.span), right.node.scale(self.span))
-        unbounded = width < _FINEST_BOUNDED * max(scale, 1e-9 * self.span)
+        unbounded = width < _FINEST_BOUNDED * max(scale, _SMALLEST_SCALE * self.span)
         if unbounded or (left.allows(width) and right.allows(width)):
             events = explain(left, right, self.span)
             if events is not None:
@@ -105,7 +108,9 @@ class Tracker:
     def _approach(self, good: Sample, failed: Sample, far: float) -> Sample:
         """The last sample with a count on the way to one without; those may reach to `far`."""
         share, edge = 0.9713, failed.value
-        while abs(edge - good.value) > 1e-9 * good.node.scale(self.span) + 1e-15 * abs(edge):
+        while abs(edge - good.value) > _AT_THE_EDGE * good.node.scale(self.span) + _ROUNDING * abs(
+            edge
+        ):
             fresh = self._inside(good, good.value + share * (edge - good.value))
             if not fresh.failure:
                 self._between(*sorted((good, fresh), key=lambda sample: sample.value))
@@ -119,7 +124,7 @@ class Tracker:
     def _is_negligible(self, one: float, other: float) -> bool:
         size = max(abs(one), abs(other))
         scale = min(size, self.span) if one * other > 0 else self.span
-        return abs(one - other) <= max(_NEGLIGIBLE * scale, 1e-11 * size)
+        return abs(one - other) <= max(_NEGLIGIBLE * scale, _NEGLIGIBLE_SHARE * size)
 
     def _finish(self, sample: Sample, end: float, failure: str) -> int:
         """Cover what is left up to an end. Returns the change of the count in there."""
@@ -158,7 +163,7 @@ class Tracker:
         if not repeats:
             return None if change else []
         value = 0.0 if low <= 0 <= high else (low + high) / 2
-        event = zero_event(left.node, self.mode, value, repeats)
+        event = zero_event(left.node, self.mode, value, repeats, high - low)
         if not change:
             return [replace(event, speed=0j)]
         speeds = np.array([event.speed.real, right.node.zero_speed(self.mode)])

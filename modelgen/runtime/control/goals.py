@@ -10,7 +10,7 @@ from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.orbits.forced import forced_verdict, has_multipliers
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.delay_scan import DelayProblem
+from modelgen.runtime.spectrum.delay_problem import DelayProblem
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import Point, locate
 from modelgen.runtime.spectrum.scans import undecidable
@@ -26,7 +26,7 @@ class Goal:
     kind: str
     p: Array
     gains: list[int]
-    delay: int | None  # the index of the delay parameter
+    delay: Axis | None
     over: tuple[float, float] | None  # the delays that must be stable; None for the current one
     near: Any
     modes: Modes
@@ -35,8 +35,8 @@ class Goal:
     def point(self, gains: Array, delay: float | None = None) -> Point:
         p = self.p.copy()
         p[self.gains] = gains
-        if delay is not None:
-            p = Axis.of(self.model, self.delay).at(p, delay)
+        if delay is not None and self.delay is not None:
+            p = self.delay.at(p, delay)
         self.model.validate(p)
         return locate(self.model, p, self.near)
 
@@ -56,14 +56,13 @@ class Goal:
             raise undecidable(point)
         if verdict == "unstable":
             return None
-        axis = Axis.of(self.model, self.delay)
-        problem = DelayProblem.of(point, axis)
+        problem = DelayProblem.of(point, self.delay)
         if problem is not None:
             estimate = problem.margin(self.modes, low)
             if not confirmed:
                 return estimate
             high = low + 1.5 * (estimate - low) if estimate < np.inf else np.inf
-        found = scan_from(point, axis, low, high, self.modes)
+        found = scan_from(point, self.delay, low, high, self.modes)
         first = next((piece for piece in found.pieces if piece.low == low), None)
         margin = first.high if first and not first.unstable else low
         for part in found.undecided():

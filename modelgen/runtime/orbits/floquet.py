@@ -15,7 +15,6 @@ from modelgen.runtime.numerics.chebyshev import chebyshev, interpolation
 from modelgen.runtime.numerics.matrices import spectral_radius
 from modelgen.runtime.orbits.growth import measure_growth, require_rest
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import Point, operating_point
 from modelgen.runtime.spectrum.resonance import matrices_in_time
@@ -24,21 +23,27 @@ from modelgen.runtime.steady.panels import panel_edges, subdivided
 
 _LARGEST_DENSE = 500
 _MOST_UNKNOWNS = 400_000
+_SAME_TIME = 1e-12  # of the period: two echoes that differ only by rounding
+_INSET = 1e-9  # of a piece: its last node takes the coefficients from before a jump there
+_AGREEMENT = 1e-8  # relatively, between two discretisations
+_ARNOLDI = 1e-12  # well below that
+_NOISE, _SMALLEST = 1e-13, 1e-12  # of the largest multiplier: its rounding swamps smaller ones
 
 
 def _mesh(point: Point, period: float, fineness: int) -> Array:
-    model, delays = point.model, point.linear.delays
+    model = point.model
+    delays = [0.0, *(echo for read in point.linear.reads for echo in read.echoes)]
     forced = common_period(model, point.p) is not None
     edges = panel_edges(model, point.p, period, fine=False) if forced else np.array([0, period])
     for _ in range(2 + fineness if len(edges) > 2 else 0):
         if len(echoes := np.unique((edges[:, None] + delays) % period)) > 200:
             break
-        edges = np.append(echoes[np.diff(echoes, append=period) > 1e-12 * period], period)
+        edges = np.append(echoes[np.diff(echoes, append=period) > _SAME_TIME * period], period)
     widths = np.diff(edges)
     inner = edges[:-1, None] + widths[:, None] * np.linspace(0.02, 0.98, 7)
     sizes = np.abs(matrices_in_time(point, inner.ravel())).sum(axis=1)
     rates = spectral_radius(sizes).reshape(inner.shape).max(axis=1)
-    fastest = np.abs(model.code.periods(point.p)).min() if forced else period
+    fastest = np.abs(model.declared.periods(point.p)).min() if forced else period
     rates += 2 * np.pi / min(fastest, max(point.linear.longest / 2, period / 50))
     return subdivided(edges, 6 / (rates * 2**fineness))
 
@@ -51,16 +56,20 @@ def _multipliers(point: Point, mode: int, edges: Array, degree: int, count: int)
     size, widths = linear.size, np.diff(edges)
     nodes, derivative = chebyshev(degree)
     times = (edges[:-1, None] + widths[:, None] * nodes[1:]).ravel()
-    inset = np.maximum(1e-9 * np.repeat(widths, degree), 8 * np.finfo(float).eps * period)
+    inset = np.maximum(_INSET * np.repeat(widths, degree), 8 * np.finfo(float).eps * period)
     inside = times - inset * (np.tile(nodes[1:], pieces) == 1)
-    matrices = matrices_in_time(point, inside)
-    matrices[:, 0] -= np.diag(linear.rates * mode**2)
+    matrices = linear.completed(matrices_in_time(point, inside))
 
     # Node n of piece P has the number P*degree + n, and pieces of earlier periods are negative.
     own = np.repeat(np.arange(pieces), degree)
     slopes = np.tile(derivative[1:], (pieces, 1)) / widths[own, None]
     terms = [(own, slopes, np.broadcast_to(np.eye(size), matrices[:, 0].shape))]
-    for delay, matrix in zip(linear.delays, matrices.swapaxes(0, 1), strict=True):
+    samples = (
+        (delay, weight * matrix)
+        for read, matrix in zip(linear.reads, matrices.swapaxes(0, 1), strict=True)
+        for delay, weight in read.past(mode)
+    )
+    for delay, matrix in samples:
         cycles = np.ceil((times - delay) / period) - 1
         phase = times - delay - cycles * period
         piece = (np.searchsorted(edges, phase) - 1).clip(0, pieces - 1)
@@ -98,7 +107,7 @@ def _multipliers(point: Point, mode: int, edges: Array, degree: int, count: int)
     stride = max(1, int(np.ceil(linear.longest / period)))
     operator = LinearOperator((known, known), lambda past: advance(past, stride), dtype=float)
     start = np.random.default_rng(0).random(known)
-    vectors = eigs(operator, min(count + 2, known - 2), v0=start, tol=1e-12)[1]
+    vectors = eigs(operator, min(count + 2, known - 2), v0=start, tol=_ARNOLDI)[1]
     images = advance(vectors.real) + 1j * advance(vectors.imag)
     return np.asarray((vectors.conj() * images).sum(axis=0))
 
@@ -115,9 +124,11 @@ def _converged(point: Point, mode: int, period: float, count: int) -> Array:
         rough, fine = (_multipliers(point, mode, edges, degree, count + 2) for degree in (12, 16))
         fine = fine[_largest_first(fine)[:count]].astype(complex)
         errors = np.abs(fine[:, None] - rough).min(axis=1)
-        agreed = np.logical_and.accumulate(errors <= 1e-8 * np.abs(fine) + 1e-13 * abs(fine[0]))
+        agreed = np.logical_and.accumulate(
+            errors <= _AGREEMENT * np.abs(fine) + _NOISE * abs(fine[0])
+        )
         if agreed.all() or (fineness and agreed[0]):
-            return fine[agreed & (np.abs(fine) >= 1e-12 * abs(fine[0]))]
+            return fine[agreed & (np.abs(fine) >= _SMALLEST * abs(fine[0]))]
     raise AnalysisError(
         f"The Floquet multipliers of {point.model.name} do not converge. Use growth_rate()."
     )
@@ -129,9 +140,7 @@ def multipliers_of(point: Point, period: float, count: int, modes: Modes) -> tup
     matrices = matrices_in_time(point, quadrature(model, point.p, fine=True)[0])
     envelope = np.abs(matrices).max(axis=0)
     np.fill_diagonal(envelope[0], matrices[:, 0].max(axis=0).diagonal())
-    active = modes.active(
-        CharacteristicMatrix(envelope, linear.delays, linear.orders, linear.rates)
-    )
+    active = modes.active(linear.with_jacobians(envelope))
     found = [_converged(point, mode, period, count) for mode in active]
     values, own_modes = np.concatenate(found), np.repeat(active, [len(part) for part in found])
     order = _largest_first(values)[:count]

@@ -45,7 +45,9 @@ def has_multipliers(point: Point) -> bool:
     )
     # A linear model has one linearisation, whichever solution the forcing drives it to.
     here, *others = (matrices_in_time(point, times, point.x + shift) for shift in shifts)
-    return not point.model.code.KINKS and all(np.array_equal(here, other) for other in others)
+    return not point.model.field.at_rest.kink_kinds and all(
+        np.array_equal(here, other) for other in others
+    )
 
 
 def forced_verdict(point: Point, modes: Modes, averaged: str) -> Forced | None:

@@ -1,20 +1,28 @@
 """Measures how a small perturbation of the equilibrium grows, by simulating the full model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from modelgen.runtime.errors import AnalysisError, IntegrationError, UnsupportedError
-from modelgen.runtime.model.compiled import CompiledModel, Params, stack
+from modelgen.runtime.model.compiled import CompiledModel, Params
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array, Result, result
 from modelgen.runtime.simulation.simulate import simulate
+from modelgen.runtime.simulation.solvers.choice import solver_for
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import AVERAGED, notes_on
 from modelgen.runtime.spectrum.point import Point, operating_point
 from modelgen.runtime.steady.averaging import common_period, quadrature
 
 _SIZE = 1e-6  # of the perturbation: far above rounding, and far below the nonlinear terms
+_LINEAR = 2e-3  # up to this size a perturbation moves as in the linearised system
+_ACCURACY = 1e-12  # of the run: six digits of the perturbation
+_FAINTEST = 1e-4  # of the strongest part of a signal; fainter ones are the run's error
+_AT_REST = 1e-9  # of the size of the terms: the error of the averaged equilibrium
+_SLOWEST = 1e-3  # of the model's rates: a slower root does not lengthen the run
 _SAMPLES = 600
 
 
@@ -44,8 +52,10 @@ def is_at_rest(point: Point) -> bool:
     """Whether the averaged equilibrium solves the forced equations too."""
     model = point.model
     times = quadrature(model, point.p, fine=True)[0]
-    residual = np.abs(stack(model.code.residual(times, point.x, point.p), times.shape)).max(axis=1)
-    return bool((residual <= 1e-9 * (point.term_sizes.sum(axis=0) @ point.scale)).all())
+    residual = np.abs(
+        stack(model.field.at_rest.residual(times, point.x, point.p), times.shape)
+    ).max(axis=1)
+    return bool((residual <= _AT_REST * (point.term_sizes.sum(axis=0) @ point.scale)).all())
 
 
 def require_rest(point: Point) -> None:
@@ -62,21 +72,17 @@ def run_from(
     """Simulate from x + deviation(t) times the mode's shape. Returns that mode's part of y - x."""
     model, params = point.model, point.model.named(point.p)
     options["near"] = point.x
-    if model.family != "diffusive":
+    if not model.domain.spatial:
         run = simulate(
             model, times, params=params, history=lambda t: point.x + deviation(t), **options
         )
         return np.asarray(run.y - point.x[:, None])
-    left, right = model.code.domain(point.p)
-    wave = np.sin if model.code.BOUNDARY == "dirichlet" else np.cos
-
-    def shape(x: Array) -> Array:
-        return np.asarray(wave(mode * np.pi * (x - left) / (right - left)))
+    shape = partial(model.domain.shape, point.p, mode)
 
     def history(t: float, x: Array) -> Array:
         return np.asarray(point.x[:, None] + deviation(t)[:, None] * shape(x))
 
-    x = left + (right - left) * (np.arange(4 * mode + 4) + 0.5) / (4 * mode + 4)
+    x = model.domain.positions(point.p, (np.arange(4 * mode + 4) + 0.5) / (4 * mode + 4))
     run = simulate(model, times, params=params, history=history, x=x, **options)
     return np.asarray((run.y - point.x[:, None, None]) @ shape(x) / (shape(x) @ shape(x)))
 
@@ -88,7 +94,7 @@ def dominant_exponent(times: Array, signals: Array) -> complex:
     windows = np.lib.stride_tricks.sliding_window_view(signals, depth, axis=1)
     hankel = windows.transpose(0, 2, 1).reshape(-1, windows.shape[1])
     _, sizes, rows = np.linalg.svd(hankel, full_matrices=False)
-    rank = min(int((sizes > 1e-4 * sizes[0]).sum()), 12, rows.shape[1] - 2)
+    rank = min(int((sizes > _FAINTEST * sizes[0]).sum()), 12, rows.shape[1] - 2)
     states = sizes[:rank, None] * rows[:rank]
     factors, vectors = np.linalg.eig(np.linalg.lstsq(states[:, :-1].T, states[:, 1:].T)[0].T)
     late = np.abs(np.linalg.lstsq(vectors, states[:, -states.shape[1] // 3 :])[0]).sum(axis=1)
@@ -100,7 +106,7 @@ def measure_growth(point: Point, modes: Modes) -> Growth:
     model, linear = point.model, point.linear
     root, mode = modes.rightmost(linear)
     rate, omega = (abs(root.real), abs(root.imag)) if root else (linear.unit, 0.0)
-    cycle = 2 * np.pi / omega if omega else 1 / max(rate, 1e-3 * linear.unit)
+    cycle = 2 * np.pi / omega if omega else 1 / max(rate, _SLOWEST * linear.unit)
     end = min(max(60 * cycle, 30 * linear.longest), 5 / max(rate, 1e-300))
     period = common_period(model, point.p)
     if period is None:
@@ -113,15 +119,15 @@ def measure_growth(point: Point, modes: Modes) -> Growth:
             * np.arange(np.clip(round(end / period / stride), 12, 20 * _SAMPLES) + 1)
         )
     offset = _SIZE * point.scale * np.cos(1 + 2.0 * np.arange(model.size))
-    options: dict[str, Any] = {"rtol": 1e-12, "atol": 1e-12 * point.scale}
-    if model.family == "fractional":
+    options: dict[str, Any] = {"rtol": _ACCURACY, "atol": _ACCURACY * point.scale}
+    if "step" in solver_for(model).own_options:
         options = {"step": min(cycle, end / 10, 20 / linear.unit) / 150}
     try:
         deviations = run_from(point, mode, lambda _: offset, times, **options)
     except IntegrationError as error:
         raise AnalysisError(f"A perturbation grows too fast to be measured: {error}") from error
     signals = deviations / point.scale[:, None]
-    linear_part = np.logical_and.accumulate(np.abs(signals).max(axis=0) < 2e3 * _SIZE).sum()
+    linear_part = np.logical_and.accumulate(np.abs(signals).max(axis=0) < _LINEAR).sum()
     kept = slice(linear_part // 4, max(linear_part, 10))
     exponent = dominant_exponent(times[kept], signals[:, kept])
     frequency = abs(exponent.imag) if period is None else None

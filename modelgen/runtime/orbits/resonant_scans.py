@@ -13,9 +13,12 @@ from modelgen.runtime.spectrum.resonance import MOST_HARMONICS, warn_of_resonanc
 from modelgen.runtime.spectrum.scans import Scan
 from modelgen.runtime.steady.averaging import common_period
 
+_INSET = 1e-5  # of an interval, at whose ends the equilibrium may be degenerate
+_LOCATED = 1e-7  # relatively; a narrower tongue is below what the multipliers resolve
+
 
 def _steps(low: float, high: float) -> Array:
-    return low + (high - low) * np.linspace(0, 1, 33).clip(1e-5, 1 - 1e-5)
+    return low + (high - low) * np.linspace(0, 1, 33).clip(_INSET, 1 - _INSET)
 
 
 def _root_at(found: Scan) -> Callable[[float], tuple[Point, complex | None, int]]:
@@ -44,7 +47,9 @@ def resonant_values(found: Scan, low: float, high: float) -> Iterator[float]:
     for harmonic in range(1, MOST_HARMONICS + 1):
         for at in np.flatnonzero(np.diff(ratios > harmonic)):
             with suppress(ValueError):  # rounding may put an end on the other side this time
-                yield brentq(detuning, *values[at : at + 2], (harmonic,), 1e-300, 1e-7, disp=False)
+                yield brentq(
+                    detuning, *values[at : at + 2], (harmonic,), 1e-300, _LOCATED, disp=False
+                )
 
 
 def warn_along(found: Scan) -> None:

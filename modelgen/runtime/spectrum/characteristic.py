@@ -1,195 +1,262 @@
-"""The characteristic matrix of every model family: diag(s^q) + k^2 D - sum A_j exp(-s tau_j)."""
+"""The characteristic matrix of every model: diag(s^q) - sum over its reads of g_i(s, k) A_i."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from modelgen.runtime.numerics.matrices import solve, spectral_radius
+from modelgen.runtime.errors import AnalysisError
+from modelgen.runtime.model.reads.lag import Lag
+from modelgen.runtime.model.reads.laplacian import Laplacian
+from modelgen.runtime.model.reads.read import Past, Read
 from modelgen.runtime.results import Array
+from modelgen.runtime.spectrum.coefficients import (
+    PRESENT,
+    Coefficients,
+    compiled_factor,
+    kernel,
+    side_by_side,
+)
+
+_LAPLACIAN = Laplacian()
+_OFF_THE_ROOT = 1e-9  # relatively: regular enough to invert, and two iterations reach rounding
+_LOWEST_BOUND = 1e-2  # of the spacing: a contour needs some height
 
 
-@dataclass(frozen=True)
+class Change(Protocol):
+    """What the matrix asks of its derivative by a parameter."""
+
+    def mode(self, number: float) -> "Change": ...
+    def matrix(self, s: Any) -> Array: ...
+    def speeds(self, roots: Any) -> Array: ...
+
+
+def with_diffusion(jacobians: Array, rates: Array | None) -> Array:
+    return jacobians if rates is None else np.concatenate([jacobians, np.diag(rates)[None]])
+
+
 class CharacteristicMatrix:
-    """A linearisation, or the derivative of one by a parameter.
+    """A linearisation in one spatial mode, at first mode 0.
 
     Every bound and tolerance here is built from spectral radii, so that none changes when a state
     is rescaled.
     """
 
-    matrices: Array  # (delay, row, column); the first has no delay
-    delays: Array
-    orders: Array
-    rates: Array  # diffusion coefficient times (pi/length)**2, so that mode k decays at rate*k**2
+    def __init__(self, coefficients: Coefficients, reads: Sequence[Read], mode: float = 0) -> None:
+        self._coefficients, self._mode = coefficients, mode
+        self._acting = coefficients.in_effect(reads)
+        self._frequency_bounds: dict[float, float] = {}
+        self.reads = tuple(reads)
+        self.size = coefficients.size
+        self.order_range = min(coefficients.orders), max(coefficients.orders)
+        self.fractional = self.order_range != (1, 1)
+        self.longest: float = max([read.span for read in self._acting])  # delay with an effect
 
-    @staticmethod
+    @classmethod
     def of(
-        jacobians: Array, delays: Array, orders: Array | None = None, rates: Array | None = None
+        cls,
+        jacobians: Array,
+        delays: Array,
+        orders: Array | None = None,
+        rates: Array | None = None,
     ) -> "CharacteristicMatrix":
-        size = jacobians.shape[-1]
-        orders = np.ones(size) if orders is None else orders
-        rates = np.zeros(size) if rates is None else rates
-        return CharacteristicMatrix(jacobians, delays, orders, rates)
+        """From a Jacobian for each delay.
 
-    @cached_property
-    def jacobian(self) -> Array:
-        """Minus the matrix at s = 0, which is real."""
-        return np.asarray(self.matrices.sum(axis=0))
+        By diffusion alone, a state's mode k decays at its rate times k**2.
+        """
+        first, *others = delays.tolist()
+        reads: list[Read] = [Lag(first) if first else PRESENT, *map(Lag, others)]
+        reads += [_LAPLACIAN] * (rates is not None)
+        return cls(Coefficients(with_diffusion(jacobians, rates), orders), reads)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._coefficients, self.reads, self._mode)
+
+    # Related matrices
+
+    def mode(self, number: float) -> "CharacteristicMatrix":
+        if number == self._mode:
+            return self
+        return CharacteristicMatrix(self._coefficients, self.reads, number)
+
+    def with_reads(self, reads: Sequence[Read]) -> "CharacteristicMatrix":
+        return CharacteristicMatrix(self._coefficients, reads, self._mode)
+
+    def undelayed(self) -> "CharacteristicMatrix":
+        return self.with_reads([PRESENT if read.span else read for read in self.reads])
+
+    def block(self, states: Array) -> "CharacteristicMatrix":
+        """That of these states on their own."""
+        matrices = self._coefficients.matrices[:, states][:, :, states]
+        return self._with(matrices, self._orders[states])
+
+    def with_jacobians(self, jacobians: Array) -> "CharacteristicMatrix":
+        return self._with(self.completed(jacobians), self._orders)
+
+    def completed(self, jacobians: Array) -> Array:
+        """Other Jacobians, on the third axis from the end, with those of the reads in space."""
+        rest = self._coefficients.matrices[jacobians.shape[-3] :]
+        rest = np.broadcast_to(rest, (*jacobians.shape[:-3], *rest.shape))
+        return np.concatenate([jacobians, rest], axis=-3)
+
+    def _with(self, matrices: Array, orders: Array) -> "CharacteristicMatrix":
+        return CharacteristicMatrix(Coefficients(matrices, orders), self.reads, self._mode)
+
+    # Sizes
+
+    @property
+    def _orders(self) -> Array:
+        return np.array(self._coefficients.orders)
+
+    orders = _orders  # until the report has moved
+
+    @property
+    def matrices(self) -> Array:  # until the report has moved
+        return self._coefficients.matrices
 
     @property
     def finite(self) -> bool:
-        return bool(np.isfinite(self.matrices).all())
+        return bool(np.isfinite(self._coefficients.matrices).all())
 
     @cached_property
     def strength(self) -> float:
         """The spectral radius of the Jacobian, if none of its terms cancelled."""
-        return float(spectral_radius(np.abs(self.matrices).sum(axis=0)))
-
-    @property
-    def spreading(self) -> Array:
-        """Whether each state moves in space."""
-        return self.rates != 0
-
-    @property
-    def order_range(self) -> tuple[float, float]:
-        return float(self.orders.min()), float(self.orders.max())
-
-    def undelayed(self) -> "CharacteristicMatrix":
-        return replace(self, delays=0 * self.delays)
-
-    def block(self, states: Array) -> "CharacteristicMatrix":
-        """That of these states on their own."""
-        matrices = self.matrices[:, states][:, :, states]
-        return CharacteristicMatrix(matrices, self.delays, self.orders[states], self.rates[states])
-
-    def factors(self, s: Any) -> Array:
-        """g(s, k) of each read, along a last axis."""
-        return np.exp(-np.asarray(s, dtype=complex)[..., None] * self.delays)
-
-    def in_modes(self, s: complex, modes: Array) -> Array:
-        """The matrix of each of these modes at one s."""
-        return self.matrix(s) + modes[:, None, None] ** 2 * np.diag(self.rates)
-
-    @property
-    def size(self) -> int:
-        return len(self.orders)
-
-    @cached_property
-    def fractional(self) -> bool:
-        return bool((self.orders != 1).any())
-
-    @cached_property
-    def _lags(self) -> Array:
-        """Zero in place of a delay without effect, whose exponential might overflow."""
-        return np.asarray(self.delays * self.matrices.any(axis=(1, 2)))
-
-    @cached_property
-    def longest(self) -> float:
-        """The longest delay that has an effect."""
-        return float(self._lags.max())
+        return float(kernel().radius(self.determinant, self.factor_bounds(0.0)))
 
     @cached_property
     def unit(self) -> float:
         """A typical size of the roots."""
-        return self.strength ** (1 / float(self.orders.max())) or 1 / (self.longest or 1)
+        return self.strength ** (1 / self.order_range[1]) or 1 / (self.longest or 1)
 
     @cached_property
     def spacing(self) -> float:
         """A typical distance between roots."""
         return min(self.unit, 1 / self.longest) if self.longest else self.unit
 
-    def mode(self, number: float) -> "CharacteristicMatrix":
-        if not number:
-            return self
-        matrices = self.matrices.copy()
-        matrices[0] -= np.diag(self.rates * number**2)
-        return replace(self, matrices=matrices)
+    @property
+    def edge(self) -> float:
+        """The matrix exists to the right of this."""
+        return max([read.edge for read in self._acting])
 
-    def _combine(self, factors: Array, diagonal: Any) -> Array:
-        size = self.size
-        flat = factors @ self.matrices.reshape(-1, size * size)
-        flat[..., :: size + 1] += diagonal
-        return flat.reshape(*flat.shape[:-1], size, size)
+    @property
+    def states_seen(self) -> Array:
+        """As (read, state): whether the roots depend on that read of that state."""
+        return self._coefficients.states_seen
+
+    def decay(self, mode: float) -> Array:
+        """The rate at which each state's mode dies out by its movement in space alone."""
+        weights = [-read.factor(0.0, mode) * read.spatial for read in self._acting]
+        return np.asarray(weights @ self._coefficients.matrices.diagonal(axis1=1, axis2=2))
+
+    @cached_property
+    def spreading(self) -> Array:
+        """Whether each state moves in space."""
+        return np.asarray(self.decay(1) != 0)
+
+    # Values
+
+    def factors(self, s: Any) -> Array:
+        """g(s, k) of each read, along a last axis."""
+        return side_by_side([read.factor(s, self._mode) for read in self.reads], np.shape(s))
+
+    def pasts(self) -> list[Past]:
+        """How each read that has an effect takes its value from the past."""
+        return [read.past(self._mode) for read in self._acting]
+
+    def combined(self, weights: Array) -> Array:
+        """The sum of the A_i, for weights along a last axis."""
+        return self._coefficients.combined(weights)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """Minus the matrix at s = 0, which is real."""
+        return self.combined(np.array([read.factor(0.0, self._mode) for read in self._acting]))
 
     def matrix(self, s: Any) -> Array:
         """The characteristic matrix at each s, on the principal sheet."""
-        s = np.asarray(s, dtype=complex)[..., None]
-        return self._combine(-np.exp(-s * self._lags), s**self.orders if self.fractional else s)
+        return self.in_modes(s, self._mode)
+
+    def in_modes(self, s: Any, modes: Any) -> Array:
+        """The matrix at each s in one mode, or at one s in each mode."""
+        s = np.asarray(s, dtype=complex)
+        factors = [-read.factor(s, modes) for read in self._acting]
+        powers = s[..., None] ** self._orders if self.fractional else s[..., None]
+        shape = s.shape or getattr(modes, "shape", ())
+        return self._coefficients.combined(side_by_side(factors, shape), powers)
 
     def slope(self, s: Any) -> Array:
         """Its derivative by s."""
-        s = np.asarray(s, dtype=complex)[..., None]
-        diagonal = self.orders * s ** (self.orders - 1) if self.fractional else 1
-        return self._combine(self._lags * np.exp(-s * self._lags), diagonal)
+        s = np.asarray(s, dtype=complex)
+        slopes = [-read.slope(s, self._mode) for read in self._acting]
+        powers = self._orders * s[..., None] ** (self._orders - 1) if self.fractional else 1
+        return self._coefficients.combined(side_by_side(slopes, s.shape), powers)
 
-    def change(self, s: Any, derivative: "CharacteristicMatrix") -> Array:
+    def change(self, s: Any, derivative: Change) -> Array:
         """Its derivative by a parameter."""
-        s = np.asarray(s, dtype=complex)[..., None]
-        lags = np.where(derivative.matrices.any(axis=(1, 2)), self.delays, self._lags)
-        waves, diagonal = np.exp(-s * lags), 0
-        if derivative.orders.any():
-            diagonal = derivative.orders * s**self.orders * np.log(np.where(s == 0, 1, s))
-        return self._combine(s * derivative.delays * waves, diagonal) + derivative._combine(
-            -waves, 0
-        )
+        return derivative.mode(self._mode).matrix(s)
 
-    def log_slope(self, s: Array) -> Array:
-        """The derivative of the logarithm of the determinant."""
-        return solve(self.matrix(s), self.slope(s)).trace(axis1=-2, axis2=-1)
+    # The determinant and its roots
+
+    @cached_property
+    def determinant(self) -> Any:
+        """The sparse factorisation that the functions of the kernel work on."""
+        factors = [compiled_factor(read, self._mode) for read in self._acting]
+        return self._coefficients.determinant(factors)
+
+    def log_slope(self, s: Any) -> Array:
+        """The derivative of the logarithm of the determinant; infinite at a root."""
+        s = np.asarray(s, dtype=complex)
+        slopes = kernel().log_slopes(self.determinant, s.ravel().tolist())
+        return np.array(slopes, dtype=complex).reshape(s.shape)
+
+    def phase_of_coupling(self, omega: Array) -> Array:
+        """The determinant's phase on the axis, less that of each state's own decay.
+
+        It turns quickly only at a resonance, however many states there are.
+        """
+        s = 1j * omega
+        phases = np.angle(kernel().phases(self.determinant, s.tolist()))
+        return np.asarray(phases - np.angle(s[:, None] ** self._orders - self.split(0.0)[0]).sum(1))
 
     def null_vectors(self, root: complex) -> tuple[Array, Array]:
         """Left and right at a simple root, with |right| = 1 and left @ slope @ right = 1.
 
         Inverse iteration, unlike an SVD, is indifferent to the scaling of the states.
         """
-        inverse, slope = np.linalg.inv(self.matrix(root * (1 + 1e-9))), self.slope(root)
-        pivot = np.abs((inverse @ slope).diagonal()).argmax()
-        right = inverse @ (slope @ (inverse @ slope[:, pivot]))
-        left = (inverse[pivot] @ slope) @ inverse
-        right /= np.linalg.norm(right)
+        inverse, slope = np.linalg.inv(self.matrix(root * (1 + _OFF_THE_ROOT))), self.slope(root)
+        iteration = inverse @ slope
+        pivot = np.abs(iteration.diagonal()).argmax()
+        left, right = iteration[pivot] @ inverse, iteration @ iteration[:, pivot]
+        right /= np.sqrt(np.vdot(right, right).real)
         return left / (left @ slope @ right), right
 
-    def speeds(self, roots: Any, *derivatives: "CharacteristicMatrix") -> Array:
-        """d root / d parameter; with several derivatives, a row for each.
+    def speeds(self, roots: Any, *derivatives: Change) -> Array:
+        """d root / d parameter; with several derivatives, a row for each."""
+        speeds = [each.mode(self._mode).speeds(roots) for each in derivatives]
+        return np.array(speeds) if len(speeds) > 1 else speeds[0]
 
-        It is a ratio of two traces that share a pole at the root. Taking them on both sides
-        cancels the error of first order, and needs no null vectors. A multiple root gets the mean
-        over its branches.
-        """
-        roots = np.asarray(roots, dtype=complex)
-        offset = 1e-6 * np.minimum(np.abs(roots) + 1e-3 * self.spacing, self.spacing)
-        if self.fractional:
-            offset = np.minimum(offset, 1e-6 * np.abs(roots))
-        s = np.array([roots + offset, roots - offset])
-        inverse = solve(self.matrix(s), np.eye(self.size)).swapaxes(-1, -2)
-        changes = np.array([self.slope(s), *(self.change(s, each) for each in derivatives)])
-        traces = (inverse * changes).sum(axis=(-1, -2))
-        speeds = -(traces[1:] / traces[0]).sum(axis=1) / 2
-        return speeds if len(derivatives) > 1 else speeds[0]
+    # The region that holds the roots right of a line
+
+    def factor_bounds(self, line: float) -> list[float]:
+        """The largest size of each read's factor for Re s >= line."""
+        if line < 0 and line <= self.edge:
+            raise AnalysisError(
+                f"The characteristic matrix exists only right of Re s = {self.edge:g}, where the "
+                f"transform of a delay's kernel ends, and not at {line:g}. Use a line further "
+                "right."
+            )
+        return [read.bound(line, self._mode) for read in self._acting]
 
     def split(self, line: float) -> tuple[Array, Array]:
-        """The undelayed diagonal, and bounds on the size of all other terms for Re s >= line."""
-        now = self.delays == 0
-        undelayed = self.matrices[now].sum(axis=0)
-        centres = undelayed.diagonal().copy()
-        if self.fractional:  # |s^q - a| has a simple lower bound only in this case
-            centres[(self.orders != 1) & ((centres > 0) | (line < 0))] = 0
-        growth = np.exp(np.minimum(-line * self.delays[~now], 300))[:, None, None]
-        rest = np.abs(undelayed - np.diag(centres)) + (growth * np.abs(self.matrices[~now])).sum(0)
-        return centres, rest
+        """The undelayed diagonal, and bounds on all else that moves a root, for Re s >= line."""
+        centres, rest = kernel().split(self.determinant, self.factor_bounds(line), line)
+        return np.frombuffer(centres), np.frombuffer(rest).reshape(self.size, self.size)
 
     def frequency_bound(self, line: float = 0.0) -> float:
         """No root with Re s >= line has an imaginary part as large as this."""
-        centres, rest = self.split(line)
-        bound = max(float(((1.02 * spectral_radius(rest)) ** (1 / self.orders)).max()), 0.0)
-        if bound * self.longest > 30:  # worth sharpening with the damping on the diagonal
-            damping = np.maximum(np.where(self.orders == 1, line, 0) - centres, 0)
-            low, high = -40.0, 0.0
-            for _ in range(8):
-                middle = (low + high) / 2
-                distance = np.hypot((bound * 2**middle) ** self.orders, damping)
-                clear = spectral_radius(rest / distance[:, None]) < 0.99
-                low, high = (low, middle) if clear else (middle, high)
-            bound *= 2**high
-        return max(bound, 1e-2 * self.spacing)
+        if line not in self._frequency_bounds:
+            sizes = self.factor_bounds(line)
+            bound = kernel().frequency_bound(self.determinant, sizes, line, self.longest)
+            self._frequency_bounds[line] = max(bound, _LOWEST_BOUND * self.spacing)
+        return self._frequency_bounds[line]

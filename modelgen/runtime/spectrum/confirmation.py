@@ -15,6 +15,7 @@ from modelgen.runtime.spectrum.scans import ON_AXIS, Doubt, Piece, Scan
 
 PointAt = Callable[[float], Point | None]
 UNCOUNTABLE = "the roots there cannot be counted"
+UNSOLVED = "a crossing of the matrix does not solve the derived crossing equations"
 _SHARES = (0.4871, 0.8713, 0.0713)  # the later ones are for a root that is on the axis by chance
 _FEW_PIECES = 40
 

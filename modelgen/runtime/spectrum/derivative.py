@@ -1,26 +1,41 @@
-"""The derivative of a characteristic matrix by a parameter."""
+"""The derivative of a characteristic matrix by a parameter.
 
+It is the matrix's other half, and the only code that reads the matrix's own fields.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array
-from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix, with_diffusion
+from modelgen.runtime.spectrum.coefficients import (
+    PRESENT,
+    Coefficients,
+    compiled_factor,
+    kernel,
+    side_by_side,
+)
+
+_BESIDE_A_ROOT = 1e-6  # of its size or the spacing; the error of a speed is the square
+_SMALL_ROOT = 1e-3  # of the spacing: a smaller root is measured against this
+_SMOOTH = 0.01  # a larger defect of the trapezoidal rule, relatively, is a bend or a jump
+_NEGLIGIBLE_ENTRY = 1e-4  # of the spacing, with each state in its own size
+_NEARLY_REAL = 1e-3  # rounding splits a double eigenvalue into a pair
+_DECADES_TO_ZERO, _MOST_DECADES = 12, 250  # s^q falls by the first; a double holds the second
+_NO_FACTOR = (0.0, 0.0)
 
 
-@lru_cache(maxsize=16)
-def _on_a_loop(links: bytes, size: int) -> Array:
-    reach = np.frombuffer(links, dtype=bool).reshape(size, size) + np.eye(size)
-    for _ in range(size.bit_length()):
-        reach = np.sign(reach @ reach)
-    return np.asarray(reach * reach.T > 0)
-
-
-@dataclass(frozen=True)
-class Derivative(CharacteristicMatrix):
+@dataclass(frozen=True, eq=False)
+class Derivative:
     linear: CharacteristicMatrix
+    _matrices: Array
+    _rates: Sequence[Sequence[float]]  # of each read's own numbers
+    _orders: Array
 
     @classmethod
     def along(
@@ -32,44 +47,124 @@ class Derivative(CharacteristicMatrix):
         rates: Array | None = None,
     ) -> "Derivative":
         """From the derivatives of the arguments of `CharacteristicMatrix.of`."""
-        zeros = np.zeros(linear.size)
-        orders, rates = (zeros if part is None else part for part in (orders, rates))
-        return cls(jacobians, delays, orders, rates, linear)
+        own = [*((rate,) for rate in delays.tolist()), *[()] * (rates is not None)]
+        orders = np.zeros(linear.size) if orders is None else orders
+        return cls(linear, with_diffusion(jacobians, rates), own, orders)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.linear, self._matrices, self._rates, self._orders)
 
     def mode(self, number: float) -> "Derivative":
-        if not number:
-            return self
-        return replace(
-            self, matrices=super().mode(number).matrices, linear=self.linear.mode(number)
-        )
+        linear = self.linear.mode(number)
+        return self if linear is self.linear else replace(self, linear=linear)
+
+    @property
+    def _own(self) -> Coefficients:
+        return self.linear._coefficients
+
+    @cached_property
+    def _both(self) -> Coefficients:
+        """The matrices, and then their derivatives."""
+        matrices = np.concatenate([self._own.matrices, self._matrices])
+        return Coefficients(matrices, self.linear._orders)
+
+    def _weights(self, s: Array) -> Array:
+        """What multiplies each of `_both` in the derivative, but for the sign."""
+        reads, mode = self.linear.reads, self.linear._mode
+        changes = [
+            read.change(s, mode, rates) if acts and any(rates) else 0.0
+            for read, rates, acts in zip(reads, self._rates, self._own.acting, strict=True)
+        ]
+        moving = self._both.acting[len(reads) :]
+        factors = [
+            read.factor(s, mode) if moves else 0.0
+            for read, moves in zip(reads, moving, strict=True)
+        ]
+        return side_by_side(changes + factors, s.shape)
+
+    def matrix(self, s: Any) -> Array:
+        s = np.asarray(s, dtype=complex)
+        powers: Any = 0
+        if self._orders.any():
+            logarithms = np.log(np.where(s == 0, 1, s))[..., None]
+            powers = self._orders * s[..., None] ** self.linear._orders * logarithms
+        return self._both.combined(-self._weights(s), powers)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """Minus the derivative at s = 0, which is real."""
+        return self._both.combined(self._weights(np.zeros(())).real)
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self._matrices).all())
+
+    @cached_property
+    def strength(self) -> float:
+        """As `CharacteristicMatrix.strength`, of the derivatives of the A_i."""
+        return self.linear._with(self._matrices, self.linear._orders).strength
+
+    @cached_property
+    def delay_rate(self) -> float:
+        """How fast the fastest delay changes."""
+        return max((abs(rate) for rates in self._rates for rate in rates), default=0.0)
+
+    def under_changing_delays(self) -> Array:
+        """The summed sizes of the A_i whose reads change."""
+        return np.asarray(np.abs(self._own.matrices[list(map(any, self._rates))]).sum(axis=0))
+
+    @cached_property
+    def _determinant(self) -> Any:
+        factors = [compiled_factor(read, self.linear._mode) for read in self.linear._acting]
+        return self._both.determinant(factors + [_NO_FACTOR] * len(factors))
+
+    def speeds(self, roots: Any) -> Array:
+        """d root / d parameter.
+
+        It is a ratio of two traces that share a pole at the root. Taking them on both sides
+        cancels the error of first order, and needs no null vectors. A multiple root gets the mean
+        over its branches.
+        """
+        roots, spacing = np.asarray(roots, dtype=complex), self.linear.spacing
+        floor = 0 if self.linear.fractional else _SMALL_ROOT * spacing
+        offset = _BESIDE_A_ROOT * np.minimum(np.abs(roots) + floor, spacing)
+        s, orders = np.array([roots + offset, roots - offset]).ravel(), self._orders.tolist()
+        ratio, determinant = kernel().change_over_slope, self._determinant
+        ratios = [
+            ratio(determinant, point, weights, orders)
+            for point, weights in zip(s.tolist(), self._weights(s).tolist(), strict=True)
+        ]
+        above, below = np.array(ratios, dtype=complex).reshape(2, *roots.shape)
+        return -(above + below) / 2
 
     def in_loops(self) -> "Derivative":
         """A link that is part of no feedback loop moves no root. It is left out, with its delay."""
-        links = np.asarray(self.linear.matrices.any(axis=0) | self.matrices.any(axis=0))
-        kept = _on_a_loop(links.tobytes(), len(links))
-        if not links[~kept].any():
+        kept = self._both.on_a_loop
+        if kept.all() or not self._both.matrices[:, ~kept].any():
             return self
-        linear = replace(self.linear, matrices=self.linear.matrices * kept)
-        return replace(self, matrices=self.matrices * kept, linear=linear)
+        linear = self.linear._with(self._own.matrices * kept, self.linear._orders)
+        return replace(self, linear=linear, _matrices=self._matrices * kept)
 
     def leads_to(self, other: "Derivative", step: float, sizes: Array) -> bool:
         """Whether the two slopes explain how the matrix changes over the step to `other`."""
-        values = self.linear.matrices, other.linear.matrices
-        slopes = step * self.matrices, step * other.matrices
+        local = [not read.spatial for read in self.linear.reads]
+        values = self._own.matrices[local], other._own.matrices[local]
+        slopes = step * self._matrices[local], step * other._matrices[local]
         defects = np.abs(values[1] - values[0] - (slopes[0] + slopes[1]) / 2)
-        noise = 1e-4 * self.linear.spacing * sizes[:, None] / sizes
-        if (defects > 0.01 * sum(map(np.abs, (*values, *slopes))) + noise).any():
+        noise = _NEGLIGIBLE_ENTRY * self.linear.spacing * sizes[:, None] / sizes
+        if (defects > _SMOOTH * sum(map(np.abs, (*values, *slopes))) + noise).any():
             return False
-        return bool((self.linear.spreading == other.linear.spreading).all())
+        # The modes change without limit as a diffusion coefficient vanishes.
+        return all(local) or bool((self.linear.spreading == other.linear.spreading).all())
 
     def natural_step(self, term_sizes: Array) -> float:
-        """The step that alters some term of the matrix by its own size."""
+        """The step that alters some term by its own size. `term_sizes` are the Jacobians'."""
         linear = self.linear
+        spans = np.array([read.span for read in linear.reads]) + 1 / linear.unit
         pairs = (
-            (term_sizes, self.matrices),
-            (linear.delays + 1 / linear.unit, self.delays),
-            (linear.orders, self.orders),
-            (linear.rates, self.rates),
+            (np.abs(linear.completed(term_sizes)), self._matrices),
+            (spans, [max(map(abs, rates), default=0.0) for rates in self._rates]),
+            (linear._orders, self._orders),
         )
         ratios = np.concatenate([(sizes / np.abs(slopes)).ravel() for sizes, slopes in pairs])
         return float(ratios[~np.isnan(ratios)].min(initial=np.inf))
@@ -80,18 +175,20 @@ class Derivative(CharacteristicMatrix):
         if not np.isfinite(ratio).all():
             return np.zeros(1)
         values = np.linalg.eigvals(ratio)
-        return -1 / values.real[np.abs(values.imag) < 1e-3 * np.abs(values.real)]
+        return -1 / values.real[np.abs(values.imag) < _NEARLY_REAL * np.abs(values.real)]
 
     def zero_speed(self) -> float:
         """The speed of the real root that is about to pass through zero."""
         linear = self.linear
         if not linear.fractional:
             root = -1 / linear.log_slope(np.zeros(1))[0]
-            return float(linear.speeds(root if np.isfinite(root) else 0, self).real)
-        s = np.array(linear.unit * 10 ** max(-12 / linear.orders.min(), -250))
+            return float(self.speeds(root if np.isfinite(root) else 0).real)
+        # The root exists on one side only. Which one is seen from a small positive s, because the
+        # lowest order, which decides in the limit, may do so only far below rounding.
+        s = linear.unit * 10 ** -min(_DECADES_TO_ZERO / linear.order_range[0], _MOST_DECADES)
         inverse = solve(linear.matrix(0), np.eye(linear.size)).T
-        parts = linear.change(0, self), linear.matrix(s) - linear.matrix(0)
+        parts = self.matrix(0), linear.matrix(s) - linear.matrix(0)
         push, rise = ((inverse * part).sum().real for part in parts)
-        linear = replace(linear, orders=np.ones(linear.size), delays=0 * linear.delays)
-        plain = replace(self, orders=0 * linear.orders, delays=linear.delays, linear=linear)
-        return float(np.copysign(plain.zero_speed(), -push * rise))
+        plain = CharacteristicMatrix(Coefficients(linear.jacobian[None]), [PRESENT])
+        speed = Derivative(plain, self.jacobian[None], [()], 0 * self._orders).zero_speed()
+        return float(np.copysign(speed, -push * rise))

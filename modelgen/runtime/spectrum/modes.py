@@ -14,6 +14,9 @@ from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.counting import RootOnLine, count_roots
 from modelgen.runtime.spectrum.root_finding import rightmost_root
 
+_RIGHT_OF_THE_AXIS = 1e-9  # of the spacing: clear of the rounding of a root on the axis
+_ON_THE_LINE = 1e-12  # of the roots' size
+
 
 @dataclass(frozen=True)
 class Modes:
@@ -24,8 +27,8 @@ class Modes:
 
     @classmethod
     def of(cls, model: CompiledModel, max_mode: int | None = None) -> "Modes":
-        first = int(model.code.BOUNDARY == "dirichlet")
-        if model.family != "diffusive":
+        first = model.domain.first_mode
+        if not model.domain.spatial:
             return cls(0, 0)
         if max_mode is None:
             return cls(first)
@@ -48,7 +51,9 @@ class Modes:
                 return "unstable" if count else "stable", count
         for factor in (1, 1.7, 100):
             with suppress(RootOnLine):
-                count = self.unstable(linear, factor * (blur or 1e-9 * linear.spacing))
+                count = self.unstable(
+                    linear, factor * (blur or _RIGHT_OF_THE_AXIS * linear.spacing)
+                )
                 return "unstable" if count else "undecided", count
         return "undecided", 0
 
@@ -70,13 +75,13 @@ def _dominated(damping: Array, rest: Array) -> bool:
 
 def bound_holds_for_every_delay(linear: CharacteristicMatrix) -> bool:
     centres, rest = linear.split(0.0)
-    still = linear.rates == 0
+    still = ~linear.spreading
     return bool(still.all()) or _dominated(-centres[still], rest[still][:, still])
 
 
 def mode_bound(linear: CharacteristicMatrix, line: float) -> int:
     """The last mode in which diffusion does not outweigh all other terms."""
-    moving = linear.rates > 0
+    moving = linear.spreading
     if not moving.any():
         return 0  # every mode is the same
     centres, rest = linear.split(line)
@@ -86,7 +91,7 @@ def mode_bound(linear: CharacteristicMatrix, line: float) -> int:
         coupling = coupling + rest[moving][:, ~moving] @ response @ rest[~moving][:, moving]
 
     def is_clear(mode: int) -> bool:
-        return _dominated((linear.rates * mode**2 + line - centres)[moving], coupling)
+        return _dominated((linear.decay(mode) + line - centres)[moving], coupling)
 
     low, high = 0, 1
     while not is_clear(high):
@@ -108,14 +113,9 @@ def _still_response(linear: CharacteristicMatrix, line: float, still: Array) -> 
     damping, rest = line - centres[still], rest[still][:, still]
     if _dominated(damping, rest):
         return np.linalg.inv(np.diag(damping) - rest)
-    block = CharacteristicMatrix(
-        linear.matrices[:, still][:, :, still],
-        linear.delays,
-        linear.orders[still],
-        linear.rates[still],
-    )
+    block = linear.block(still)
     root = rightmost_root(block)
-    if root is not None and root.real >= line - 1e-12 * block.unit:
+    if root is not None and root.real >= line - _ON_THE_LINE * block.unit:
         raise UnsupportedError(
             "There is no bound on the modes: on their own, the states that do not diffuse have the "
             f"root {root:.4g}, and the roots of infinitely many modes gather there, on or right of "

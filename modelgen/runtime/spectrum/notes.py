@@ -17,10 +17,10 @@ def searched(*ranges: tuple[str, Iterable[float]]) -> str:
 def notes_on(point: Point, modes: Modes | None = None) -> tuple[str, ...]:
     """The notes that every result at this equilibrium carries."""
     model, notes = point.model, [point.choice] * bool(point.choice)
-    if model.code.BOUNDARY == "dirichlet":
+    if model.domain.held:
         held = f"The ends of the domain are held at the equilibrium {show(point.x)}."
         remedy = f" To hold them at 0, pass near={[0] * model.size} (--near{' 0' * model.size})."
         notes.append(held + remedy * bool(point.x.any()))
-    if modes is not None and modes.last is not None and model.family == "diffusive":
+    if modes is not None and modes.last is not None and model.domain.spatial:
         notes.append(f"Only the modes up to {modes.last} were examined.")
     return (*notes, *[AVERAGED] * model.averaged)

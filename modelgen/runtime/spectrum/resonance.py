@@ -3,20 +3,21 @@
 import numpy as np
 
 from modelgen.runtime.errors import warn
-from modelgen.runtime.model.compiled import stack
+from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.steady.averaging import common_period, quadrature
 
 _NEAR = 0.12  # of the forcing frequency
+_NO_GAIN = 1e-9  # of the root: the error of the null vectors
 MOST_HARMONICS = 6
 
 
 def matrices_in_time(point: Point, times: Array, x: Array | None = None) -> Array:
     """The Jacobians before averaging, by default at the equilibrium: (time, delay, row, column)."""
     model = point.model
-    matrices = np.zeros((len(times), *point.linear.matrices.shape))
-    entries = model.code.jacobian_entries(times, point.x if x is None else x, point.p)
+    matrices = np.zeros((len(times), *point.jacobians.shape))
+    entries = model.field.at_rest.jacobian_entries(times, point.x if x is None else x, point.p)
     delay, row, column = model.pattern
     matrices[:, delay, row, column] = stack(entries, times.shape).T
     return matrices
@@ -35,9 +36,10 @@ def warn_of_resonance(point: Point, root: complex | None, mode: int = 0) -> bool
     harmonic = max(1, round(2 * root.imag / frequency))
     left, right = linear.null_vectors(root)
     times, weights = quadrature(point.model, point.p, fine=True)
-    matrices = matrices_in_time(point, times) - point.linear.matrices
-    own = (matrices @ right @ left) @ np.exp(-root * linear.delays)
-    mirrored = (matrices @ right.conj() @ left) @ np.exp(-root.conjugate() * linear.delays)
+    matrices = matrices_in_time(point, times) - point.jacobians
+    factors = linear.factors(root)[: len(point.jacobians)]
+    own = (matrices @ right @ left) @ factors
+    mirrored = (matrices @ right.conj() @ left) @ factors.conj()
     first, coupling = np.abs(
         np.exp(-1j * frequency * np.outer([1, harmonic], times)) @ (weights * mirrored)
     )
@@ -48,7 +50,7 @@ def warn_of_resonance(point: Point, root: complex | None, mode: int = 0) -> bool
     gain = np.sqrt(max(0, (1.5 * coupling) ** 2 - detuning**2))
     if detuning <= _NEAR * frequency / 2:
         gain = max(gain, 0.3 * coupling)
-    if not gain > max(abs(root.real), 1e-9 * abs(root)):
+    if not gain > max(abs(root.real), _NO_GAIN * abs(root)):
         return False
     how = "is long beside" if slow else f"is near resonance ({harmonic}:2) with"
     warn(

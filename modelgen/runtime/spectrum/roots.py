@@ -9,6 +9,7 @@ from modelgen.runtime.errors import InputError
 from modelgen.runtime.frozen import FrozenDict
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.results import Array, Printed, Table, show
+from modelgen.runtime.spectrum import expanded
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.notes import AVERAGED, notes_on
 from modelgen.runtime.spectrum.point import operating_point
@@ -45,14 +46,14 @@ class Jacobians(Printed, FrozenDict[float, Array]):
 def jacobians(model: CompiledModel, *, params: Params = None, near: Any = None) -> Jacobians:
     """The derivatives of the right-hand side (the reaction, with diffusion) by each delay."""
     point = operating_point(model, params, near)
-    matrices, delays = point.linear.matrices, point.linear.delays
+    matrices, delays = point.jacobians.copy(), point.delays.copy()
     found = Jacobians({float(d): matrices[delays == d].sum(axis=0) for d in np.unique(delays)})
-    names = ("0", *model.code.DELAYS)
+    names = ("0", *model.declared.delay_names)
     vars(found).update(
         matrices=matrices,
         delays=delays,
         names=names,
-        y=point.x,
+        y=point.x.copy(),
         averaged=model.averaged,
         notes=notes_on(point),
     )
@@ -81,8 +82,8 @@ def characteristic(
         points = np.asarray(s, dtype=complex)
     except (TypeError, ValueError):
         raise InputError(f"s is {arguments.brief(s)}. Give complex numbers.") from None
-    linear = operating_point(model, params, near).linear.mode(_mode_number(model, mode))
-    values = np.linalg.det(linear.matrix(points))
+    point = operating_point(model, params, near)
+    values = expanded.characteristic(point, _mode_number(model, mode), points)
     if not np.isfinite(values).all():
         raise InputError("The characteristic function overflows at s. Give finite s further right.")
     return values

@@ -10,27 +10,29 @@ from modelgen.runtime.continuation.following import follow
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import AnalysisError, InputError, LimitError
 from modelgen.runtime.model.axis import Axis
-from modelgen.runtime.model.compiled import CompiledModel, stack
+from modelgen.runtime.model.compiled import CompiledModel
+from modelgen.runtime.model.duals import with_slopes
 from modelgen.runtime.results import show
 from modelgen.runtime.spectrum.crossings import Crossing, Crossings
-from modelgen.runtime.spectrum.delay_scan import DelayProblem, scan_delay
+from modelgen.runtime.spectrum.delay_problem import DelayProblem
+from modelgen.runtime.spectrum.delay_scan import scan_delay
 from modelgen.runtime.spectrum.frequencies import Family
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.spectrum.scans import Event
 
 _MOST_DOUBLINGS = 16
+_GONE = 1e30  # a state that grows or shrinks by this factor has left all measure
+_FASTEST = 1e4  # and so have rates that grow by this one
+_UNCHANGED = 1e-6  # relatively: Jacobians so alike have the same frequencies
 _MOST_WORK = 30_000  # roots to locate, which take about ten seconds
 
 
 def delay_parameter(model: CompiledModel) -> str | None:
     """The parameter that analyses vary by default: tau if that is a delay, else the first delay."""
     p = model.values(None)
-    names = [
-        name
-        for name, shift in zip(model.parameters, 1e-40j * np.eye(len(p)), strict=False)
-        if stack(model.code.delays(p + shift)).imag.any()
-    ]
+    slopes = with_slopes(model.declared.delays, p, np.eye(len(p)))[1]
+    names = [name for name, own in zip(model.parameters, slopes.T, strict=False) if own.any()]
     return "tau" if "tau" in names else next(iter(names), None)
 
 
@@ -52,8 +54,8 @@ def default_range(
     model, axis = point.model, Axis.of(point.model, name)
     value, problem = axis.value(point.p), DelayProblem.frozen(point, axis)
     plain = 4 * value or 10 / point.linear.unit
-    if problem is None or (problem.offsets < 0).any():
-        if set(axis.names) <= set(model.code.DELAYS):
+    if problem is None or min(problem.offsets) < 0:
+        if set(axis.names) <= set(model.declared.delay_names):
             return 0.0, plain
         low, high = sorted((value / 4, 4 * value)) if value else (0.0, 1.0)
         allowed = not model.problems(axis.at(point.p, high))
@@ -116,9 +118,7 @@ def _character(node: Node, modes: Modes) -> tuple[int, bool]:
     """
     problem, linear = DelayProblem.frozen(node.point, node.axis), node.point.linear
     assert problem is not None
-    sign = np.prod(
-        [np.linalg.slogdet(-linear.mode(k).matrices.sum(0))[0] for k in modes.active(linear)]
-    )
+    sign = np.prod([np.linalg.slogdet(-linear.mode(k).jacobian)[0] for k in modes.active(linear)])
     return len(_families(problem, modes)), bool(sign > 0)
 
 
@@ -128,8 +128,8 @@ def _way_out(start: Node, reach: float) -> tuple[list[Node], Event | None]:
     with suppress(AnalysisError, LimitError):
         for target in reach * 2.0 ** np.arange(_MOST_DOUBLINGS):
             point = nodes[-1].point
-            gone = (np.abs(point.x) < 1e-30 * sizes) | (np.abs(point.x) > 1e30 * start.point.scale)
-            if gone.any() or point.linear.unit > 1e4 * start.point.linear.unit:
+            gone = (np.abs(point.x) < sizes / _GONE) | (np.abs(point.x) > _GONE * start.point.scale)
+            if gone.any() or point.linear.unit > _FASTEST * start.point.linear.unit:
                 break
             if point.model.problems(start.axis.at(point.p, target)):
                 break
@@ -149,7 +149,7 @@ def _past_the_changes(start: Node, modes: Modes, reach: float) -> tuple[list[Nod
     with suppress(AnalysisError, LimitError):
         character = _character(start, modes)
         for node in nodes:
-            if not np.allclose(node.point.linear.matrices, last.point.linear.matrices, 1e-6, 0):
+            if not np.allclose(node.point.jacobians, last.point.jacobians, _UNCHANGED, 0):
                 last = node
                 if character != (character := _character(node, modes)):
                     far = 1.05 * node.value

@@ -152,7 +152,7 @@ def dispersion(
     model: CompiledModel, *, params: Params = None, near: Any = None, max_mode: int | None = None
 ) -> Dispersion:
     """The growth rate of each spatial mode: of all that can be unstable, and a few more."""
-    if model.family != "diffusive":
+    if not model.domain.spatial:
         raise UnsupportedError(f"{model.name} has no diffusion, so it has no modes. Use roots().")
     point = operating_point(model, params, near)
     linear, active = point.linear, Modes.of(model, max_mode).active(point.linear)
@@ -160,8 +160,7 @@ def dispersion(
     between = np.linspace(0, modes[-1], 81)
     found: Array = np.array([rightmost_root(linear.mode(k)) for k in modes.tolist()], complex)
     curve: Array = np.array([rightmost_root(linear.mode(k)) for k in between.tolist()], complex)
-    left, right = model.code.domain(point.p)
-    per_mode = np.pi / (right - left)
+    per_mode = model.domain.wave_number(point.p)
     found = denoised_roots(linear, found)
     unstable = tuple(modes[found.real > 0].tolist())
     return Dispersion(

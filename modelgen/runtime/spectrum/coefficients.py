@@ -1,0 +1,76 @@
+"""The numbers of a characteristic matrix that are the same for every s, delay and mode."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from modelgen.runtime.model.reads.present import Present
+from modelgen.runtime.model.reads.read import Read
+from modelgen.runtime.model.shared_kernels import shared_kernel
+from modelgen.runtime.numerics.elimination import plan_elimination
+from modelgen.runtime.results import Array
+
+PRESENT = Present()
+
+
+def kernel() -> Any:
+    return shared_kernel("determinant")
+
+
+def compiled_factor(read: Read, mode: float) -> Any:
+    """The kernel follows a sharp read by itself, and calls back for any other."""
+    if read.sharp:
+        return read.past(mode)[0]
+    return lambda s: (read.factor(s, mode), read.slope(s, mode))
+
+
+def side_by_side(values: Sequence[Any], shape: tuple[int, ...]) -> Array:
+    """Numbers or arrays of this shape, along a last axis."""
+    if not shape:
+        return np.array(values, dtype=complex)
+    table = np.empty((*shape, len(values)), dtype=complex)
+    for at, value in enumerate(values):
+        table[..., at] = value
+    return table
+
+
+class Coefficients:
+    """A real matrix for each read, as (read, row, column), and an order for each state."""
+
+    def __init__(self, matrices: Array, orders: Array | None = None) -> None:
+        self.matrices = np.ascontiguousarray(matrices, dtype=float)
+        self.size: int = matrices.shape[-1]
+        self.orders: list[float] = [1.0] * self.size if orders is None else orders.tolist()
+        self._entries = self.matrices != 0
+        self.acting: list[bool] = self._entries.any(axis=(1, 2)).tolist()
+
+    def in_effect(self, reads: Sequence[Read]) -> Sequence[Read]:
+        """With the present in place of a read without effect, whose factor might overflow."""
+        return [read if acts else PRESENT for read, acts in zip(reads, self.acting, strict=True)]
+
+    @cached_property
+    def _plan(self) -> tuple[bytes, tuple[int, ...]]:
+        return plan_elimination(self._entries.any(axis=0).tobytes(), self.size)
+
+    @property
+    def on_a_loop(self) -> Array:
+        """The places that the determinant depends on."""
+        return np.frombuffer(self._plan[0], dtype=bool).reshape(self.size, self.size)
+
+    @cached_property
+    def states_seen(self) -> Array:
+        """As (read, state): whether the determinant depends on that read of that state."""
+        return np.asarray((self._entries & self.on_a_loop).any(axis=1))
+
+    def determinant(self, factors: Sequence[Any]) -> Any:
+        """The kernel's form of the matrix with these compiled factors."""
+        return kernel().Determinant(self.matrices, *self._plan, self.orders, tuple(factors))
+
+    def combined(self, weights: Array, diagonal: Any = 0) -> Array:
+        """The sum of the matrices, for weights along a last axis, plus a diagonal."""
+        size = self.size
+        flat = weights @ self.matrices.reshape(-1, size * size)
+        flat[..., :: size + 1] += diagonal
+        return flat.reshape(*flat.shape[:-1], size, size)

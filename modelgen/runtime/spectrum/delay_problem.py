@@ -1,0 +1,142 @@
+"""A parameter that stands in delays as multiples of one unit, and its families of crossings."""
+
+import math
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from modelgen.runtime import limits
+from modelgen.runtime.errors import LimitError
+from modelgen.runtime.model.axis import Axis
+from modelgen.runtime.model.duals import moving, slope_of, value_of
+from modelgen.runtime.model.reads.lag import Lag
+from modelgen.runtime.spectrum import frequencies
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
+from modelgen.runtime.spectrum.expanded import crossing_polynomial
+from modelgen.runtime.spectrum.frequencies import Family
+from modelgen.runtime.spectrum.modes import Modes, bound_holds_for_every_delay
+from modelgen.runtime.spectrum.pencil import Pencil
+from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.spectrum.scans import Event
+
+_MOST_HARMONICS = 48
+_WHOLE = 1e-13  # a ratio of delays that is further from a fraction is not one
+_AT_AN_END = 1e-12  # of a family's gap: a crossing this far outside a range is at its end
+_ANY_DELAY = 40  # time scales: long enough that the frequency bound is the sharp one
+_PAST_THE_ROOTS = 1.05  # times their typical size, which bounds a crossing's frequency
+# A pencil is worth its eigenvalues if they are few beside the states, or cheap and not too many.
+_SMALL_PENCIL, _EIGENVALUES_OF_A_STATE = 80, 3
+_LARGEST_PENCIL, _DEAREST_FREQUENCY = 400, 3e6
+
+
+@dataclass(frozen=True)
+class DelayProblem:
+    """At the value v of the parameter, the delays are `offsets + harmonics*unit*v`."""
+
+    point: Point
+    axis: Axis
+    offsets: list[float]
+    harmonics: list[int]
+    unit: float
+
+    @classmethod
+    def of(cls, point: Point, axis: Axis) -> "DelayProblem | None":
+        """None unless the parameter stands only in delays, as multiples of one unit."""
+        return cls.frozen(point, axis) if axis.pure_delay else None
+
+    @classmethod
+    def frozen(cls, point: Point, axis: Axis) -> "DelayProblem | None":
+        """The same, with any coefficients that the parameter also stands in held as they are."""
+        delays = point.model.declared.delays(moving(axis.at(point.p, 0), axis.direction(point.p)))
+        offsets, slopes = ([float(part(each)) for each in delays] for part in (value_of, slope_of))
+        if not (math.isfinite(sum(offsets + slopes)) and any(slopes) and min(slopes) >= 0):
+            return None
+        for highest in range(1, _MOST_HARMONICS + 1):
+            unit = max(slopes) / highest
+            harmonics = [round(slope / unit) for slope in slopes]
+            if all(abs(n - at / unit) <= _WHOLE for n, at in zip(harmonics, slopes, strict=True)):
+                return cls(point, axis, offsets, harmonics, unit)
+        return None
+
+    @property
+    def unwieldy(self) -> bool:
+        """With many states and many harmonics, following the roots is quicker than the pencil."""
+        size = self.point.linear.size
+        most = max(_SMALL_PENCIL, _EIGENVALUES_OF_A_STATE * size)
+        if size * max(self.harmonics) <= most or (pencil := self.pencil(0)).size <= most:
+            return False
+        return pencil.size > _LARGEST_PENCIL or pencil.cost > _DEAREST_FREQUENCY
+
+    @property
+    def pace(self) -> float:
+        """The longest delay in the model's time scale, for a unit of the parameter."""
+        return self.point.linear.unit * self.unit * max(self.harmonics)
+
+    def delays(self, value: float) -> list[float]:
+        pairs = zip(self.offsets, self.harmonics, strict=True)
+        return [offset + harmonic * self.unit * value for offset, harmonic in pairs]
+
+    def linear(self, value: float) -> CharacteristicMatrix:
+        reads = list(self.point.linear.reads)
+        reads[1 : 1 + len(self.offsets)] = map(Lag, self.delays(float(value)))
+        return self.point.linear.with_reads(reads)
+
+    @cached_property
+    def any_delay(self) -> CharacteristicMatrix:
+        """The linearisation at a value at which no delay vanishes by chance, for bounds."""
+        delay = max(map(abs, self.offsets)) + _ANY_DELAY / self.point.linear.unit
+        return self.linear(delay / self.unit)
+
+    def pencil(self, mode: int) -> Pencil:
+        return Pencil(self.linear(0).mode(mode), [0, *self.harmonics])
+
+    def families(self, mode: int, *, sweep: bool) -> list[Family]:
+        pencil = self.pencil(mode)
+        polynomial = None if sweep or any(self.offsets) else crossing_polynomial(self.point, mode)
+        if polynomial is None:
+            omegas = frequencies.sweep(pencil, self.any_delay.mode(mode).frequency_bound())
+        else:
+            omegas = frequencies.around(polynomial, _PAST_THE_ROOTS * pencil.linear.unit)
+        return frequencies.families_among(pencil, omegas)
+
+    def first_and_gap(self, family: Family) -> tuple[float, float]:
+        return family.phase / (family.omega * self.unit), math.tau / (family.omega * self.unit)
+
+    def events(self, family: Family, mode: int, low: float, high: float) -> list[Event]:
+        first, gap = self.first_and_gap(family)
+        start = math.ceil((low - first) / gap - _AT_AN_END)
+        stop = math.floor((high - first) / gap + _AT_AN_END)
+        if stop - start > limits.CROSSINGS:
+            raise LimitError(
+                f"The range holds more than {limits.CROSSINGS:,} crossings, one every {gap:.3g}. "
+                "Use a smaller range."
+            )
+        events = []
+        for turn in range(start, stop + 1):
+            value = min(max(exact := first + gap * turn, low), high)
+            speed = self.unit * family.speed(self.unit * value)
+            error = family.precision(self.unit * value) / self.unit + abs(value - exact)
+            facts = family.omega, speed, mode, family.multiplicity, family.change
+            precision = error + 2 * sys.float_info.epsilon * abs(value)
+            events.append(Event("hopf", value, self.point, *facts, precision=precision))
+        return events
+
+    def margin(self, modes: Modes, low: float) -> float:
+        """The first crossing above `low`; infinite if there is none."""
+        families = (
+            f for mode in self.modes(modes, low, np.inf) for f in self.families(mode, sweep=False)
+        )
+        firsts = map(self.first_and_gap, families)
+        return min((low + (first - low) % gap for first, gap in firsts), default=np.inf)
+
+    def covers_all(self, modes: Modes) -> bool:
+        """Whether one bound on the modes holds for every value of the parameter."""
+        return modes.last is not None or bound_holds_for_every_delay(self.any_delay)
+
+    def modes(self, modes: Modes, low: float, high: float) -> range:
+        if self.covers_all(modes):
+            return modes.active(self.point.linear if modes.last is not None else self.any_delay)
+        high = high if high < np.inf else low + 100 / (self.any_delay.unit * self.unit)
+        return max((modes.active(self.linear(v)) for v in np.linspace(low, high, 33)), key=len)
