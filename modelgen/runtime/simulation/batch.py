@@ -1,5 +1,6 @@
 """What a solver is given, a batch of runs, and what it returns for them."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -86,6 +87,8 @@ class Batch:
 
     def only(self, runs: Any) -> "Batch":
         """The batch of the runs with these numbers."""
+        if len(runs) == len(self) == 1:
+            return self
         histories = tuple(self.histories[run] for run in runs) if self.histories else ()
         rows = None if self.rows is None else self.rows[runs]
         return replace(
@@ -109,8 +112,11 @@ class Batch:
 
     def history(self, run: int) -> History:
         history = self.histories[run] if self.histories else self.options.history
-        entries = zip(history.entries, self.own_history[run].tolist(), strict=True)
-        return replace(history, entries=tuple(e if np.isnan(own) else own for e, own in entries))
+        owns = self.own_history[run].tolist()
+        if all(map(math.isnan, owns)):
+            return history
+        entries = zip(history.entries, owns, strict=True)
+        return replace(history, entries=tuple(e if math.isnan(own) else own for e, own in entries))
 
     def by_run(self, function: Callable[[Array], list[Array]]) -> Array:
         """(run, item): the list that a function of the constants gives."""
@@ -132,11 +138,13 @@ class Batch:
 
     def alike_at_start(self, by_octave: bool = False) -> list[Array]:
         """Groups of runs with the same start, or `by_octave` with starts that are made together."""
+        if len(self) == 1:
+            return [np.arange(1)]
         histories, options = self.histories or (self.options.history,), self.options
         spans = fitting.octaves(self.spans) if by_octave else self.spans
         # What such a run leaves out of its history depends on each of its delays.
         alone = fitting.reads_little(self.spans, options.times[-1])
-        if len(self) > 1 and alone.any():
+        if alone.any():
             spans = np.vstack([spans, self.delays.T * alone])
         return alike_at_start(
             self.model, self.p, self.own_history, histories, options.initial, np.atleast_2d(spans)
@@ -158,6 +166,8 @@ class Batch:
                 return start
         groups = self.alike_at_start(by_octave=True)
         starts = [self._start_of(group[0], grid, self.spans[group]) for group in groups]
+        if len(starts) == 1:
+            return starts[0]
         return Start.joined(starts).only(np.argsort(np.concatenate(groups)))
 
 

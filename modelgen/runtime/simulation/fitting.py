@@ -80,7 +80,9 @@ class _Panels:
         return len(self.start)
 
     def __getitem__(self, chosen: Array | slice) -> "_Panels":
-        return _Panels(*(array[chosen] for array in vars(self).values()))
+        return _Panels(
+            self.start[chosen], self.width[chosen], self.piece[chosen], self.size[chosen]
+        )
 
     @property
     def times(self) -> Array:
@@ -126,10 +128,14 @@ class Fit:
         self._channels = values.shape[2]
         self._most = _MOST_VALUES // (HEADER + TERMS * self._channels)
         self._probes = probe_times(
-            parts, [(-spans.max(), 0), *read], length, plain=self._channels == states
+            parts,
+            [(-spans.max(), 0), *read],
+            length,
+            plain=bool(parts) and self._channels == states,
         )
         self._probes = self._probes[:: 1 + self._probes.size * self._channels // _MOST_VALUES]
-        self._probed = sample(self._probes, Calls.WIDENED) if self._probes.size else values[0, :0]
+        probed = sample(self._probes, Calls.WIDENED) if self._probes.size else values[0, :0]
+        self._probed = np.ascontiguousarray(probed.T)
         self._records, self._tolerances, owners = self._refine(pieces, values)
         self._bounds = np.searchsorted(owners, np.arange(len(pieces) + 1))
 
@@ -185,7 +191,12 @@ class Fit:
                 values = self._values(part, depth) if depth else first_values[at : at + slab]
                 terms, tolerances, fits = self._judge(part, values)
                 good[at : at + slab] = fits
-                keep(part[fits], terms[fits], tolerances[fits], SMOOTH)
+                if fits.all():
+                    keep(part, terms, tolerances, SMOOTH)
+                else:
+                    keep(part[fits], terms[fits], tolerances[fits], SMOOTH)
+            if good.all():
+                break
             panels = panels[~good]
             if len(self._read) and (unread := self._is_unread(panels)).sum() > _MOST_UNREAD:
                 holes, panels = panels[unread], panels[~unread]
@@ -234,6 +245,9 @@ class Fit:
         tolerance = by_state.repeat(self._channels // self._states, axis=1)[:, None]
         fits = (np.abs(_AT_CHECKS @ terms - values[:, TERMS:]) <= tolerance).all(axis=(1, 2))
 
+        if not fits.any():
+            return terms, by_state, fits
+
         # Where the history is not negative, a polynomial must not be. A chord is not.
         dips = (values.min(axis=1) >= 0) & ((_THROUGHOUT @ terms).min(axis=1) < 0) & fits[:, None]
         if dips.any():
@@ -247,15 +261,16 @@ class Fit:
         counts = (ends[1] - ends[0]) * fits
         if not counts.any():
             return terms, by_state, fits
-        owner = np.repeat(np.arange(len(panels)), counts)
-        probe = np.arange(len(owner)) + (ends[1] - np.cumsum(counts))[owner]
-        theta = ((self._probes[probe] - panels.start[owner]) / panels.width[owner])[:, None]
-        factors, fitted = (theta, 1 - theta), terms[:, -1].repeat(counts, axis=0)
+        owner = np.arange(len(panels)).repeat(counts)
+        probe = np.arange(len(owner)) + (ends[1] - counts.cumsum()).take(owner)
+        theta = (self._probes.take(probe) - panels.start.take(owner)) / panels.width.take(owner)
+        by_term = terms.transpose(1, 2, 0)  # with the probes last, numpy's loops are long
+        factors, fitted = (theta, 1 - theta), by_term[-1].take(owner, axis=1)
         for term in range(TERMS - 2, -1, -1):
             fitted *= factors[term % 2]
-            fitted += terms[:, term].repeat(counts, axis=0)
+            fitted += by_term[term].take(owner, axis=1)
+        fitted -= self._probed.take(probe, axis=1)
         # Only a feature may count: the probes are not quite the same for a run alone.
-        limits = (10 * tolerance[:, 0]).repeat(counts, axis=0)
-        missed = np.abs(fitted - self._probed.take(probe, axis=0)) > limits
-        fits[owner[missed.any(axis=1)]] = False
+        missed = np.abs(fitted, out=fitted) > (10 * tolerance[:, 0]).T.take(owner, axis=1)
+        fits[owner[missed.any(axis=0)]] = False
         return terms, by_state, fits

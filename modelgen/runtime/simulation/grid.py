@@ -1,13 +1,20 @@
 """The grid of a model with diffusion."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from modelgen.runtime.results import Array
 
 _NEAR = np.arange(-4, 6)  # the points of a local interpolant, from the start of its cell
+
+
+@cache
+def _even_shares(cells: int) -> Array:
+    shares = np.linspace(0, 1, cells + 1)
+    shares.flags.writeable = False
+    return shares
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Grid:
     @property
     def shares(self) -> Array:
         """The points, as shares of the domain's length."""
-        return np.linspace(0, 1, self.cells + 1)
+        return _even_shares(self.cells)
 
     @cached_property
     def sampling_shares(self) -> Array:

@@ -1,12 +1,9 @@
 """The forms in which a history may be given, each read as values over time and space."""
 
-import inspect
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -21,6 +18,7 @@ from modelgen.runtime.results import Array, Result
 from modelgen.runtime.simulation.past import Past
 from modelgen.runtime.simulation.probes import Calls, Part
 from modelgen.runtime.simulation.solution import Solution
+from modelgen.runtime.simulation.user_functions import Caller, arguments_of, reads_time
 from modelgen.runtime.simulation.widening import widened
 
 
@@ -28,24 +26,8 @@ def _is_formula(entry: Any) -> bool:
     return bool(getattr(entry, "free_symbols", None))
 
 
-def _required(function: Callable[..., Any]) -> list[str]:
-    if isinstance(function, FunctionType) and not vars(function):  # `inspect` is slow
-        code = function.__code__
-        return list(code.co_varnames[: code.co_argcount - len(function.__defaults__ or ())])
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return []
-    return [
-        p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD
-    ]
-
-
-def _takes(function: Callable[..., Any]) -> list[str]:
-    """Which of "t" and "x" a history function takes, in order."""
-    names = _required(function)
-    order = ["x", "t"] if names[:1] in (["x"], ["space"]) else ["t", "x"]
-    return order[: max(1, len(names))]
+def _names_time(formula: Any) -> bool:
+    return any(symbol.name == "t" for symbol in formula.free_symbols)
 
 
 @dataclass(frozen=True)
@@ -97,6 +79,13 @@ class History:
         """Whether all states come from one function, or from an earlier run."""
         return self.whole is not None or self.earlier is not None
 
+    def is_plain(self) -> bool:
+        """Whether it consists of the spec's history, numbers and formulas, which cannot change."""
+        return not self.is_whole() and all(
+            entry is None or isinstance(entry, float) or _is_formula(entry)
+            for entry in self.entries
+        )
+
     def is_declared(self) -> bool:
         """Whether any state takes the history of the spec."""
         return not self.is_whole() and any(entry is None for entry in self.entries)
@@ -110,10 +99,28 @@ class History:
     def names_time(self, model: CompiledModel) -> bool:
         """Whether one of its formulas or functions takes the time, and not the position alone."""
         return (self.is_declared() and model.declared.history_in_time) or any(
-            "t" in ([s.name for s in part.free_symbols] if _is_formula(part) else _takes(part))
+            _names_time(part) if _is_formula(part) else "t" in arguments_of(part)
             for part in [self.whole, *self.entries]
             if callable(part) or _is_formula(part)
         )
+
+    def reads_time(self, model: CompiledModel) -> bool:
+        """As `names_time`, leaving out functions that take the time and never look at it."""
+        return bool(self._moving_parts(model))
+
+    def _moving_parts(self, model: CompiledModel) -> list[Any]:
+        """Its formulas and functions of time. None stands for the spec's history."""
+        spatial = model.domain.spatial
+        moving = [
+            part
+            for part in [self.whole, *self.entries]
+            if (
+                _names_time(part)
+                if _is_formula(part)
+                else callable(part) and reads_time(part, spatial)
+            )
+        ]
+        return moving + [None] * (self.is_declared() and model.declared.history_in_time)
 
     def calls_python(self) -> bool:
         return any(callable(part) and not _is_formula(part) for part in [self.whole, *self.entries])
@@ -132,12 +139,10 @@ class History:
             if _is_formula(part):
                 return _evaluate(part, {"t": time, "space": position, **model.named(p)})
             function = widened(part) if np.ndim(time) else part
-            return function(*({"t": time, "x": position}[name] for name in _takes(part)))
+            takes = ["t"] if x is None else arguments_of(part)
+            return function(*(time if name == "t" else position for name in takes))
 
-        parts = [
-            part for part in [self.whole, *self.entries] if callable(part) or _is_formula(part)
-        ]
-        parts += [None] * (self.is_declared() and model.declared.history_in_time)
+        parts = self._moving_parts(model)
         positions = np.zeros(1) if x is None else x[[0, len(x) // 3, -1]]
         return [partial(read, part, position) for part in parts for position in positions]
 
@@ -150,16 +155,13 @@ class History:
         calls: Calls = Calls.SINGLE,
     ) -> Array:
         """(state, time, position), with one position if there is no space."""
-        call: Callable[..., Array] = self._call
-        if calls is not Calls.SINGLE and x is None:
-            call = partial(self._call_in_bulk, calls)
         shape = (len(times), 1 if x is None else len(x))
         if self.is_declared():
             values = stack(
                 model.declared.history(times[:, None], np.float64(0) if x is None else x, p), shape
             )
         elif self.whole is not None:
-            values = call(self.whole, times, x, model.states)
+            values = Caller(self.whole, model.states, self.name).values(times, x, calls)
         else:
             values = np.zeros((model.size, *shape))
         for index, entry in enumerate(self.entries):
@@ -168,7 +170,8 @@ class History:
                     entry, {"t": times[:, None], "space": x, **model.named(p)}
                 )
             elif callable(entry):
-                values[index] = call(entry, times, x, model.states[index : index + 1])[0]
+                caller = Caller(entry, model.states[index : index + 1], self.name)
+                values[index] = caller.values(times, x, calls)[0]
             elif isinstance(entry, np.ndarray) and x is not None:
                 from scipy.interpolate import PchipInterpolator
 
@@ -181,73 +184,6 @@ class History:
                 f"The {self.name} of {model.states[state]} is not finite at t = {times[time]:g}. "
                 "It must be defined from minus the longest delay up to 0."
             )
-        return values
-
-    def _call_in_bulk(
-        self,
-        calls: Calls,
-        function: Callable[..., Any],
-        times: Array,
-        x: Array | None,
-        states: Sequence[str],
-    ) -> Array:
-        some = slice(None, None, 1 + len(times) // 16)
-        with suppress(Exception), np.errstate(all="ignore"):  # it was promised single numbers
-            answer = (widened(function) if calls is Calls.WIDENED else function)(times.copy())
-            rows = answer if isinstance(answer, list | tuple) or np.ndim(answer) > 1 else [answer]
-            values = stack(rows, times.shape)[:, :, None]
-            # One number for all the times may be a maximum over them, or the like.
-            plausible = values.shape[0] == len(states) and any(map(np.ndim, rows))
-            expected = self._call(function, times[some], x, states)
-            if plausible and (np.abs(values[:, some] - expected) <= 1e-14 * abs(expected)).all():
-                return values.astype(float, casting="safe")
-        return self._call(function, times, x, states)
-
-    def _call(
-        self, function: Callable[..., Any], times: Array, x: Array | None, states: Sequence[str]
-    ) -> Array:
-        takes = _takes(function)
-        if x is None and len(takes) > 1:
-            raise InputError(
-                f"The {self.name} function takes two arguments. Give a function of time."
-            )
-        if x is None:
-            answers = [function(time) for time in times.tolist()]
-            with suppress(TypeError, ValueError):  # the loop below says what is wrong
-                table = np.array(answers)
-                if table.dtype.kind in "biuf":
-                    return table.reshape(len(times), len(states), 1).swapaxes(0, 1).astype(float)
-            takes = ["t"]
-        values = np.empty((len(states), len(times), 1 if x is None else len(x)))
-
-        def store(target: Array, time: float, position: Any) -> None:
-            answer = function(*({"t": time, "x": position}[name] for name in takes))
-            listed = isinstance(answer, list | tuple) or np.ndim(answer) > np.ndim(position) * (
-                "x" in takes
-            )
-            rows = answer if listed or (np.ndim(answer) and len(states) > 1) else [answer]
-            try:
-                for row, value in zip(target, rows, strict=True):
-                    if np.iscomplexobj(value):
-                        raise TypeError
-                    row[...] = value
-            except (TypeError, ValueError):
-                raise InputError(
-                    f"The {self.name} function returned {arguments.brief(answer)} at t = {time:g}. "
-                    f"It must return one real value for each of {', '.join(states)}."
-                ) from None
-
-        for column, time in enumerate(times.tolist()):
-            if column and "t" not in takes:
-                values[:, column] = values[:, 0]
-                continue
-            try:
-                store(values[:, column], time, x)
-            except (TypeError, ValueError) as error:
-                if x is None or "x" not in takes or isinstance(error, InputError):
-                    raise
-                for place, position in enumerate(x.tolist()):  # it takes single numbers only
-                    store(values[:, column, place : place + 1], time, position)
         return values
 
 

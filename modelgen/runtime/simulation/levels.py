@@ -69,6 +69,8 @@ def _growth_of_noise(batch: Batch, run: int, level: Array) -> float:
 def with_doubts_of_levels(
     batch: Batch, runs: Array, outcome: Outcome, levels: list[Array]
 ) -> Outcome:
+    if not any(len(levels[run]) for run in runs.tolist()):
+        return outcome
     doubts, reports = dict(outcome.doubts), outcome.reports.copy()
     for at, run in enumerate(runs.tolist()):
         for level in levels[run]:

@@ -20,6 +20,15 @@ def alike(table: Array) -> list[Array]:
     return [np.array(group) for group in groups.values()]
 
 
+def constants_at_start(model: CompiledModel, histories: Sequence[History]) -> list[int]:
+    """Those that the values of these histories depend on, with the domain and its boundary."""
+    declared = model.declared
+    used = {*(declared.equilibrium_uses if model.domain.held else declared.history_uses)}
+    for history in histories:
+        used.update(map(model.index, history.parameters()))
+    return sorted(used)
+
+
 def alike_at_start(
     model: CompiledModel,
     p: Array,
@@ -32,15 +41,11 @@ def alike_at_start(
 
     Where the past varies, they also agree in each row of `spans`. The first is 0 without delays.
     """
-    if len(p) == 1:
-        return [np.arange(1)]
-    declared, distinct = model.declared, {id(history): history for history in histories}
-    used = {*(declared.equilibrium_uses if model.domain.held else declared.history_uses)}
-    for history in [*distinct.values(), *filter(None, [initial])]:
-        used.update(map(model.index, history.parameters()))
+    distinct = {id(history): history for history in histories}
+    used = constants_at_start(model, [*distinct.values(), *filter(None, [initial])])
     numbers = {key: number for number, key in enumerate(distinct)}
     columns = [
-        *p.T[sorted(used)],
+        *p.T[used],
         *np.nan_to_num(own_history.T, nan=np.inf),
         [numbers[id(history)] for history in histories],
     ]

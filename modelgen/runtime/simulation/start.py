@@ -19,6 +19,7 @@ from modelgen.runtime.simulation.probes import Calls
 from modelgen.runtime.spectrum.point import locate
 
 _NOW = np.zeros(1)
+_SIZING_SEGMENTS = 64  # the size of each state is that of so many of its last segments
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Start:
 
     def only(self, runs: Array) -> "Start":
         """The start of the runs with these numbers. A number that repeats shares its segments."""
+        if len(runs) == len(self.state) == 1:
+            return self
         return Start(self.segments, self.places[runs], self.state[runs], self.scale[runs])
 
     def checksums(self) -> Array:
@@ -43,8 +46,6 @@ class Start:
     @classmethod
     def joined(cls, starts: Sequence["Start"]) -> "Start":
         """The runs of all the starts, in turn."""
-        if len(starts) == 1:
-            return starts[0]
         counts = np.array([len(start.segments) for start in starts])
         shifts = np.column_stack([np.cumsum(counts) - counts, 0 * counts])
         return cls(
@@ -108,7 +109,8 @@ def start_of(
             # A function of position may draw random numbers, which the fit refuses.
             moves = not np.array_equal(sample(history, _NOW)[0], state)
         if moves:
-            spans, source = np.unique(spans, return_inverse=True)
+            if len(spans) > 1:
+                spans, source = np.unique(spans, return_inverse=True)
             parts = history.parts(model, p, x)
             read = fitting.windows(model.declared.delays(p), options.times[-1])
             fit = fitting.Fit(
@@ -120,19 +122,25 @@ def start_of(
         state = np.where(
             np.repeat(given, state.size // model.size), sample(initial, _NOW)[0], state
         )
-    fitted, counts = counts is not None, np.array([len(records)]) if counts is None else counts
-    firsts = np.cumsum(counts) - counts
-    # The size of each state is that of its last segments.
-    back = np.arange(1, min(64, counts.max()) + 1)
+    if counts is None:
+        return _unfitted(model, records, state).only(source)
+    firsts = counts.cumsum() - counts
+    back = np.arange(1, min(_SIZING_SEGMENTS, counts.max()) + 1)
     latest = np.maximum((firsts + counts)[:, None] - back, firsts[:, None])
     sizes = np.abs(records[latest, segments.HEADER : segments.HEADER + state.size])
-    if fitted:  # a tall spike counts by its area
-        narrowness = records[latest, segments.INVERSE_WIDTH] * spans[:, None] / 16
-        sizes /= np.maximum(narrowness, 1)[..., None]
+    # A tall spike counts by its area.
+    sizes /= np.maximum(records[latest, segments.INVERSE_WIDTH] * spans[:, None] / 16, 1)[..., None]
     sizes = np.maximum(sizes.max(axis=1), np.abs(state))
     sizes = sizes.reshape(len(counts), model.size, -1).max(axis=2)
-    places, states = np.column_stack([firsts, counts]), np.tile(state, (len(counts), 1))
+    places, states = np.array([firsts, counts]).T, state[None].repeat(len(counts), axis=0)
     return Start(records, places, states, scales(sizes)).only(source)
+
+
+def _unfitted(model: CompiledModel, records: Array, state: Array) -> Start:
+    """Of one run whose history is constant, or an earlier run."""
+    latest = records[-_SIZING_SEGMENTS:, segments.HEADER : segments.HEADER + state.size]
+    sizes = np.maximum(np.abs(latest).max(axis=0), np.abs(state)).reshape(1, model.size, -1)
+    return Start(records, np.array([[0, len(records)]]), state[None], scales(sizes.max(axis=2)))
 
 
 def _continued(earlier: Past, span: float, grid: Grid | None) -> tuple[Array, Array]:

@@ -1,9 +1,12 @@
 """Reads from the history and the reaction which grid a run with diffusion should start on."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.numerics.matrices import spectral_radius
 from modelgen.runtime.results import Array
@@ -12,6 +15,7 @@ from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.levels import levels_of
+from modelgen.runtime.simulation.sharing import constants_at_start
 
 _PROBE = 2048  # the grid on which the history's spectrum is read
 _ZOOM = 8  # narrow features are looked for on a grid that is so much finer
@@ -34,32 +38,64 @@ class Survey:
     levels: list[Array]
 
 
+class _Reading(NamedTuple):
+    """What `Survey` needs of one start."""
+
+    highest: float  # mode
+    rough: bool
+    mean: Array
+    spread: Array | float
+    levels: Array
+    jumps: tuple[float, ...]
+    fewest: int  # cells
+
+
+_remembered: WeakKeyDictionary[CompiledModel, tuple[Any, _Reading]] = WeakKeyDictionary()
+
+
+def _reading(batch: Batch, run: int) -> _Reading:
+    """A loop over other parameters reads the same history each time, so the last is remembered."""
+    model, options, history = batch.model, batch.options, batch.history(run)
+    if not history.is_plain() or options.initial is not None or history.reads_time(model):
+        return _read_start(batch, run)
+    constants = batch.p[run, constants_at_start(model, [history])]
+    given = (None if array is None else array.tobytes() for array in (options.atol, options.near))
+    key = (history.entries, constants.tobytes(), options.rtol, options.cells, *given)
+    last = _remembered.get(model)
+    if last is None or last[0] != key:
+        last = _remembered[model] = key, _read_start(batch, run)
+    return last[1]
+
+
+def _read_start(batch: Batch, run: int) -> _Reading:
+    past = batch.history(run).earlier
+    if past is None or (earlier := past.grid) is None:
+        grid, values = _closely(batch, run)
+        now, (mode, rough) = values[:, 0], _scan(batch, run, values)
+        jumps = _all_jumps(batch, run, grid, values) if rough else ()
+        return _Reading(mode, rough, grid.mean(now), np.ptp(now, axis=1), levels_of(now), jumps, 0)
+    grid, values = _continued(batch, run, earlier)
+    (mode, rough), mean = _read(batch, grid, values), grid.mean(values[:, 0])
+    no_levels = np.zeros((0, batch.model.size))
+    if batch.options.initial is None:
+        mode, fewest = min(mode, earlier.cells // 2), earlier.cells // 2 * earlier.local
+        return _Reading(mode, rough and earlier.rough, mean, np.inf, no_levels, (), fewest)
+    jumps = _all_jumps(batch, run, grid, values) if rough else ()
+    return _Reading(mode, rough, mean, np.inf, no_levels, jumps, 0)
+
+
 def survey(batch: Batch) -> Survey:
     runs = len(batch)
-    highest, rough = np.zeros(runs), np.zeros(runs, dtype=bool)
-    means, fewest = np.zeros((runs, batch.model.size)), np.zeros(runs)
+    highest, fewest, rough = np.zeros(runs), np.zeros(runs), np.zeros(runs, dtype=bool)
+    means, spreads = np.zeros((2, runs, batch.model.size))
     jumps: list[tuple[float, ...]] = [()] * runs
-    spreads, levels = np.full(means.shape, np.inf), [means[:0]] * runs
+    levels = [means[:0]] * runs
     for group in batch.alike_at_start():
-        past = batch.history(group[0]).earlier
-        earlier = None if past is None else past.grid
-        grid, values = (
-            _continued(batch, group[0], earlier) if earlier else _closely(batch, group[0])
-        )
-        mode, is_rough = _read(batch, grid, values) if earlier else _scan(batch, group[0], values)
-        highest[group], rough[group], means[group] = mode, is_rough, grid.mean(values[:, 0])
-        if not earlier:
-            spreads[group], own_levels = np.ptp(values[:, 0], axis=1), levels_of(values[:, 0])
-            for run in group:
-                levels[run] = own_levels
-        if earlier and batch.options.initial is None:
-            highest[group] = min(mode, earlier.cells // 2)
-            rough[group] = is_rough and earlier.rough
-            fewest[group] = earlier.cells // 2 * earlier.local
-        elif is_rough:
-            found = _all_jumps(batch, group[0], grid, values)
-            for run in group:
-                jumps[run] = found
+        found = _reading(batch, group[0])
+        highest[group], rough[group], fewest[group] = found.highest, found.rough, found.fewest
+        means[group], spreads[group] = found.mean, found.spread
+        for run in group.tolist():
+            jumps[run], levels[run] = found.jumps, found.levels
     for_history = np.where(rough, 0, _cells_for(highest))
     for_pattern = np.fmin(_cells_for(_shortest_patterns(batch, means) * (highest > 0)), 512)
     cells = np.max([for_history, 64 * rough, for_pattern, fewest], axis=0)
@@ -86,7 +122,7 @@ def _continued(batch: Batch, run: int, earlier: Grid) -> tuple[Grid, Array]:
 
 def _past_times(batch: Batch, run: int, count: int) -> Array:
     """Irregular, so that a periodic history does not vanish at all of them."""
-    if not batch.history(run).names_time(batch.model):
+    if not batch.history(run).reads_time(batch.model):
         count = int(batch.options.initial is not None)
     steps = np.arange(count if batch.spans[run] > 0 else 0)
     return np.asarray(-batch.spans[run] * (steps + (steps + 1) * 0.618034 % 1) / max(count, 1))

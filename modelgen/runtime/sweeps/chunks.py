@@ -39,7 +39,9 @@ def run_chunk(batch: Batch, runs: Array, extrema: bool) -> Chunk:
             for at in np.flatnonzero(broken & usable):
                 chunk.reasons[int(runs[at])] = batch.model.problems(batch.p[at])[0][1]
             usable &= ~broken
-        if usable.any():
+        if usable.all():
+            _run(batch, runs, extrema, chunk)
+        elif usable.any():
             _run(batch.only(np.flatnonzero(usable)), runs[usable], extrema, chunk)
     chunk.seconds = time.perf_counter() - began
     return chunk

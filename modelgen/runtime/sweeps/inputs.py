@@ -34,7 +34,7 @@ class Inputs(InProcess):
 
     def batch(self, columns: Mapping[str, Array]) -> Batch:
         model, runs = self.model, len(next(iter(columns.values())))
-        table, own = np.tile(self.p, (runs, 1)), np.full((runs, model.size), np.nan)
+        table, own = self.p[None].repeat(runs, axis=0), np.full((runs, model.size), np.nan)
         for name, column in columns.items():
             if name in model.parameters:
                 table[:, model.index(name)] = column

@@ -37,7 +37,8 @@ def read_lists(model: CompiledModel, given: Any) -> dict[str, Any]:
 
 def _members(model: CompiledModel, name: str) -> tuple[str, ...]:
     """The names that take a list's values: several for a tuple of parameters."""
-    return (name,) if name in (*model.states, HISTORY) else Axis.of(model, name).names
+    is_single = name in model.parameters or name in (*model.states, HISTORY)
+    return (name,) if is_single else Axis.of(model, name).names
 
 
 def _by_member(model: CompiledModel, columns: dict[str, Array]) -> dict[str, Array]:
@@ -86,5 +87,5 @@ def read_values(
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
         raise InputError(f"The lists differ in length: {lengths}. Match them, or pass grid=True.")
     runs = max(shape)  # a single value holds for every run
-    columns = {name: np.resize(column, runs) for name, column in columns.items()}
+    columns = {name: column.repeat(runs // len(column)) for name, column in columns.items()}
     return _by_member(model, columns), histories, (runs,)

@@ -118,6 +118,8 @@ def _attempts(
 
 def _doubted(outcome: Outcome, doubtful: Array, excess: Array) -> Outcome:
     assert outcome.grid is not None
+    if not doubtful.any():
+        return outcome
     doubts = dict(outcome.doubts)
     for at in np.flatnonzero(doubtful).tolist():
         cause = f"its error in space is about {excess[at]:.2g} times the tolerance"
@@ -210,6 +212,8 @@ def _with_checks(batch: Batch) -> Batch:
 
 
 def _without_checks(batch: Batch, trial: Batch, outcome: Outcome) -> Outcome:
+    if trial is batch:
+        return outcome
     y, reports = outcome.y if batch.trajectories else None, outcome.reports.copy()
     if trial.options.times.size > batch.options.times.size:
         wanted = np.flatnonzero(np.isin(trial.options.times, batch.options.times))
