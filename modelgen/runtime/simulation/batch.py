@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +15,9 @@ from modelgen.runtime.simulation import fitting
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.options import Options
-from modelgen.runtime.simulation.past import Past
+from modelgen.runtime.simulation.past import Past, Repeat
 from modelgen.runtime.simulation.sharing import alike_at_start
 from modelgen.runtime.simulation.start import Start, constant_starts, start_of
-
-if TYPE_CHECKING:
-    from modelgen.runtime.simulation.solvers.base import Solver
 
 REPORT_LENGTH = 7
 STATUS, TIME, STEPS, REJECTED, OUTPUTS, TAIL, LOSS = range(REPORT_LENGTH)  # as in kernels/run.pxi
@@ -65,7 +62,6 @@ class Batch:
     """Runs that share their options."""
 
     model: CompiledModel
-    solver: "Solver"
     options: Options
     p: Array  # (run, constant)
     own_history: Array  # (run, state): constant histories that override; NaN where there is none
@@ -171,16 +167,6 @@ class Batch:
         return Start.joined(starts).only(np.argsort(np.concatenate(groups)))
 
 
-class Repeat(Protocol):
-    """Makes a single run again, as it was, whatever has since become of the user's arguments."""
-
-    def all_segments(self) -> Array:
-        """Those of the whole run."""
-
-    def outputs(self, times: Array) -> Array:
-        """(channel, time), at sorted times within the run."""
-
-
 @dataclass(frozen=True)
 class Outcome:
     """Every array has one row for each run. A channel is a state, or a state at a grid point."""
@@ -203,9 +189,10 @@ class Outcome:
     def finished(self) -> Array:
         return np.asarray(self.reports[:, STATUS] == Status.FINISHED.value)
 
-    def kept(self) -> Past:
-        """What the first run has kept of itself."""
-        return Past(self.past, float(self.reports[0, TIME]), self.final[0], self.atol[0], self.grid)
+    def kept(self, shares: Array | None = None) -> Past:
+        """What the first run has kept of itself, to be read at these shares of the domain."""
+        end = float(self.reports[0, TIME])
+        return Past(self.past, end, self.final[0], self.atol[0], self.grid, shares)
 
     def only(self, chosen: Array) -> "Outcome":
         """The outcome of the runs where `chosen` is true."""

@@ -2,17 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from modelgen.runtime.results import Array
+from modelgen.runtime.simulation.past import Past, Repeat
 from modelgen.runtime.simulation.segments import START, TERMS
-
-if TYPE_CHECKING:
-    from modelgen.runtime.simulation.batch import Repeat
-    from modelgen.runtime.simulation.past import Past
-    from modelgen.runtime.simulation.solution import Solution
 
 # Distances from the true curve, as shares of each state's range in the picture.
 _UNSEEN = 1e-3  # about the width of a line
@@ -35,6 +31,20 @@ class Curve:
     joined: bool = True
 
 
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """What a solution knows of itself. `steps` is 0 for a run of a sweep."""
+
+    t: Array
+    y: Array
+    steps: int
+    past: Past
+
+    @property
+    def spatial(self) -> bool:
+        return self.y.ndim > 2
+
+
 class InProcess:
     """Refers to compiled code, and is left behind by a pickle, which gets None in its place."""
 
@@ -46,84 +56,90 @@ class InProcess:
 
 
 class Replay(InProcess, ABC):
-    """Finds a solution's values between its outputs, by running again."""
+    """Finds a solution's values between its outputs."""
 
     @abstractmethod
-    def curve(self, solution: "Solution") -> Curve | None:
+    def curve(self, run: Outputs) -> Curve | None:
         """None if the run does not come out as it did."""
+
+
+class Segments(Replay):
+    """For a run that has kept every step, and so need not be made again."""
+
+    def curve(self, run: Outputs) -> Curve:
+        return _from_segments(run)
 
 
 class Repetition(Replay):
     """Repeats the solver's last attempt, on its grid and with its step."""
 
-    def __init__(self, repeat: "Repeat") -> None:
+    def __init__(self, repeat: Repeat) -> None:
         self._repeat = repeat
 
-    def curve(self, solution: "Solution") -> Curve | None:
-        channels = len(solution._past.final)
-        if solution.x is None and solution.steps * TERMS * channels <= _MOST_VALUES:
-            past = replace(solution._past, records=self._repeat.all_segments())
-            curve = _from_segments(solution, past)
+    def curve(self, run: Outputs) -> Curve | None:
+        channels = len(run.past.final)
+        if not run.spatial and run.steps * TERMS * channels <= _MOST_VALUES:
+            past = replace(run.past, records=self._repeat.all_segments())
+            curve = _from_segments(replace(run, past=past))
         else:
-            times = _even_times(solution, _MOST_VALUES // channels)
-            y = solution._from_channels(self._repeat.outputs(times))
+            times = _even_times(run, _MOST_VALUES // channels)
+            y = run.past.shaped(self._repeat.outputs(times))
             # A very long run has more cycles than a line can have points.
-            shown = solution.x is not None or times.size > solution.steps
+            shown = run.spatial or times.size > run.steps
             curve = Curve(times, y, shown or _looks_smooth(times, y, _ANGULAR))
-        at_outputs = curve.y[:, np.searchsorted(curve.t, solution.t)]
-        return curve if _is_near(at_outputs, solution.y, _ranges(curve.y), _UNSEEN) else None
+        at_outputs = curve.y[:, np.searchsorted(curve.t, run.t)]
+        return curve if _is_near(at_outputs, run.y, _ranges(curve.y), _UNSEEN) else None
 
 
-def curve_of(solution: "Solution") -> Curve:
-    reached = np.isfinite(solution.y).all(axis=(0, *range(2, solution.y.ndim)))
+def curve_of(run: Outputs, replay: Replay | None) -> Curve:
+    reached = np.isfinite(run.y).all(axis=(0, *range(2, run.y.ndim)))
     if not reached.all():  # a run of a sweep that failed
-        solution = replace(solution, t=solution.t[reached], y=solution.y[:, reached])
-    t, y = solution.t, solution.y
+        run = replace(run, t=run.t[reached], y=run.y[:, reached])
+    t, y = run.t, run.y
     if not t.size or t[-1] == 0:
         return Curve(t, y, joined=False)
     # Outputs in step with a cycle look smooth too, so for a line they must outnumber the steps.
-    is_fine = t.size >= _FEWEST_PROFILES if solution.x is not None else 0 < solution.steps <= t.size
+    is_fine = t.size >= _FEWEST_PROFILES if run.spatial else 0 < run.steps <= t.size
     if is_fine and _looks_smooth(t, y, _SMOOTH):
         return Curve(t, y)
-    if solution._dense:
-        curve: Curve | None = _from_segments(solution, solution._past)
-    else:
-        curve = solution._replay.curve(solution) if solution._replay else None
+    curve = replay.curve(run) if replay else None
     if curve is None or not curve.joined:
         return curve or Curve(t, y, _looks_smooth(t, y, _ANGULAR))
     return Curve(t, y) if _covers(t) and _follows(t, y, curve) else curve
 
 
-def _span(solution: "Solution") -> tuple[float, float]:
+def _span(run: Outputs) -> tuple[float, float]:
     """From the first output to the last, or all of a run that has only one."""
-    first, last = solution.t[0], solution.t[-1]
+    first, last = run.t[0], run.t[-1]
     return first if first < last else 0.0, last
 
 
-def _even_times(solution: "Solution", most: int) -> Array:
+def _even_times(run: Outputs, most: int) -> Array:
     """Equally spaced times, with those of the outputs among them."""
     fewest, limit = _FEWEST_POINTS, _MOST_POINTS
-    if solution.x is not None:
+    if run.spatial:
         fewest, limit = _FEWEST_PROFILES, _MOST_PROFILES
-    count = max(fewest, min(_POINTS_PER_STEP * solution.steps, limit, most))
-    return np.union1d(np.linspace(*_span(solution), count), solution.t)
+    count = max(fewest, min(_POINTS_PER_STEP * run.steps, limit, most))
+    return np.union1d(np.linspace(*_span(run), count), run.t)
 
 
-def _from_segments(solution: "Solution", past: "Past") -> Curve:
+def _from_segments(run: Outputs) -> Curve:
     """A line has most points where the steps are shortest, so it misses no spike."""
-    if solution.x is not None:
-        times = _even_times(solution, _MOST_PROFILES)
-        return Curve(times, solution._read(past, times))
-    (first, last), starts = _span(solution), past.records[:, START]
+    if run.spatial:
+        times = _even_times(run, _MOST_PROFILES)
+        return Curve(times, run.past.outputs(times))
+    (first, last), starts = _span(run), run.past.records[:, START]
     knots = np.concatenate([[first], starts[(starts > first) & (starts < last)], [last]])
     steps = len(knots) - 1
-    each = np.clip(min(_MOST_POINTS, _MOST_VALUES // len(past.final)) // steps, 1, _POINTS_PER_STEP)
+    each = np.clip(
+        min(_MOST_POINTS, _MOST_VALUES // len(run.past.final)) // steps, 1, _POINTS_PER_STEP
+    )
     times = np.interp(np.arange(each * steps + 1) / each, np.arange(steps + 1), knots)
-    times = np.union1d(times, _even_times(solution, 0))
-    whole = Curve(times, solution._read(past, times))
+    times = np.union1d(times, _even_times(run, 0))
+    whole = Curve(times, run.past.outputs(times))
     # A solver of low order takes far more steps than a picture needs.
     kept, stride = slice(None), 2
-    outputs = np.searchsorted(times, solution.t)
+    outputs = np.searchsorted(times, run.t)
     while times.size > stride * _FEWEST_POINTS:
         fewer: Any = np.union1d(np.arange(0, times.size, stride), outputs)
         if not _follows(times[fewer], whole.y[:, fewer], whole, _UNSEEN / 4):

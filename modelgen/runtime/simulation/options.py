@@ -33,6 +33,7 @@ class Options:
     x: Array | None
     cells: int | None
     near: Array | None
+    method: str
     dense: bool = False
 
 
@@ -61,6 +62,7 @@ def _read_times(t: Any) -> Array:
 def read_options(
     model: CompiledModel,
     t: Any,
+    method: str,
     default_rtol: float,
     *,
     history: Any = None,
@@ -76,6 +78,7 @@ def read_options(
     near: Any = None,
     dense: bool = False,
 ) -> Options:
+    """`method` and `default_rtol` are those of the solver that has been chosen."""
     times = _read_times(t)
     check_size(times.size * model.size, "Use fewer output times.")
     rtol = default_rtol if rtol is None else arguments.number(rtol, "rtol")
@@ -121,5 +124,6 @@ def read_options(
         x=x,
         cells=resolution,
         near=read_near(model, near),
+        method=method,
         dense=bool(dense),
     )

@@ -1,12 +1,26 @@
 """What a run keeps of itself: to be continued from, or to be read at any time."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.positions import at_positions
 from modelgen.runtime.simulation.segments import HEADER, INVERSE_WIDTH, START, TERMS
+
+_VALUES_AT_ONCE = 1_000_000
+
+
+class Repeat(Protocol):
+    """Makes a single run again, as it was, whatever has since become of the user's arguments."""
+
+    def all_segments(self) -> Array:
+        """Those of the whole run."""
+
+    def outputs(self, times: Array) -> Array:
+        """(channel, time), at sorted times within the run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +31,8 @@ class Past:
     end: float  # the time reached
     final: Array  # by channel
     atol: Array  # by state
-    grid: Grid | None
+    grid: Grid | None = None
+    shares: Array | None = None  # the output positions, as shares of the domain's length
 
     def __len__(self) -> int:
         return len(self.records)
@@ -32,6 +47,18 @@ class Past:
         records = self.records[first:].copy()
         records[:, START] -= self.end
         return records
+
+    def outputs(self, times: Array) -> Array:
+        """As `at`, in the shape of a solution's `y`. A grid can be large, so it goes in parts."""
+        count = 1 + times.size * len(self.final) // _VALUES_AT_ONCE
+        parts = np.array_split(times, min(count, max(times.size, 1)))
+        return np.concatenate([self.shaped(self.at(part)) for part in parts], axis=1)
+
+    def shaped(self, values: Array) -> Array:
+        """(channel, time) as (state, time), or as (state, time, position)."""
+        if self.grid is None or self.shares is None:
+            return values
+        return np.asarray(at_positions(values[None], self.grid, self.shares)[0])
 
     def at(self, times: Array) -> Array:
         """(channel, time), for times from 0 to the end that the segments hold."""
@@ -53,4 +80,4 @@ class Past:
         return np.asarray(values.T)
 
 
-NOTHING_KEPT = Past(np.zeros((0, HEADER)), 0.0, np.zeros(0), np.zeros(0), None)
+NOTHING_KEPT = Past(np.zeros((0, HEADER)), 0.0, np.zeros(0), np.zeros(0))

@@ -14,7 +14,11 @@ from modelgen.runtime.simulation.failures import failure
 from modelgen.runtime.simulation.options import read_options
 from modelgen.runtime.simulation.positions import at_positions, output_shares
 from modelgen.runtime.simulation.solution import Solution
-from modelgen.runtime.simulation.solvers.choice import refuse_options_of_others, solver_for
+from modelgen.runtime.simulation.solvers.choice import (
+    refuse_options_of_others,
+    solver_for,
+    solver_of,
+)
 from modelgen.runtime.steady.search import fill_steady
 
 
@@ -90,6 +94,7 @@ def simulate(
     options = read_options(
         model,
         t,
+        solver.method,
         solver.default_rtol,
         history=history,
         initial=initial,
@@ -105,9 +110,7 @@ def simulate(
         dense=dense,
     )
     p = fill_steady(model, model.values(params), options.near)
-    batch = Batch(
-        model, solver, options, p[None], np.full((1, model.size), np.nan), keeps_past=True
-    )
+    batch = Batch(model, options, p[None], np.full((1, model.size), np.nan), keeps_past=True)
     solution, outcome = run_alone(batch)
     status, time = outcome.reports[0, : layout.TIME + 1].tolist()
     if status != Status.FINISHED:
@@ -122,7 +125,7 @@ def run_alone(batch: Batch) -> tuple[Solution, Outcome]:
     """The solution of a batch of one run, as far as it gets."""
     model, options, p = batch.model, batch.options, batch.p[0]
     shares = output_shares(model, p, options.x)  # refuses positions before any time is spent
-    ((_, outcome),) = batch.solver.outcomes(batch)
+    ((_, outcome),) = solver_of(batch).outcomes(batch)
     report, grid = outcome.reports[0].tolist(), outcome.grid
     outputs = int(report[layout.OUTPUTS])
     assert outcome.y is not None
@@ -145,9 +148,8 @@ def run_alone(batch: Batch) -> tuple[Solution, Outcome]:
         step=None if outcome.step is None else float(outcome.step[0]),
         error=None if math.isnan(error) else error,
         resolution=grid.cells if grid else None,
-        _past=outcome.kept(),
+        _past=outcome.kept(shares),
         _dense=options.dense,
-        _shares=shares if grid else None,
         _replay=None if outcome.repeat is None or options.dense else Repetition(outcome.repeat),
     )
     return solution, outcome

@@ -13,16 +13,14 @@ from modelgen.runtime.files import write_csv
 from modelgen.runtime.plots.space_time import Run, plot_space_time
 from modelgen.runtime.plots.trajectories import plot_phase, plot_solution
 from modelgen.runtime.results import Array, ByState, Result, Table, result
-from modelgen.runtime.simulation.curves import Curve, Replay, curve_of
+from modelgen.runtime.simulation.curves import Curve, Outputs, Replay, Segments, curve_of
 from modelgen.runtime.simulation.output_size import check_size
 from modelgen.runtime.simulation.past import Past
-from modelgen.runtime.simulation.positions import at_positions
 
 # None, where the caller knows from the call whether it is. Type checkers then ask for no test.
 Absent = Any
 
 _ROUNDED_TIME = 1e-14  # of the run; a time that was summed up may pass an end by so much
-_VALUES_AT_ONCE = 1_000_000
 
 
 @result
@@ -63,7 +61,6 @@ class Solution(ByState, Result):
     resolution: int | Absent
     _past: Past
     _dense: bool = False  # `_past` holds the whole run
-    _shares: Array | None = None  # `x`, as shares of the domain's length
     _replay: Replay | None = None
 
     def __call__(self, t: Any) -> Array:
@@ -84,28 +81,14 @@ class Solution(ByState, Result):
                 f"0 to {end:.15g}. Give times within it, or simulate for longer."
             )
         check_size(math.prod([len(self.y), times.size, *self.y.shape[2:]]), "Use fewer times.")
-        y = self._read(self._past, times.ravel().clip(0, end))
+        y = self._past.outputs(times.ravel().clip(0, end))
         return y.reshape(len(y), *times.shape, *y.shape[2:])
-
-    def _read(self, past: Past, times: Array) -> Array:
-        """The values of its segments, a few times at once, since a grid may have many points."""
-        y = np.empty((len(self.states), times.size, *self.y.shape[2:]))
-        count = max(1, _VALUES_AT_ONCE // len(past.final))
-        for first in range(0, times.size, count):
-            part = slice(first, first + count)
-            y[:, part] = self._from_channels(past.at(times[part]))
-        return y
-
-    def _from_channels(self, values: Array) -> Array:
-        """(channel, time) in the shape of `y`."""
-        if self._past.grid is None or self._shares is None:
-            return values
-        return np.asarray(at_positions(values[None], self._past.grid, self._shares)[0])
 
     def _curve(self) -> Curve:
         """What the plots draw. It may run the model again."""
         with np.errstate(all="ignore"):
-            return curve_of(self)
+            run = Outputs(self.t, self.y, self.steps, self._past)
+            return curve_of(run, Segments() if self._dense else self._replay)
 
     def _drawn(self) -> Run:
         curve = self._curve()

@@ -13,6 +13,7 @@ from modelgen.runtime.simulation.failures import failure
 from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.positions import at_positions, output_shares
 from modelgen.runtime.simulation.sharing import alike
+from modelgen.runtime.simulation.solvers.choice import solver_of
 from modelgen.runtime.steady.search import fill_steady
 from modelgen.runtime.sweeps.summary import summarise
 
@@ -74,7 +75,7 @@ def with_steady(batch: Batch) -> Batch:
 def _collect(batch: Batch, runs: Array, extrema: bool, chunk: Chunk) -> None:
     if batch.trajectories and batch.options.x is not None:
         _by_domain(batch)  # refuses positions outside a domain before any time is spent
-    for group, outcome in batch.solver.outcomes(batch):
+    for group, outcome in solver_of(batch).outcomes(batch):
         own = runs[group]
         arrays = {} if batch.transient is None else summarise(batch, outcome, extrema)
         for at in np.flatnonzero(~outcome.finished).tolist():

@@ -8,6 +8,7 @@ import numpy as np
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.positions import DEFAULT_SHARES
+from modelgen.runtime.simulation.solvers.choice import solver_of
 from modelgen.runtime.sweeps.chunks import Chunk
 
 # For each thread that works on a chunk:
@@ -24,8 +25,9 @@ class Dealer:
         model, x = batch.model, batch.options.x
         places = len(DEFAULT_SHARES if x is None else x) if model.domain.spatial else 1
         self._most = min(_MOST_RUNS, batch.runs_that_fit(model.size * places))
-        self._fewest = batch.solver.fewest_runs
-        self._first = self._fewest if watched else batch.solver.first_runs
+        solver = solver_of(batch)
+        self._fewest = solver.fewest_runs
+        self._first = solver.fewest_runs if watched else solver.first_runs
         self._runs, self.left = runs, len(runs)
         # Steps of the golden section make each chunk an even sample, which foretells the others.
         self._stride = next(n for n in count(int(0.618 * len(runs))) if math.gcd(n, len(runs)) == 1)

@@ -23,7 +23,7 @@ _OFFSET = (5**0.5 - 1) / 2  # keeps them off round numbers, where a formula may 
 _BITS = 32  # of each value; the last bits of another machine's sine must not matter
 _MOST_JUMPS = 64
 # A chunk records max_steps itself, so that a sweep can resume with a higher budget.
-_DESCRIBED_APART = ("times", "history", "initial", "max_steps")
+_DESCRIBED_APART = ("times", "history", "initial", "max_steps", "method")
 
 
 def describe(batch: Batch, extrema: bool) -> dict[str, Any]:
@@ -48,7 +48,8 @@ def describe(batch: Batch, extrema: bool) -> dict[str, Any]:
 
 def chosen_method(batch: Batch) -> dict[str, str]:
     """Nothing for the solver that is the default, as in checkpoints from before the choice."""
-    return {} if batch.solver is solver_for(batch.model) else {"method": batch.solver.method}
+    method = batch.options.method
+    return {} if method == solver_for(batch.model).method else {"method": method}
 
 
 def longest_delays(batch: Batch) -> Array:

@@ -8,12 +8,10 @@ import numpy as np
 from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation.batch import Batch
-from modelgen.runtime.simulation.curves import Curve, InProcess, Replay
+from modelgen.runtime.simulation.curves import Curve, InProcess, Outputs, Replay
 from modelgen.runtime.simulation.history import History
 from modelgen.runtime.simulation.options import Options
 from modelgen.runtime.simulation.simulate import run_alone
-from modelgen.runtime.simulation.solution import Solution
-from modelgen.runtime.simulation.solvers.base import Solver
 from modelgen.runtime.sweeps.chunks import with_steady
 from modelgen.runtime.sweeps.values import HISTORY
 
@@ -26,7 +24,6 @@ class Inputs(InProcess):
     """All but the swept values."""
 
     model: CompiledModel
-    solver: Solver
     options: Options
     p: Array
     histories: tuple[History, ...]  # those that the values of "history" count
@@ -41,7 +38,7 @@ class Inputs(InProcess):
             elif name in model.states:
                 own[:, model.state_index(name)] = column
         chosen = tuple(self.histories[int(at)] for at in columns[HISTORY]) if self.histories else ()
-        return Batch(model, self.solver, self.options, table, own, chosen, in_lanes=self.in_lanes)
+        return Batch(model, self.options, table, own, chosen, in_lanes=self.in_lanes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +47,15 @@ class RunAgain(Replay):
 
     inputs: Inputs
     columns: Mapping[str, Array]  # with one value each
+    x: Array | None
     checksum: int  # of its start; 0 if it is not known
 
-    def curve(self, solution: Solution) -> Curve | None:
+    def curve(self, run: Outputs) -> Curve | None:
         batch = self.inputs.batch(self.columns)
         if not np.isfinite(batch.p).all() or batch.model.problems(batch.p[0]):
             return None
         checked = batch.calls_python()
-        options = replace(batch.options, x=solution.x)
+        options = replace(batch.options, x=self.x)
         batch = replace(batch, options=options, keeps_past=True, checks_starts=checked)
         try:
             again, outcome = run_alone(with_steady(batch))
@@ -65,8 +63,8 @@ class RunAgain(Replay):
             return None
         if checked and (outcome.checksums is None or outcome.checksums[0] != self.checksum):
             return None
-        if again.y.shape != solution.y.shape:
+        if again.y.shape != run.y.shape:
             return None
-        sizes = np.abs(solution.y).max(axis=tuple(range(1, solution.y.ndim)), keepdims=True)
-        is_same = (np.abs(again.y - solution.y) <= _SAME_PICTURE * sizes).all()
+        sizes = np.abs(run.y).max(axis=tuple(range(1, run.y.ndim)), keepdims=True)
+        is_same = (np.abs(again.y - run.y) <= _SAME_PICTURE * sizes).all()
         return again._curve() if is_same else None

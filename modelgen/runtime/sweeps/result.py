@@ -91,7 +91,7 @@ class Sweep(ByState, Result):
             error=None,
             resolution=None,
             _past=NOTHING_KEPT,
-            _replay=RunAgain(self._inputs, columns, checksum) if self._inputs else None,
+            _replay=RunAgain(self._inputs, columns, x, checksum) if self._inputs else None,
         )
 
     def plot(

@@ -10,6 +10,7 @@ from typing import Any
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError
 from modelgen.runtime.simulation.batch import Batch
+from modelgen.runtime.simulation.solvers.choice import solver_of
 from modelgen.runtime.sweeps.chunks import Chunk, run_chunk
 from modelgen.runtime.sweeps.dealer import Dealer
 from modelgen.runtime.sweeps.job import Job
@@ -52,7 +53,7 @@ def _on_threads(
             return 0
         if dealer.seconds_in_all is None:
             # Runs that choose their step or grid would wait for each other after every trial.
-            return threads if batch.solver.makes_trials(batch.options) else 0
+            return threads if solver_of(batch).makes_trials(batch.options) else 0
         return 0 if dealer.seconds_in_all < _SHORT * threads else 2 * threads
 
     while dealer.left:

@@ -130,7 +130,7 @@ def sweep(
         raise InputError(f"checkpoint is {arguments.brief(checkpoint)}. Give a folder's path.")
     solver = solver_for(model, options.pop("method", "auto"))
     refuse_options_of_others(model, solver, options)
-    checked = read_options(model, t, solver.default_rtol, **options)
+    checked = read_options(model, t, solver.method, solver.default_rtol, **options)
     p = model.values(params, check=False)
     lists = read_lists(model, values)
     total = count_runs(model, lists, grid)
@@ -147,7 +147,7 @@ def sweep(
     check_memory(model, lists, total, sum(map(math.prod, shapes.values())))
     columns, histories, shape = read_values(model, lists, grid)
     read = tuple(History.read(model, history) for history in histories)
-    inputs = Inputs(model, solver, checked, p, read, bool(simd))
+    inputs = Inputs(model, checked, p, read, bool(simd))
     batch = inputs.batch(columns)
     # A function may change after the sweep, and a plot that makes a run again must notice.
     checks = bool(trajectories) and batch.calls_python()

@@ -45,7 +45,7 @@ class Euler(Solver):
         reports = np.zeros((1, REPORT_LENGTH))
         reports[0, STATUS:3] = Status.FINISHED if t == times[-1] else Status.BLOWN_UP, t, steps
         reports[0, OUTPUTS] = np.searchsorted(times, t, "right")
-        y = Past(records, t, x, 0 * x, None).at(times)[None] if batch.trajectories else None
+        y = Past(records, t, x, 0 * x).at(times)[None] if batch.trajectories else None
         return Outcome(reports, y, x[None], None, start.scale, 0 * start.scale, records)
 
     def _at(self, records, time):

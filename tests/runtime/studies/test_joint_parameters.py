@@ -11,6 +11,13 @@ from support import package
 BOTH = ("tau", "sigma")
 
 
+def test_check_moves_both_delays():
+    # x' = -2 x(t - tau) loses its stability at pi/4.
+    found = package("scalar").check(BOTH, (0, 2), params={"b": -1.5, "c": -0.5, "cube": -1})
+    assert found.agrees and len(found.measurements) >= 4
+    assert_allclose(found.threshold, np.pi / 4)
+
+
 def test_the_sensitivity_of_a_threshold_in_both_delays():
     m, ranges = package("scalar"), {("b", "c"): (-6, -4)}
     study = m.sensitivity(ranges, "threshold", parameter=BOTH, samples=8)

@@ -9,7 +9,6 @@ import sympy
 from numpy.testing import assert_allclose, assert_array_equal
 
 from modelgen import errors, space
-from modelgen.runtime.simulation.solvers.choice import solver_for
 from modelgen.runtime.sweeps import chunks, scheduling
 from modelgen.runtime.sweeps.chunks import Chunk
 from modelgen.runtime.sweeps.dealer import Dealer
@@ -119,13 +118,9 @@ def test_an_executor_is_checked():
 
 
 def dealt(runs, seconds_each, **how):
-    model = SimpleNamespace(family="fractional", size=1)
-    batch = SimpleNamespace(
-        model=model,
-        solver=solver_for(model),
-        options=SimpleNamespace(x=None),
-        runs_that_fit=lambda _: 300,
-    )
+    model = SimpleNamespace(family="fractional", size=1, domain=SimpleNamespace(spatial=False))
+    options = SimpleNamespace(x=None, method="auto")
+    batch = SimpleNamespace(model=model, options=options, runs_that_fit=lambda _: 300)
     dealer, parts = Dealer(batch, runs, watched=True), []
     while dealer.left:
         parts.append(dealer.deal(**how))

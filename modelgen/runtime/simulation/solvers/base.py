@@ -18,7 +18,7 @@ class Solver(ABC):
     attributes below and implements `_solve`. If compiled code takes the steps, derive it from
     `KernelSolver`, which keeps rules 3 to 6 for it.
 
-    1. It holds no state: threads share one instance, and it is pickled to workers.
+    1. It holds no state: threads share one instance, and a worker finds its own by name.
     2. `_solve` yields each run exactly once, in any order and grouping. A run's result does not
        depend on the other runs of its batch, to the last bit.
     3. A run that fails is no exception. Its report has the `Status`, the time reached and the

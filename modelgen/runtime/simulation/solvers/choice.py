@@ -9,6 +9,7 @@ from modelgen.runtime import arguments
 from modelgen.runtime.errors import InputError, suggest
 from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.simulation import solvers
+from modelgen.runtime.simulation.batch import Batch
 from modelgen.runtime.simulation.solvers.base import SOLVERS, Solver
 
 # Each file of the folder registers its own solver, so that no list names them.
@@ -27,6 +28,10 @@ def solver_for(model: CompiledModel, method: Any = "auto") -> Solver:
         f"There is no method {arguments.brief(method)} for {model.name}, which is "
         f"{model.family}. {suggest(str(method), known)}"
     )
+
+
+def solver_of(batch: Batch) -> Solver:
+    return solver_for(batch.model, batch.options.method)
 
 
 def refuse_options_of_others(
