@@ -52,14 +52,17 @@ _CAUSES: dict[Status, tuple[type[errors.IntegrationError], str]] = {
     ),
 }
 
+_GROWN = 1e8  # times its start: a state that has grown so much is worth a mention
+_MEANINGLESS = 1e30  # a size that no model means
+
 
 def failure(outcome: Outcome, run: int) -> tuple[type[errors.IntegrationError], str]:
     """The kind of error and its message, for a run that did not finish."""
     status = Status(int(outcome.reports[run, STATUS]))
     sizes = np.abs(outcome.final[run]).reshape(outcome.scale.shape[1], -1).max(axis=1)
     # Growth from a small seed is no blow-up, so only a size that no model means counts as one.
-    grown = sizes > 1e8 * outcome.scale[run]
-    if (grown & (sizes > 1e30)).any() and status in (Status.NOT_FINITE, Status.STIFF):
+    grown = sizes > _GROWN * outcome.scale[run]
+    if (grown & (sizes > _MEANINGLESS)).any() and status in (Status.NOT_FINITE, Status.STIFF):
         status = Status.BLOWN_UP
     kind, cause = _CAUSES.get(status, (errors.IntegrationError, "it was interrupted."))
     if kind is errors.BlowUpError and (loss := outcome.reports[run, LOSS]) in (

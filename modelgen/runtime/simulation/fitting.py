@@ -33,7 +33,8 @@ _CROWD = 4096  # so many segments are not halved before it is known that this wi
 _BULK_DEPTH = 9  # after so many halvings, a function is given all times at once
 _DEEPEST = 43  # what is left then is a sliver around a jump, as narrow as the rounding of time
 # The ends lean inwards, so that a jump exactly at the end of a segment is left out of it.
-_NODES = np.clip((1 - np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))) / 2, 1e-11, 1 - 1e-11)
+_LEAN = 1e-11
+_NODES = np.clip((1 - np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))) / 2, _LEAN, 1 - _LEAN)
 _SHARES = np.concatenate([_NODES, [0.11, 0.5, 0.89]])
 _FIT = np.linalg.inv(basis(_NODES))
 _AT_CHECKS = basis(_SHARES[TERMS:])
@@ -43,6 +44,13 @@ _TOO_ROUGH = (
     "Give a function that is smooth between its jumps and returns the same value each time, or "
     "loosen rtol."
 )
+_SHARE_OF_RTOL = 0.1  # the history's error must be small beside that of the steps
+_TIGHTEST = 1e-13  # the rounding of a fit of degree 7 allows no less
+_UNDERFLOW = 1e-290  # a history that is zero, or about to underflow, still has a tolerance
+_ROUNDED_TIME = 1e-14  # relative; on a steep stretch it shows in the values
+_OVERREACH = 1e-12  # of the longest delay; rounding may read so far past a window
+_JUMP = 100  # tolerances; two fits of a continuous history meet far closer
+_FEATURE = 10  # tolerances; a probe that is missed by less shows no feature
 
 
 def octaves(spans: Array) -> Array:
@@ -60,7 +68,7 @@ def windows(delays: Sequence[float], end: float) -> list[tuple[float, float]]:
     """The few stretches of the history that a run reads, or none if it reads much of it."""
     span, stretches = max(delays), list[tuple[float, float]]()
     for delay in sorted(filter(None, delays), reverse=True):
-        first, last = -delay, min(end - delay + 1e-12 * span, 0)
+        first, last = -delay, min(end - delay + _OVERREACH * span, 0)
         if stretches and first <= stretches[-1][1]:
             first = stretches.pop()[0]
         stretches.append((first, last))
@@ -110,7 +118,7 @@ class Fit:
         read: Sequence[tuple[float, float]] = (),
     ) -> None:
         self._sample, self._states, self._read = sample, states, np.array(read).reshape(-1, 2)
-        self._share = max(0.1 * rtol, 1e-13)
+        self._share = max(_SHARE_OF_RTOL * rtol, _TIGHTEST)
         length = float(octaves(spans[0]))
         self._block = length / _PIECES
         # Whole pieces, the latest first; then for each span the rest, of 1/2 to 3/2 of a piece.
@@ -155,7 +163,7 @@ class Fit:
         records, tolerances = self._records[rows], self._tolerances[rows]
         first, rise = records[:, HEADER:].reshape(len(records), TERMS, -1).swapaxes(0, 1)[:2]
         gaps = self._by_state(np.abs(first[1:] - first[:-1] - rise[:-1]))
-        jumps = (gaps > 100 * np.maximum(tolerances[1:], tolerances[:-1])).any(axis=1)
+        jumps = (gaps > _JUMP * np.maximum(tolerances[1:], tolerances[:-1])).any(axis=1)
         jumps &= (records[1:, START] > records[:-1, START]) & (records[1:, LEVEL] == SMOOTH)
         records[1:, LEVEL][jumps] = 0
         return records, totals
@@ -239,9 +247,11 @@ class Fit:
         # A tall spike counts by its area, so that the rest is fitted as closely as without it.
         heights = self._by_state(np.abs(values).sum(axis=1) / len(_SHARES))
         np.maximum(panels.size, heights * (panels.width / self._block)[:, None], out=panels.size)
-        by_state = self._share * np.maximum(panels.size, heights) + 1e-290
+        by_state = self._share * np.maximum(panels.size, heights) + _UNDERFLOW
         rises = self._by_state(np.abs(values[:, 3:6] - values[:, 2:5]).min(axis=1))
-        by_state += 1e-14 * rises * (-panels.start / panels.width)[:, None]  # time is rounded
+        by_state += (
+            _ROUNDED_TIME * rises * (-panels.start / panels.width)[:, None]
+        )  # time is rounded
         tolerance = by_state.repeat(self._channels // self._states, axis=1)[:, None]
         fits = (np.abs(_AT_CHECKS @ terms - values[:, TERMS:]) <= tolerance).all(axis=(1, 2))
 
@@ -271,6 +281,6 @@ class Fit:
             fitted += by_term[term].take(owner, axis=1)
         fitted -= self._probed.take(probe, axis=1)
         # Only a feature may count: the probes are not quite the same for a run alone.
-        missed = np.abs(fitted, out=fitted) > (10 * tolerance[:, 0]).T.take(owner, axis=1)
+        missed = np.abs(fitted, out=fitted) > (_FEATURE * tolerance[:, 0]).T.take(owner, axis=1)
         fits[owner[missed.any(axis=0)]] = False
         return terms, by_state, fits

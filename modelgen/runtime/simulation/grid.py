@@ -8,6 +8,9 @@ import numpy as np
 from modelgen.runtime.results import Array
 
 _NEAR = np.arange(-4, 6)  # the points of a local interpolant, from the start of its cell
+_BESIDE_JUMP = 1e-11  # of the length; further than a jump's place is uncertain
+_LEVEL = 1e-13  # an average within so much of its point differs by rounding only
+_ON_A_POINT = 1e-9  # cells; a position so near a grid point takes its value
 
 
 @cache
@@ -38,7 +41,7 @@ class Grid:
         if not self.rough:
             return self.shares
         even = np.linspace(0, 1, max(1 << 15, 8 * self.cells) + 1)
-        sides = np.add.outer(self.jumps, [-1e-11, 1e-11]).clip(0, 1)
+        sides = np.add.outer(self.jumps, [-_BESIDE_JUMP, _BESIDE_JUMP]).clip(0, 1)
         return np.union1d(even, sides)
 
     def from_samples(self, values: Array) -> Array:
@@ -55,7 +58,7 @@ class Grid:
         averages[..., [0, -1]] *= 2
         # Rounding must not move a level stretch off its equilibrium.
         points = values[..., np.append(firsts, -1)]
-        averages = np.where(np.abs(averages - points) <= 1e-13 * np.abs(points), points, averages)
+        averages = np.where(np.abs(averages - points) <= _LEVEL * np.abs(points), points, averages)
         return _sharpened(averages)
 
     def spectrum(self, values: Array) -> Array:
@@ -73,7 +76,7 @@ class Grid:
     def resample(self, values: Array, shares: Array) -> Array:
         """The scheme's own interpolant of `values` at other shares of the length."""
         places = shares * self.cells
-        if np.abs(places - np.round(places)).max() < 1e-9:
+        if np.abs(places - np.round(places)).max() < _ON_A_POINT:
             return values[..., np.round(places).astype(int)]
         if self.local:
             return self._interpolate(values, places)

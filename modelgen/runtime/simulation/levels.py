@@ -16,13 +16,18 @@ from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import linearise
 
 _SAMPLES, _STRETCH = 128, 8  # a level holds over so many samples in a row
-_SMALL, _NOISE, _TIGHTEST = 1e-3, 1e-14, 1e-13
+_SMALL = 1e-3  # a disturbance above this share of a state is served by the usual tolerance
+_NOISE = 1e-14  # and one below this is rounding
+_TIGHTEST = 1e-13  # the transforms round by about so much
+_ZERO = 1e-100  # a state below it is the far tail of a front, and counts as zero
+_AT_REST = 1e-12  # a rate below this share of its terms is rounding
+_MATTERS = 100  # tolerances; noise that has grown so far shows in the result
 
 
 def levels_of(values: Array) -> Array:
     """The rows at which (state, position) is level over a stretch, but not everywhere."""
     coarse = values[:, :: max(1, values.shape[1] // _SAMPLES)]
-    same = (np.abs(np.diff(coarse)) <= _NOISE * np.abs(coarse[:, 1:]) + 1e-100).all(axis=0)
+    same = (np.abs(np.diff(coarse)) <= _NOISE * np.abs(coarse[:, 1:]) + _ZERO).all(axis=0)
     if same.sum() < _STRETCH or not np.ptp(values, axis=1).any():
         return coarse[:, :0].T
     level = np.convolve(same, np.ones(_STRETCH), "valid") == _STRETCH
@@ -54,8 +59,8 @@ def _growth_of_noise(batch: Batch, run: int, level: Array) -> float:
         stack(f(zero, level, p))
         for f in (model.field.at_rest.residual, model.field.at_rest.residual_sizes)
     )
-    kept = np.abs(level) > 1e-100
-    if model.averaged or not kept.any() or (np.abs(residual) > 1e-12 * sizes + 1e-100).any():
+    kept = np.abs(level) > _ZERO
+    if model.averaged or not kept.any() or (np.abs(residual) > _AT_REST * sizes + _ZERO).any():
         return 0.0
     block = linearise(model, level, p).block(kept)
     try:
@@ -76,7 +81,7 @@ def with_doubts_of_levels(
         for level in levels[run]:
             rate = _growth_of_noise(batch, run, level)
             lasts = (
-                np.log(100 * batch.options.rtol / np.finfo(float).eps) / rate
+                np.log(_MATTERS * batch.options.rtol / np.finfo(float).eps) / rate
                 if rate > 0
                 else np.inf
             )

@@ -17,6 +17,7 @@ from modelgen.runtime.steady.search import read_near
 
 MOST_CELLS = 1 << 16
 DEFAULT_MAX_STEPS = 1e8
+_TIGHTEST_RTOL = 1e-15  # a few roundings of a double
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,10 @@ def read_options(
     times = _read_times(t)
     check_size(times.size * model.size, "Use fewer output times.")
     rtol = default_rtol if rtol is None else arguments.number(rtol, "rtol")
-    if not 1e-15 <= rtol < 1:
-        raise InputError(f"rtol is {rtol:g}. Give a tolerance of at least 1e-15 and below 1.")
+    if not _TIGHTEST_RTOL <= rtol < 1:
+        raise InputError(
+            f"rtol is {rtol:g}. Give a tolerance of at least {_TIGHTEST_RTOL:g} and below 1."
+        )
     if atol is not None:
         single = np.ndim(atol) == 0 and not hasattr(atol, "items")
         atol = model.by_state([atol] * model.size if single else atol, "atol")

@@ -9,6 +9,7 @@ from modelgen.runtime.simulation.grid import Grid
 from modelgen.runtime.simulation.output_size import check_size
 
 DEFAULT_SHARES = np.linspace(0, 1, 129)
+_ROUNDED_END = 1e-12  # of the length; a position that was computed may pass an end by so much
 
 
 def output_shares(model: CompiledModel, p: Array, x: Array | None) -> Array:
@@ -17,7 +18,7 @@ def output_shares(model: CompiledModel, p: Array, x: Array | None) -> Array:
         return DEFAULT_SHARES
     left, right = model.domain.ends(p)
     shares = (x - left) / (right - left)
-    if shares.min() < -1e-12 or shares.max() > 1 + 1e-12:
+    if shares.min() < -_ROUNDED_END or shares.max() > 1 + _ROUNDED_END:
         raise InputError(
             f"x runs from {x.min():g} to {x.max():g}, outside the domain ({left:g}, {right:g}) of "
             f"{model.name}. Give positions inside it."

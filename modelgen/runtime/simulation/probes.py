@@ -18,6 +18,8 @@ from modelgen.runtime.results import Array
 
 Part = Callable[[Any], Any]  # of a history, as a function of time
 
+_ROUNDED_TIME = 1e-15  # of the past's length; no zoom can go deeper
+
 
 class Calls(Enum):
     """How a history function is given its times."""
@@ -185,7 +187,7 @@ def _marks(part: Part, first: float, last: float, length: float) -> Array:
         if not (at_once and rows.size) or np.bincount(rows).max() < len(times) / 16:
             break
     marks, moving = times[places], np.arange(len(rows))
-    while moving.size and reach > 1e-15 * length:
+    while moving.size and reach > _ROUNDED_TIME * length:
         zoom = _DEEP_ZOOM if at_once and moving.size <= 8 else _ZOOM
         times = np.clip(marks[moving, None] + reach * zoom, first, last)
         distinct, places = np.unique(times, return_inverse=True)

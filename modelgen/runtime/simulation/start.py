@@ -20,6 +20,7 @@ from modelgen.runtime.spectrum.point import locate
 
 _NOW = np.zeros(1)
 _SIZING_SEGMENTS = 64  # the size of each state is that of so many of its last segments
+_ROUNDED_REACH = 1e-12  # a past that is as long as the delay may seem shorter by so much
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,7 @@ def _continued(earlier: Past, span: float, grid: Grid | None) -> tuple[Array, Ar
         raise InputError("A run of a sweep keeps no past to continue from. Use simulate() for it.")
     starts, state = earlier.starts, earlier.final.copy()
     reach = -starts[0]
-    if reach < span * (1 - 1e-12):
+    if reach < span * (1 - _ROUNDED_REACH):
         raise InputError(
             f"The earlier solution remembers its last {reach:.4g} time units, but the longest "
             f"delay is {span:.4g}. Simulate it again with keep={span:.4g}, and for at least that "

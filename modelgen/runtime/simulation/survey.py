@@ -22,7 +22,15 @@ _ZOOM = 8  # narrow features are looked for on a grid that is so much finer
 _TIMES = 192
 _CLOSE_TIMES = 16  # on the finer grid
 _MOST_JUMPS = 64
-_FAINT = 1e-6
+_FAINT = 1e-6  # a kink whose spectrum stays below this share does not make a history rough
+_TIGHTEST = 1e-11  # the summed tail of a long spectrum rounds by about so much
+_DEEPER = 0.03  # a second, tighter tolerance, which shows how fast the spectrum falls
+_EXPONENTIAL = 1.7  # a spectrum that needs more times the modes for it falls like a power
+_SEED = 1e-3  # of the highest peak; a lower one could pass for noise
+_DEEPEST = 1e-200  # of that; a lower one is near underflow
+_SAME_JUMP = 1e-9  # of the length; jumps are located far more closely
+_LEAST_JUMP = 1e-9  # of the largest value; a smaller rise may be rounding
+_TINY = 1e-300  # keeps a state that is zero from dividing by zero
 
 
 @dataclass(frozen=True)
@@ -170,7 +178,7 @@ def _scan(batch: Batch, run: int, fine: Array) -> tuple[float, bool]:
 
 
 def _tolerance(batch: Batch, values: Array) -> Array:
-    rtol, atol = max(batch.options.rtol, 1e-11), batch.options.atol
+    rtol, atol = max(batch.options.rtol, _TIGHTEST), batch.options.atol
     return np.asarray(rtol * np.abs(values).max(axis=(1, 2)) + (0 if atol is None else atol))
 
 
@@ -182,10 +190,10 @@ def _read(batch: Batch, grid: Grid, values: Array) -> tuple[float, bool]:
     tails = np.abs(grid.spectrum(values)[..., :0:-1]).cumsum(axis=2).max(axis=1)
     tolerance = _tolerance(batch, values)[:, None]
     # A kink that only a tight tolerance can see does less harm than averaging would.
-    for slack in (1, max(1, _FAINT / max(batch.options.rtol, 1e-11))):
-        mode, deeper = ((tails > s * slack * tolerance).sum(axis=1).max() for s in (1, 0.03))
+    for slack in (1, max(1, _FAINT / max(batch.options.rtol, _TIGHTEST))):
+        mode, deeper = ((tails > s * slack * tolerance).sum(axis=1).max() for s in (1, _DEEPER))
         cells = _cells_for(mode)
-        if cells <= _PROBE // 2 or (cells <= grid.cells // 2 and deeper <= 1.7 * mode):
+        if cells <= _PROBE // 2 or (cells <= grid.cells // 2 and deeper <= _EXPONENTIAL * mode):
             return mode, False
     return mode, True
 
@@ -194,12 +202,12 @@ def _mode_of_seeds(values: Array) -> float:
     """The mode that resolves each small peak of a population. It may grow, however small it is."""
     mode = 0.0
     for row in values:
-        small = 1e-3 * row.max()
+        small = _SEED * row.max()
         if 0 <= row.min() < small:
             rises = np.diff(row)
             moving = np.flatnonzero(rises)
             tops = moving[:-1][(rises[moving[:-1]] > 0) & (rises[moving[1:]] < 0)] + 1
-            tops = tops[(row[tops] < small) & (row[tops] > 1e-200 * small)]
+            tops = tops[(row[tops] < small) & (row[tops] > _DEEPEST * small)]
             bend = ((rises[tops - 1] - rises[tops]) / row[tops]).max(initial=0)
             mode = max(mode, 5 / np.pi * len(row) * np.sqrt(bend))  # as for a Gaussian
     return mode
@@ -220,7 +228,7 @@ def _all_jumps(batch: Batch, run: int, grid: Grid, values: Array) -> tuple[float
         return found
     before = history.sample(model, p, times, model.domain.positions(p, grid.shares))
     earlier = _jumps(batch, run, grid, history, times, before.reshape(-1, grid.cells + 1))
-    fresh = [at for at in earlier if not np.isclose(at, found, 0, 1e-9).any()]
+    fresh = [at for at in earlier if not np.isclose(at, found, 0, _SAME_JUMP).any()]
     return tuple(sorted([*found, *fresh]))
 
 
@@ -231,10 +239,10 @@ def _jumps(
     model, p = batch.model, batch.p[run]
     if source.earlier is not None:
         return ()
-    sizes = np.abs(values).max(axis=1, keepdims=True) + 1e-300
+    sizes = np.abs(values).max(axis=1, keepdims=True) + _TINY
     rises = np.abs(np.diff(values) / sizes).max(axis=0)
     beside = np.minimum(np.append(0, rises[:-1]), np.append(rises[1:], 0))
-    cells = np.flatnonzero(rises > 4 * beside + 1e-9)
+    cells = np.flatnonzero(rises > 4 * beside + _LEAST_JUMP)
     if not 0 < len(cells) <= _MOST_JUMPS:
         return ()
     low, width, each = cells / grid.cells, 1 / grid.cells, np.arange(len(cells))

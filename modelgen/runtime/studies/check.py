@@ -24,6 +24,21 @@ from modelgen.runtime.verdicts.defaults import chosen_parameter, default_range
 from modelgen.runtime.verdicts.scanning import scan
 
 _MOST_CYCLES = 5000
+_RATE_SHARE = 0.03  # of a growth rate: what a fit to a finite run achieves
+_AVERAGED_RATE_SHARE = 0.3  # where only the averaged system predicts it
+_RATE_FLOOR = 2e-5  # of the root's size, for a rate that is nearly zero
+_PERIOD_SHARE = 0.01  # of the period of a small oscillation
+_SWING_SHARE = 0.1  # of a cycle's swing: room for the terms that the normal form leaves out
+_PERIOD_CHANGE_SHARE = 0.2  # of the period's change from the threshold, for the same reason
+_CYCLE_PERIOD_FLOOR = 2e-4  # of the period: how well it is read from sampled zeros
+_CYCLE_RTOL = 1e-8  # a cycle is small beside its state, and is followed for thousands of periods
+_SMALL_CYCLE = 0.06  # of the state: the largest cycle that the normal form is trusted for
+_SMALL_PERIOD_CHANGE = 0.01  # and the largest change of its period
+# Of the frequency: a growth rate that is clear of zero, and still near the threshold.
+_CLEAR_RATE = 0.01
+_TOWARDS_BRANCH = 1e-3  # of the way back from a fold, so that the search finds the same branch
+_THRESHOLD_PRECISION = 1e-8  # relative; a claim with more digits is not held to them
+_TINY = 1e-300  # keeps a zero from being divided by
 
 
 @result
@@ -88,20 +103,26 @@ def _linear_rows(point: Point, axis: Axis, modes: Modes) -> list[Measurement]:
     root = modes.rightmost(point.linear)[0]
     if root is None or (point.linear.fractional and not root.imag and root.real < 0):
         return []
-    predicted, share, period = root.real, 0.03, common_period(point.model, point.p)
+    predicted, share, period = root.real, _RATE_SHARE, common_period(point.model, point.p)
     if period is not None and point.linear.fractional:
-        share = 0.3  # only the averaged system predicts anything here
+        share = _AVERAGED_RATE_SHARE
     elif period is not None:
         predicted = np.log(abs(multipliers_of(point, period, 1, modes)[0][0])) / period
     rows = [
         _measured(
-            value, "growth rate", predicted, growth.rate, share * abs(predicted) + 2e-5 * abs(root)
+            value,
+            "growth rate",
+            predicted,
+            growth.rate,
+            share * abs(predicted) + _RATE_FLOOR * abs(root),
         )
     ]
     if growth.omega is not None and root.imag:
         cycle = 2 * np.pi / abs(root.imag)
         rows.append(
-            _measured(value, "period", cycle, 2 * np.pi / max(growth.omega, 1e-300), 0.01 * cycle)
+            _measured(
+                value, "period", cycle, 2 * np.pi / max(growth.omega, _TINY), _PERIOD_SHARE * cycle
+            )
         )
     return rows
 
@@ -119,7 +140,7 @@ def _swings(
         crossing.mode,
         lambda t: (vector * np.exp(2j * np.pi * t / period)).real,
         times,
-        rtol=1e-8,
+        rtol=_CYCLE_RTOL,
     )
     main = y[(form.amplitude / point.scale).argmax()]
     main = main - (main.max() + main.min()) / 2
@@ -134,8 +155,8 @@ def _cycle_rows(
     """The normal form is a local statement, so the cycle is kept small."""
     crossing, states = form.crossing, start.model.states
     main = int((form.amplitude / start.scale).argmax())
-    by_size = (0.06 * start.x[main] / form.amplitude[main]) ** 2 or np.inf
-    by_period = 0.01 * form.period / abs(form.period_slope or 1e-300)
+    by_size = (_SMALL_CYCLE * start.x[main] / form.amplitude[main]) ** 2 or np.inf
+    by_period = _SMALL_PERIOD_CHANGE * form.period / abs(form.period_slope or _TINY)
     lifetimes = 3 if form.direction == "supercritical" else 0.2
     slowest = lifetimes / (_MOST_CYCLES * form.period * abs(crossing.speed.real))
     offset = np.sign(form.mu2) * min(
@@ -154,10 +175,14 @@ def _cycle_rows(
                 f"cycle amplitude of {states[main]}",
                 expected[main],
                 swings[main],
-                0.1 * expected[main],
+                _SWING_SHARE * expected[main],
             ),
             _measured(
-                value, "cycle period", cycle, period, 0.2 * abs(cycle - form.period) + 2e-4 * cycle
+                value,
+                "cycle period",
+                cycle,
+                period,
+                _PERIOD_CHANGE_SHARE * abs(cycle - form.period) + _CYCLE_PERIOD_FLOOR * cycle,
             ),
         ]
     rows = []
@@ -169,14 +194,14 @@ def _cycle_rows(
         )
         swing = _swings(point, form, share, offset, end)[0][main]
         quantity = f"swing of {states[main]} from {place} the unstable cycle"
-        rows.append(_measured(value, quantity, predicted, swing, 0.1 * predicted))
+        rows.append(_measured(value, quantity, predicted, swing, _SWING_SHARE * predicted))
     return rows
 
 
 def _distance(found: Scan, crossing: Crossing, point: Point) -> float:
     """How far from the threshold to simulate: clear of it, yet short of any other crossing."""
     others = np.abs([event.value - crossing.value for event in found.events])
-    rate = 0.01 * (crossing.omega or point.linear.unit)
+    rate = _CLEAR_RATE * (crossing.omega or point.linear.unit)
     by_speed = rate / abs(crossing.speed.real) if 0 < abs(crossing.speed.real) < np.inf else np.inf
     span = found.bounds[1] - found.bounds[0]
     return float(
@@ -197,7 +222,7 @@ def _around(found: Scan, crossing: Crossing, modes: Modes, notes: list[str]) -> 
         exists = found.exists[0] < value < found.exists[1] or not crossing.ends
         if exists and not model.problems(p):
             point = (
-                locate(model, p, start.x + 1e-3 * (found.anchor.x - start.x))
+                locate(model, p, start.x + _TOWARDS_BRANCH * (found.anchor.x - start.x))
                 if crossing.ends
                 else _at(start, axis, value)
             )
@@ -259,7 +284,7 @@ def check(
     if claim is not None:
         digit = 10.0 ** int(Decimal(repr(claim)).as_tuple().exponent)
         holds = threshold is not None and abs(threshold - claim) <= max(
-            digit / 2, 1e-8 * abs(claim)
+            digit / 2, _THRESHOLD_PRECISION * abs(claim)
         )
         truth = (
             "there is no threshold" if threshold is None else f"the threshold is {threshold:.6g}"

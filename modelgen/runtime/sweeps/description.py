@@ -24,6 +24,8 @@ _BITS = 32  # of each value; the last bits of another machine's sine must not ma
 _MOST_JUMPS = 64
 # A chunk records max_steps itself, so that a sweep can resume with a higher budget.
 _DESCRIBED_APART = ("times", "history", "initial", "max_steps", "method")
+_INSIDE = 1e-11  # a history need not be defined at the very end of its reach
+_LEAST_JUMP = 1e-9  # of the largest value; a smaller rise may be rounding
 
 
 def describe(batch: Batch, extrema: bool) -> dict[str, Any]:
@@ -118,7 +120,7 @@ def _read(model: CompiledModel, p: Array, history: History, reaches: Array) -> s
 
 def _shares(count: int) -> Array:
     """Evenly spread over (0, 1), with one more just inside its far end."""
-    return np.append((np.arange(count) + _OFFSET) / count, 1 - 1e-11) if count else np.zeros(0)
+    return np.append((np.arange(count) + _OFFSET) / count, 1 - _INSIDE) if count else np.zeros(0)
 
 
 def _rounded(values: Array) -> Array:
@@ -130,7 +132,9 @@ def _jumps(model: CompiledModel, p: Array, history: History, times: Array, value
     """The times of the jumps, which could move between two probes and change no value."""
     values = values[..., 0]
     steps = np.pad(np.abs(np.diff(values)), ((0, 0), (2, 2)))
-    usual = np.maximum(steps[:, :-4], steps[:, 4:]) + 1e-9 * np.abs(values).max(axis=1)[:, None]
+    usual = (
+        np.maximum(steps[:, :-4], steps[:, 4:]) + _LEAST_JUMP * np.abs(values).max(axis=1)[:, None]
+    )
     state, at = (found[:_MOST_JUMPS] for found in np.nonzero(steps[:, 2:-2] > 8 * usual))
     near, far = times[at], times[at + 1]
     for _ in range(24 if at.size else 0):

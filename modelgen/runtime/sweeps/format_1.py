@@ -13,6 +13,8 @@ from modelgen.runtime.simulation.history import History
 from modelgen.runtime.sweeps.chunks import Chunk, run_chunk
 from modelgen.runtime.sweeps.description import chosen_method, longest_delays
 
+_STRAYING = 100  # times a run's own error, by which another version's result may differ
+
 
 def _digest(*arrays: Any) -> str:
     digest = hashlib.sha256()
@@ -84,7 +86,9 @@ def has_same_history(batch: Batch, chunks: Iterable[Chunk]) -> bool:
             return False
         again.append(chunk.parts[0][1][name][0])
     # The second tolerance shows how far a chaotic run may stray.
-    allowed = 100 * (np.abs(again[1] - again[0]).max() + batch.options.rtol * np.abs(saved).max())
+    allowed = _STRAYING * (
+        np.abs(again[1] - again[0]).max() + batch.options.rtol * np.abs(saved).max()
+    )
     return bool(np.abs(again[0] - saved).max() <= allowed)
 
 

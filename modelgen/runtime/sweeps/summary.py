@@ -7,6 +7,10 @@ from modelgen.runtime.simulation.batch import Batch, Outcome
 
 _INTEGRAL, _LOWEST, _HIGHEST, _PERIOD, _PEAK_COUNT, _PEAKS, KEPT_EXTREMA = 0, 1, 3, 5, 7, 9, 32
 QUANTITIES = ("final", "mean", "minimum", "maximum", "amplitude", "period")
+_DIED_OUT = 1e-2  # of its start; a state that has fallen lower is at rest by that size
+_LEAST_SWING = 1e-5  # of a state's level; a smaller swing is no oscillation
+_NOISE = 30  # times rtol; the steps alone make a state at rest swing by so much
+_SETTLED = 5e-3  # of the swing: the drift between the window's halves that a plot would not show
 
 
 @result
@@ -44,8 +48,8 @@ def summarise(batch: Batch, outcome: Outcome, extrema: bool) -> dict[str, Array]
     lows, highs = records[..., _LOWEST : _LOWEST + 2], records[..., _HIGHEST : _HIGHEST + 2]
     swing = highs.max(axis=3) - lows.min(axis=3)
     drift = np.maximum(np.abs(np.diff(lows)), np.abs(np.diff(highs)))[..., 0]
-    level = np.maximum(np.abs(highs).max(axis=(2, 3)), 1e-2 * outcome.scale)[..., None]
-    at_rest = swing <= max(1e-5, 30 * batch.options.rtol) * level
+    level = np.maximum(np.abs(highs).max(axis=(2, 3)), _DIED_OUT * outcome.scale)[..., None]
+    at_rest = swing <= max(_LEAST_SWING, _NOISE * batch.options.rtol) * level
     liveliest = swing.argmax(axis=2)[..., None]
 
     def there(values: Array) -> Array:
@@ -62,7 +66,7 @@ def summarise(batch: Batch, outcome: Outcome, extrema: bool) -> dict[str, Array]
         "maximum": highs.max(axis=(2, 3)),
         "amplitude": there(swing) / 2,
         "period": there(np.where(at_rest, 0, records[..., _PERIOD])),
-        "settled": (at_rest | (drift <= 5e-3 * swing)).all(axis=(1, 2)),
+        "settled": (at_rest | (drift <= _SETTLED * swing)).all(axis=(1, 2)),
     }
     if extrema:
         record = there(records)

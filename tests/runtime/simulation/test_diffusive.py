@@ -136,3 +136,22 @@ def test_choosing_the_dirichlet_boundary():
     with pytest.warns(errors.ModelgenWarning, match="near="):
         m.simulate([1], history=[1], rtol=1e-3, **options)
     assert_allclose(m.simulate([1], history=[1], near=[1], **options)["u"], 1)
+
+
+def test_a_run_does_not_depend_on_the_one_before():
+    m = package("li")
+    bump = 6 + sympy.cos(40 * sympy.Symbol("r1") * space) / 10
+    calls = [
+        {},
+        {"rtol": 1e-3, "history": [bump, 6]},
+        {"history": [bump, 6]},
+        {"history": [bump, 6], "params": {"r1": 0.1}},
+        {"history": [bump, 6], "params": {"r1": 0.1, "l": 0.5}},
+        {"history": [bump, 6], "atol": 1.0},
+        {"history": [5, 6]},
+    ]
+    forwards = [m.simulate([0.01], **call) for call in calls]
+    for call, run in zip(calls[::-1], forwards[::-1], strict=True):
+        again = m.simulate([0.01], **call)
+        assert again.resolution == run.resolution and (again.y == run.y).all()
+    assert len({run.resolution for run in forwards}) > 2

@@ -169,3 +169,29 @@ def test_a_short_run_is_continued_through_the_rest_of_its_history():
 def test_noise_is_refused(history):
     with pytest.raises(errors.InputError, match="too rough"):
         package("scalar").simulate([1], history=history)
+
+
+def test_a_function_that_ignores_the_time_is_called_a_few_times_only():
+    calls = []
+
+    def still(t):
+        calls.append(1)
+        return np.array([0.25, 0.3])
+
+    m = package("ou_both_delays")
+    assert_allclose(m.simulate([20], history=still).y, m.simulate([20], history=[0.25, 0.3]).y)
+    assert len(calls) < 5
+
+
+@pytest.mark.parametrize(
+    "spike",
+    [
+        lambda x: np.exp(-1e12 * (x + 0.4) ** 2),
+        lambda t: (lambda: np.exp(-1e12 * (t + 0.4) ** 2))(),
+        lambda t: eval("np.exp(-1e12 * (t + 0.4) ** 2)"),
+        lambda *times: np.exp(-1e12 * (times[0] + 0.4) ** 2),
+    ],
+)
+def test_a_spike_is_found_however_the_function_gets_at_its_time(spike):
+    run = package("scalar").simulate([1], history=spike)
+    assert_allclose(run.y[0], -np.sqrt(np.pi) / 1e6, rtol=1e-6)

@@ -5,13 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array, show
 from modelgen.runtime.simulation.batch import (
     OUTPUTS,
-    REJECTED,
     STATUS,
-    STEPS,
     TAIL,
     TIME,
     Batch,
@@ -19,6 +16,7 @@ from modelgen.runtime.simulation.batch import (
     Status,
 )
 from modelgen.runtime.simulation.grid import Grid
+from modelgen.runtime.simulation.grid_errors import FINE, allowance, change_between, is_enough
 from modelgen.runtime.simulation.levels import tolerances, with_doubts_of_levels
 from modelgen.runtime.simulation.output_size import check_size
 from modelgen.runtime.simulation.solvers.base import register
@@ -27,12 +25,13 @@ from modelgen.runtime.simulation.survey import Survey, survey
 from modelgen.runtime.steady.newton import newton
 
 _COARSE = 256  # on fewer cells a smooth run is abandoned as soon as it is unresolved
-_FINE = 4096  # on more only the local scheme goes on, and only while that promises to help
 _FINEST = 32768
-_MOST_WORK = 5e7  # steps times cells. The next grid would take about a minute
 _CHECKS = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4])  # shares of the run
 # Noise of the spectral scheme can blow up by itself, so the local one has the last word on that.
 _FOR_LOCAL = (Status.NEEDS_LOCAL, Status.BLOWN_UP, Status.NOT_FINITE, Status.STEP_UNDERFLOW)
+_SAME_FAILURE = 0.01  # of its time: a failure that moves less on a finer grid is the model's
+_STALLED = 0.7  # a finer grid that leaves more of the error is not converging
+_AT_EQUILIBRIUM = 1e-9  # of a state's size; a history that Newton's method moves less is at rest
 
 
 @register
@@ -148,24 +147,24 @@ def _refine(
         excess = np.full(len(places), np.inf) if grid.rough else tail
         if before.outcome is not None:
             coarse = before.outcome.only(np.isin(np.arange(len(runs)), places))
-            excess = np.fmin(excess, _change(trial.only(own), coarse, fine))
+            excess = np.fmin(excess, change_between(trial.only(own), coarse, fine))
         change = excess
         if grid.rough:  # where a jump lies in its cell matters, so two grids may agree by chance
             excess = np.clip(before.change[places] / 4, change, 8 * change)
-        doubtful = fine.finished & (excess > _allowance(batch, grid))
+        doubtful = fine.finished & (excess > allowance(batch, grid))
         again = (status[:, None] == _FOR_LOCAL).any(axis=1) & (not grid.local)
         failed = ~fine.finished & (status != Status.UNRESOLVED) & ~again
         # Too coarse a grid can fail by itself; a true blow-up keeps its time.
-        repeated = np.abs(time - before.failed_at[places]) <= 0.01 * time
+        repeated = np.abs(time - before.failed_at[places]) <= _SAME_FAILURE * time
         repeated |= (status == Status.STIFF) & (before.failed_at[places] >= 0)
         confirmed = failed & ((tail <= 1) | repeated)
-        if grid.cells >= (given or (_FINEST if grid.local else _FINE)):
+        if grid.cells >= (given or (_FINEST if grid.local else FINE)):
             ended = ~again
         elif given:
             ended = np.zeros(len(own), dtype=bool)
         else:
-            stalled = change > 0.7 * before.change[places]
-            ended = confirmed | _is_enough(batch.only(own), fine, doubtful, stalled)
+            stalled = change > _STALLED * before.change[places]
+            ended = confirmed | is_enough(batch.only(own), fine, doubtful, stalled)
         ended |= batch.stop[0] != 0
         if ended.any():
             result = _doubted(
@@ -178,28 +177,6 @@ def _refine(
             failed_at = np.where(failed, time, before.failed_at[places])
             now = _Before(fine.only(left) if compared else None, change[left], failed_at[left])
             yield from _refine(solver, batch, own[left], replace(grid, cells=2 * grid.cells), now)
-
-
-def _is_fine_for_jumps(batch: Batch, grid: Grid) -> bool:
-    return grid.rough and grid.cells >= (batch.options.cells or _FINE)
-
-
-def _allowance(batch: Batch, grid: Grid) -> float:
-    """A jump converges slowly, so on fine grids it need only reach the square root of rtol."""
-    return max(1, 0.1 * batch.options.rtol**-0.5) if _is_fine_for_jumps(batch, grid) else 1
-
-
-def _is_enough(batch: Batch, outcome: Outcome, doubtful: Array, stalled: Array) -> Array:
-    """Which runs have finished, and would gain nothing that matters from a finer grid."""
-    assert outcome.grid is not None
-    accurate = outcome.finished & ~doubtful
-    if not outcome.grid.local:
-        return accurate
-    work = outcome.reports[:, [STEPS, REJECTED]].sum(axis=1) * outcome.grid.cells
-    costly = outcome.finished & (work > _MOST_WORK)
-    if outcome.grid.cells < _FINE:
-        return (accurate & ~_has_steep_tail(batch, outcome)) | (costly & stalled)
-    return accurate | costly | (doubtful & stalled & _ends_smooth(batch, outcome))
 
 
 def _with_checks(batch: Batch) -> Batch:
@@ -222,53 +199,6 @@ def _without_checks(batch: Batch, trial: Batch, outcome: Outcome) -> Outcome:
     return replace(outcome, y=y, reports=reports)
 
 
-def _diffusing(batch: Batch) -> Array:
-    """(run, state)."""
-    return np.asarray(stack(batch.model.declared.diffusion(batch.p.T), (len(batch),)).T > 0)
-
-
-def _change(batch: Batch, coarse: Outcome, fine: Outcome) -> Array:
-    """The error of each finer run in tolerances, at order 2, allowing for the error in time."""
-    assert coarse.y is not None and fine.y is not None and fine.grid is not None
-    both, times = coarse.finished & fine.finished, batch.options.times
-    if not both.any():
-        return np.full(len(batch), np.inf)
-    rough, smooth = (y.reshape(*fine.scale.shape, -1, times.size) for y in (coarse.y, fine.y))
-    # A state that changes sign passes through zero, so it is measured by its largest size.
-    sizes = np.abs(smooth).max(axis=2, keepdims=True)
-    followed = (smooth.min(axis=(2, 3), keepdims=True) >= 0) & (batch.options.atol is None)
-    tolerance = np.where(
-        followed & fine.grid.local,
-        batch.options.rtol * sizes + 1e-200 * fine.scale[..., None, None],
-        batch.options.rtol * sizes.max(axis=3, keepdims=True) + fine.atol[..., None, None],
-    )
-    gaps = (np.abs(smooth[:, :, ::2] - rough) / tolerance)[..., times > 0].max(axis=3, initial=0)
-    change = gaps.max(axis=2)
-    if _is_fine_for_jumps(batch, fine.grid):
-        # A state that does not diffuse keeps its jumps, which no two grids share.
-        away = np.minimum(np.minimum(gaps[..., 3:], gaps[..., 2:-1]), gaps[..., :-3]).max(axis=2)
-        change = np.where(_diffusing(batch), change, away)
-    return np.where(both, change.max(axis=1) / 30, np.inf)
-
-
-def _has_steep_tail(batch: Batch, outcome: Outcome) -> Array:
-    """Whether a tail above 1e-100 ends up falling too fast for its relative accuracy."""
-    # Beside an end that is held at zero, a state doubles in one cell on any grid.
-    values = outcome.final.reshape(*outcome.scale.shape, -1)[..., 3:-3]
-    low = np.minimum(values[..., 1:], values[..., :-1])
-    high = np.maximum(values[..., 1:], values[..., :-1])
-    steep = (high > 1.7 * low) & (high > 1e-100 * values.max(axis=2, keepdims=True))
-    watched = _diffusing(batch) & (values.min(axis=2) >= 0)
-    return np.asarray((steep.any(axis=2) & watched).any(axis=1))
-
-
-def _ends_smooth(batch: Batch, outcome: Outcome) -> Array:
-    """Whether the grid resolves the last values. If grids disagree even so, that may be chaos."""
-    values = outcome.final.reshape(*outcome.scale.shape, -1)
-    smooth = np.abs(np.diff(values, 4)).max(axis=2) <= 1e-2 * np.abs(values).max(axis=2)
-    return np.asarray((smooth | ~_diffusing(batch)).all(axis=1))
-
-
 def _boundary_doubt(batch: Batch, outcome: Outcome) -> str | None:
     """Says so if the history's ends rest at another equilibrium than the one they are held at."""
     model, p, history = batch.model, batch.p[0], batch.history(0)
@@ -281,7 +211,7 @@ def _boundary_doubt(batch: Batch, outcome: Outcome) -> str | None:
     rest = newton(model, p, ends.T, np.zeros((2, model.size)), scale, 5)
     if (
         len(rest) < 2
-        or (np.abs(rest - ends.T) > 1e-9 * scale).any()
+        or (np.abs(rest - ends.T) > _AT_EQUILIBRIUM * scale).any()
         or np.allclose(rest / scale, held / scale)
     ):
         return None

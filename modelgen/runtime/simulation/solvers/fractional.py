@@ -37,6 +37,12 @@ _STEEP = 1.5  # a solution that sets off like a lower power of time is no parabo
 _WORTH_ANOTHER_STEP = ~np.isin(
     list(Status), [Status.INTERRUPTED, Status.NOT_RUN, Status.OVER_BUDGET, Status.OUT_OF_MEMORY]
 )
+_CHECKS = 201  # equally spaced times at which two trials are compared
+_FIRST_FINENESS = 0.25  # the share of its distance from a discontinuity that a step takes at first
+_SAME_FAILURE = 0.02  # of its time: a failure that moves less at a smaller step is the model's
+_FAR_OFF = 30  # tolerances; one halving of the step would not be enough
+_DEEPEST = 1e-220  # of a state's size; a trough is compared down to there, short of its floor
+_UNDERFLOW = 1e-280  # and never where doubles lose digits
 
 
 @register
@@ -79,10 +85,12 @@ def _with_chosen_steps(solver: KernelSolver, batch: Batch) -> Iterator[tuple[Arr
     options = batch.options
     # The runs are compared over the whole span, however few outputs were asked for.
     wanted = options.times if batch.trajectories else options.times[-1:]
-    times = np.union1d(wanted, np.linspace(0, options.times[-1], 201))
+    times = np.union1d(wanted, np.linspace(0, options.times[-1], _CHECKS))
     if options.dense:  # the kernel grades its steps for the outputs
         batch = replace(batch, prepared=batch.start())
-        first = solver.integrate(batch, batch.start(), step=_first_steps(batch), fineness=0.25)
+        first = solver.integrate(
+            batch, batch.start(), step=_first_steps(batch), fineness=_FIRST_FINENESS
+        )
         times = np.union1d(times, _steep_starts(batch, first.past)[1])
     probe = replace(batch, options=replace(options, times=times), trajectories=True)
     for runs, outcome in _refine(solver, probe):
@@ -129,7 +137,7 @@ def _refine(solver: KernelSolver, batch: Batch) -> Iterator[tuple[Array, Outcome
     runs, failures, coarse = np.arange(len(batch)), np.zeros(len(batch)), None
     earlier = np.full(len(batch), np.inf)  # the excess in troughs at the last comparison
     while True:
-        fineness = 0.25 * steps / first_steps[runs]
+        fineness = _FIRST_FINENESS * steps / first_steps[runs]
         fine = solver.integrate(part, start, step=steps, fineness=fineness)
         failed, reached = ~fine.finished, fine.reports[:, TIME]
         failures[runs] += failed
@@ -138,7 +146,7 @@ def _refine(solver: KernelSolver, batch: Batch) -> Iterator[tuple[Array, Outcome
         if coarse is not None:
             # A step that is too long can fail by itself; a true blow-up keeps its place.
             moved = np.abs(coarse.reports[:, TIME] - reached)
-            ended |= failed & (failures[runs] > 2) & (moved < 0.02 * reached)
+            ended |= failed & (failures[runs] > 2) & (moved < _SAME_FAILURE * reached)
             errors, excess = _errors(batch, coarse, fine)
             missed, doubts = excess > 1, {}
             for at, by_state in _errors_in_troughs(batch, coarse, fine, errors, excess <= 1):
@@ -147,7 +155,7 @@ def _refine(solver: KernelSolver, batch: Batch) -> Iterator[tuple[Array, Outcome
                     excess[at] = earlier[runs[at]] = by_state.max()
                 elif (by_state[batch.model.positive] > 1).any():
                     doubts[at] = LOSSES[DROWNED]
-            ratios[excess > 30] = 4
+            ratios[excess > _FAR_OFF] = 4
             too_dear = (excess > 1) & (ratios * fine.reports[:, STEPS] > budget)
             ended |= (excess <= 1) | too_dear
             errors = errors.max(axis=1)
@@ -198,7 +206,7 @@ def _errors_in_troughs(
     near = y.copy()  # the larger neighbour counts, since a state may just touch zero
     np.maximum(y[:, 1:], y[:, :-1], out=near[:, 1:])
     np.maximum(near[:, :-1], y[:, 1:], out=near[:, :-1])
-    floors = 1e-220 * fine.scale + 1e-280 if batch.options.atol is None else fine.atol
+    floors = _DEEPEST * fine.scale + _UNDERFLOW if batch.options.atol is None else fine.atol
     fallen = _TROUGH * y < np.maximum.accumulate(y, axis=1)
     changes = np.abs(y - coarse.y[deep]) * fallen
     excess[deep] = (changes / (floors[deep][:, None] + rtol * near)).max(axis=1)

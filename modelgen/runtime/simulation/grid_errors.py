@@ -1,0 +1,91 @@
+"""Judges the error in space of runs with diffusion, and whether a finer grid would help."""
+
+import numpy as np
+
+from modelgen.runtime.model.stacking import stack
+from modelgen.runtime.results import Array
+from modelgen.runtime.simulation.batch import (
+    REJECTED,
+    STEPS,
+    Batch,
+    Outcome,
+)
+from modelgen.runtime.simulation.grid import Grid
+
+FINE = 4096  # on more only the local scheme goes on, and only while that promises to help
+_MOST_WORK = 5e7  # steps times cells. The next grid would take about a minute
+_JUMP_SHARE = 0.1  # of the square root of rtol, which a run with jumps must reach
+_DEEPEST = 1e-200  # of a state's size; a trough is compared down to there, short of its floor
+_GAIN = 30  # the change between grids over the error: 3 at order 2, and 10 for the error in time
+_STEEP = 1.7  # from one point to the next; a tail that falls faster loses its relative accuracy
+_FAR_TAIL = 1e-100  # of the peak; a tail below it is not judged
+_SMOOTH = 1e-2  # fourth differences below this share of the values show a resolved profile
+
+
+def _is_fine_for_jumps(batch: Batch, grid: Grid) -> bool:
+    return grid.rough and grid.cells >= (batch.options.cells or FINE)
+
+
+def allowance(batch: Batch, grid: Grid) -> float:
+    """A jump converges slowly, so on fine grids it need only reach the square root of rtol."""
+    return max(1, _JUMP_SHARE * batch.options.rtol**-0.5) if _is_fine_for_jumps(batch, grid) else 1
+
+
+def is_enough(batch: Batch, outcome: Outcome, doubtful: Array, stalled: Array) -> Array:
+    """Which runs have finished, and would gain nothing that matters from a finer grid."""
+    assert outcome.grid is not None
+    accurate = outcome.finished & ~doubtful
+    if not outcome.grid.local:
+        return accurate
+    work = outcome.reports[:, [STEPS, REJECTED]].sum(axis=1) * outcome.grid.cells
+    costly = outcome.finished & (work > _MOST_WORK)
+    if outcome.grid.cells < FINE:
+        return (accurate & ~_has_steep_tail(batch, outcome)) | (costly & stalled)
+    return accurate | costly | (doubtful & stalled & _ends_smooth(batch, outcome))
+
+
+def _diffusing(batch: Batch) -> Array:
+    """(run, state)."""
+    return np.asarray(stack(batch.model.declared.diffusion(batch.p.T), (len(batch),)).T > 0)
+
+
+def change_between(batch: Batch, coarse: Outcome, fine: Outcome) -> Array:
+    """The error of each finer run in tolerances, at order 2, allowing for the error in time."""
+    assert coarse.y is not None and fine.y is not None and fine.grid is not None
+    both, times = coarse.finished & fine.finished, batch.options.times
+    if not both.any():
+        return np.full(len(batch), np.inf)
+    rough, smooth = (y.reshape(*fine.scale.shape, -1, times.size) for y in (coarse.y, fine.y))
+    # A state that changes sign passes through zero, so it is measured by its largest size.
+    sizes = np.abs(smooth).max(axis=2, keepdims=True)
+    followed = (smooth.min(axis=(2, 3), keepdims=True) >= 0) & (batch.options.atol is None)
+    tolerance = np.where(
+        followed & fine.grid.local,
+        batch.options.rtol * sizes + _DEEPEST * fine.scale[..., None, None],
+        batch.options.rtol * sizes.max(axis=3, keepdims=True) + fine.atol[..., None, None],
+    )
+    gaps = (np.abs(smooth[:, :, ::2] - rough) / tolerance)[..., times > 0].max(axis=3, initial=0)
+    change = gaps.max(axis=2)
+    if _is_fine_for_jumps(batch, fine.grid):
+        # A state that does not diffuse keeps its jumps, which no two grids share.
+        away = np.minimum(np.minimum(gaps[..., 3:], gaps[..., 2:-1]), gaps[..., :-3]).max(axis=2)
+        change = np.where(_diffusing(batch), change, away)
+    return np.where(both, change.max(axis=1) / _GAIN, np.inf)
+
+
+def _has_steep_tail(batch: Batch, outcome: Outcome) -> Array:
+    """Whether a tail that matters ends up falling too fast for its relative accuracy."""
+    # Beside an end that is held at zero, a state doubles in one cell on any grid.
+    values = outcome.final.reshape(*outcome.scale.shape, -1)[..., 3:-3]
+    low = np.minimum(values[..., 1:], values[..., :-1])
+    high = np.maximum(values[..., 1:], values[..., :-1])
+    steep = (high > _STEEP * low) & (high > _FAR_TAIL * values.max(axis=2, keepdims=True))
+    watched = _diffusing(batch) & (values.min(axis=2) >= 0)
+    return np.asarray((steep.any(axis=2) & watched).any(axis=1))
+
+
+def _ends_smooth(batch: Batch, outcome: Outcome) -> Array:
+    """Whether the grid resolves the last values. If grids disagree even so, that may be chaos."""
+    values = outcome.final.reshape(*outcome.scale.shape, -1)
+    smooth = np.abs(np.diff(values, 4)).max(axis=2) <= _SMOOTH * np.abs(values).max(axis=2)
+    return np.asarray((smooth | ~_diffusing(batch)).all(axis=1))
