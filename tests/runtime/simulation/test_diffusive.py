@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+import sympy
 from numpy.testing import assert_allclose
 from scipy.special import lambertw
 
-from modelgen import errors
+from modelgen import errors, space
 
 from support import entries, package
 
