@@ -53,7 +53,7 @@ def _arguments(name: str, first: Any, second: Any = 1.0, *others: Any) -> list[A
     """What is near zero wherever this numpy function of these values can change abruptly."""
     if name in _TAME:
         return []
-    first = np.asarray(first, dtype=float)
+    first, second = np.asarray(np.real(first), dtype=float), np.real(second)
     if name in _COMPARING or name == "clip":
         return [first - bound for bound in (second, *others)]
     if name in ("floor", "ceil", "trunc", "remainder", "fmod", "floor_divide"):

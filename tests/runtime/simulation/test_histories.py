@@ -1,6 +1,7 @@
 """No feature of a history is missed, and a run of a sweep gets the history that it gets alone."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -195,3 +196,11 @@ def test_a_function_that_ignores_the_time_is_called_a_few_times_only():
 def test_a_spike_is_found_however_the_function_gets_at_its_time(spike):
     run = package("scalar").simulate([1], history=spike)
     assert_allclose(run.y[0], -np.sqrt(np.pi) / 1e6, rtol=1e-6)
+
+
+def test_a_history_may_pass_through_complex_numbers():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        run = package("scalar").simulate([1], history=lambda t: (np.exp(2j * t) / (1 + 0j)).real)
+    assert not caught
+    assert_allclose(run.y[0], 1 - np.sin(2) / 2, rtol=1e-7)
