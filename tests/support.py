@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from numpy.testing import assert_allclose
 
 from modelgen.build.pipeline import build_models
 from modelgen.runtime.model.loading import import_package
@@ -45,6 +46,16 @@ def entries(**matrices):
         for name, m in matrices.items()
         for (i, j), value in np.ndenumerate(m)
     }
+
+
+def same_roots(found, expected, tolerance=1e-9):
+    def ordered(roots):
+        return roots[np.lexsort((np.round(roots.real, 5), np.round(roots.imag, 5)))]
+
+    assert len(found) == len(expected)
+    assert_allclose(
+        ordered(np.asarray(found)), ordered(np.asarray(expected, dtype=complex)), atol=tolerance
+    )
 
 
 def python(*arguments, cwd=None, env=None):

@@ -5,17 +5,7 @@ from scipy.special import lambertw
 
 from modelgen import errors
 
-from support import entries, package
-
-
-def same_roots(found, expected, tolerance=1e-9):
-    def ordered(roots):
-        return roots[np.lexsort((np.round(roots.real, 5), np.round(roots.imag, 5)))]
-
-    assert len(found) == len(expected)
-    assert_allclose(
-        ordered(np.asarray(found)), ordered(np.asarray(expected, dtype=complex)), atol=tolerance
-    )
+from support import entries, package, same_roots
 
 
 def lambert_roots(a, b, tau, line):
