@@ -8,6 +8,7 @@ from modelgen.build.pipeline import build_models
 import support
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("MODELGEN_CACHE", str(support.BUILT / ".cache"))  # not the user's own
 # A background job starts with SIGINT ignored, and the tests of Ctrl-C would never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -50,6 +50,8 @@ def test_a_dask_worker_is_killed_on_the_way(tmp_path):
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
+        # Workers with no cache and no compiler: the shared kernels must come with the model.
+        "env": {"MODELGEN_CACHE": str(tmp_path / "cache"), "CC": "no-such-compiler"},
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
     with (
@@ -58,6 +60,8 @@ def test_a_dask_worker_is_killed_on_the_way(tmp_path):
         ) as cluster,
         Client(cluster) as client,
     ):
+        assert set(client.run(os.getenv, "CC").values()) == {"no-such-compiler"}
+        assert (client.submit(m.roots).result() == m.roots()).all()
         workers = client.run(os.getpid)
 
         def kill_a_busy_worker():
