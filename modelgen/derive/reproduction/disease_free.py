@@ -15,6 +15,12 @@ from modelgen.runtime.steady.search import by_distance
 
 _STARTS, _ITERATIONS = 60, 90
 _SAME = 1e-5  # a double root is found to about this accuracy only
+_NEGLIGIBLE = 1e-9  # of the largest rate, or of a state's scale: well above Newton's error
+_SETTLING = 1e-6  # the tolerance of a run that only has to end near an equilibrium
+_SEED = 1e-3  # of a state's scale: enough of an absent one to show where it flows
+_CANCELLED = 1e-10  # of the size of a sum's terms, after a linear solve
+_NEAR_ZERO = 1e-11  # of a state's scale: a smaller value is tried as zero
+_ROUNDING = 1e-14  # of a step or a singular value, with rows and states in their own sizes
 
 
 @dataclass(frozen=True)
@@ -121,21 +127,21 @@ class Search:
         """Where the model goes without infection and without delay."""
         block = self.system.jacobians(ends)[:, self.healthy][:, :, self.healthy]
         rates = np.abs(np.linalg.eigvals(np.nan_to_num(block)))
-        slowest = rates[rates > 1e-9 * rates.max()].min(initial=np.inf)
+        slowest = rates[rates > _NEGLIGIBLE * rates.max()].min(initial=np.inf)
         moving = np.isin(np.arange(len(start)), self.healthy)
         run = solve_ivp(
             lambda _, x: np.where(moving, self.system.rates(x[None])[0], 0),
             (0, 100 / slowest),
             start,
             "LSODA",
-            rtol=1e-6,
-            atol=1e-9 * scales(start),
+            rtol=_SETTLING,
+            atol=_NEGLIGIBLE * scales(start),
         )
         return np.asarray(run.y[:, -1]) if np.isfinite(run.y[:, -1]).all() else start
 
     def _uninfected(self, history: Array) -> Array:
         """The history with the infected and the removed given back to the susceptible."""
-        inside = np.where(history != 0, history, 1e-3 * scales(history))
+        inside = np.where(history != 0, history, _SEED * scales(history))
         slopes = self.system.jacobians(inside[None])[0]
         susceptible = [j for j in self.healthy if (slopes[self.infected, j] > 0).any()]
         removed = [j for j in self.healthy if (slopes[j, self.infected] > 0).any()]
@@ -144,14 +150,14 @@ class Search:
         start[emptied] = 0
         totals = self.system.totals(range(len(history)), at_rest=False)
         if len(totals) and susceptible:
-            counted = history * (np.abs(totals) > 1e-10).any(axis=0)
+            counted = history * (np.abs(totals) > _CANCELLED).any(axis=0)
             filled = start + counted @ _origins(slopes * inside, susceptible, emptied)
             shares = np.sqrt(np.abs(filled[susceptible])) if filled[susceptible].any() else 1.0
             missing = totals @ (history - filled)
             filled[susceptible] += (
-                shares * np.linalg.lstsq(totals[:, susceptible] * shares, missing, 1e-10)[0]
+                shares * np.linalg.lstsq(totals[:, susceptible] * shares, missing, _CANCELLED)[0]
             )
-            if np.allclose(totals @ (history - filled), 0, atol=1e-10 * np.abs(history).max()):
+            if np.allclose(totals @ (history - filled), 0, atol=_CANCELLED * np.abs(history).max()):
                 return filled
         return start
 
@@ -167,16 +173,18 @@ class Search:
         points[:, self.infected] = 0
         if self.healthy:
             points = self._newton(points, start, scale)
-        snapped = np.where(np.abs(points) < 1e-11 * scale, 0, points)
+        snapped = np.where(np.abs(points) < _NEAR_ZERO * scale, 0, points)
         points = np.where(self._is_equilibrium(snapped)[:, None], snapped, points)
         signed = list(self.system.setting.signed)
         points = points[self._is_equilibrium(points) & (points[:, signed] >= 0).all(axis=1)]
         drift = (points - start)[:, self.healthy] @ self.totals.T
-        points = points[(np.abs(drift) <= 1e-9 * scale.max()).all(axis=1)]
+        points = points[(np.abs(drift) <= _NEGLIGIBLE * scale.max()).all(axis=1)]
         distinct = []
         while len(points):
             distinct.append(first := points[0])
-            points = points[(np.abs(points - first) > _SAME * np.abs(first) + 1e-9 * scale).any(1)]
+            points = points[
+                (np.abs(points - first) > _SAME * np.abs(first) + _NEGLIGIBLE * scale).any(1)
+            ]
         return np.array(distinct).reshape(-1, len(start))
 
     def _newton(self, points: Array, start: Array, scale: Array) -> Array:
@@ -194,10 +202,10 @@ class Search:
             finite = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(errors).all(axis=1)
             norms = np.abs(matrices[finite]).max(axis=2, keepdims=True)
             norms[norms == 0] = 1
-            inverses = np.linalg.pinv(matrices[finite] / norms, 1e-14)
+            inverses = np.linalg.pinv(matrices[finite] / norms, _ROUNDING)
             steps = (inverses @ (errors[finite][..., None] / norms))[..., 0]
             points[np.ix_(active[finite], healthy)] -= steps * sizes[finite]
-            active = active[finite][np.abs(steps).max(axis=1) > 1e-14]
+            active = active[finite][np.abs(steps).max(axis=1) > _ROUNDING]
             if not active.size:
                 break
         return points
@@ -205,4 +213,4 @@ class Search:
     def _is_equilibrium(self, points: Array) -> Array:
         slopes = np.abs(self.system.jacobians(points)[:, :, self.healthy])
         sizes = np.nan_to_num(slopes * np.abs(points[:, None, self.healthy]), posinf=0).sum(axis=2)
-        return np.asarray((np.abs(self.system.rates(points)) <= 1e-10 * sizes).all(axis=1))
+        return np.asarray((np.abs(self.system.rates(points)) <= _CANCELLED * sizes).all(axis=1))

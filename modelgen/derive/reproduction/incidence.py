@@ -15,6 +15,7 @@ from modelgen.derive.proofs.setting import terms_of
 from modelgen.derive.reproduction.symbolic import Neighbourhood, Terms
 
 CONTACT, BIRTH, OTHER, TRANSFER = "contact", "birth", "other gain", "transfer"
+_NOISE = 1e-12  # of a term's largest slope: a smaller loss is its rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +133,7 @@ class Incidence:
 
     def _is_gain(self, total: sympy.Expr, seed: _Piece) -> bool:
         near = self._near
-        noise = 1e-12 * max(abs(near.value(slope)) for slope in near.slopes(seed.term))
+        noise = _NOISE * max(abs(near.value(slope)) for slope in near.slopes(seed.term))
         return not any(near.value(slope) < -noise for slope in near.slopes(total))
 
     def _group(

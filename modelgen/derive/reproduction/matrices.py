@@ -12,6 +12,8 @@ from modelgen.runtime.results import Array
 
 _MOST_TRANSITIONS, _MOST_OPERATIONS = 16, 200  # for a formula
 _NOISE = 1e-12
+_AGREES = 1e-8  # relatively, a formula with the numerical radius
+_RANK_ONE = 1e-10  # relatively: the products in a minor cancel but for rounding
 
 
 def _tidy(expression: sympy.Expr) -> sympy.Expr:
@@ -104,7 +106,7 @@ class Split:
         radii = [self._with_positive_factors(radius) for radius in radii]
         radii = list(dict.fromkeys(radius for radius in radii if radius != 0)) or [sympy.S.Zero]
         formula = sympy.Max(*radii, evaluate=False) if len(radii) > 1 else radii[0]
-        return formula if np.isclose(self.near.value(formula), self.value, 1e-8, 0) else None
+        return formula if np.isclose(self.near.value(formula), self.value, _AGREES, 0) else None
 
     def _with_positive_factors(self, product: sympy.Expr) -> sympy.Expr:
         """1 - p reads better than -(p - 1)."""
@@ -134,4 +136,5 @@ def _has_rank_one(block: sympy.Matrix) -> bool:
         zip(symbols, np.random.default_rng(0).uniform(0.1, 0.9, len(symbols)), strict=True)
     )
     numbers = np.array(block.subs(point).evalf(), dtype=complex)
-    return bool(np.allclose(numbers * numbers[0, 0], np.outer(numbers[:, 0], numbers[0]), 1e-10, 0))
+    products = np.outer(numbers[:, 0], numbers[0])
+    return bool(np.allclose(numbers * numbers[0, 0], products, _RANK_ONE, 0))

@@ -23,6 +23,7 @@ from modelgen.spec.symbols import t
 INVADES, CANNOT_INVADE, UNDECIDED = "invades", "cannot invade", "undecided"
 _AUTONOMOUS = np.zeros(1), np.ones(1)
 _THRESHOLD = 1e-9  # this near to 1, rounding decides the side
+_TRACE = 1e-30  # of the states' scale: picks the side of a kink, and changes no other term
 
 
 @result
@@ -106,7 +107,7 @@ def next_generation(
         split, notes = _split(local, new_infections)
         # Next to the equilibrium, so that a kink on it is met from the side of the infection.
         inside = free.point.copy()
-        inside[list(infected)] = 1e-30 * scales(free.point).min()
+        inside[list(infected)] = _TRACE * scales(free.point).min()
         stability = system.stability(inside, [infected[i] for i in split.active])
 
     verdict, doubt = _verdict(split.value, stability, free.doubt or _forced(system, infected))
@@ -202,7 +203,7 @@ def _read(near: Neighbourhood, given: Mapping[Any, sympy.Expr]) -> Terms:
 def _other_reading(split: Split, incidence: Incidence) -> list[str]:
     """Authors differ on whether infected births are new infections. The threshold is the same."""
     other = Split(split.near, incidence.gains(CONTACT, BIRTH))
-    if not other.is_sound or np.isclose(other.value, split.value, 1e-9, 0):
+    if not other.is_sound or np.isclose(other.value, split.value, _THRESHOLD, 0):
         return []
     births = ", ".join(
         str(split.near.written(b)) for b in incidence.gains(BIRTH).values() if b != 0

@@ -20,6 +20,10 @@ from modelgen.runtime.spectrum.modes import Modes
 from modelgen.spec.symbols import PulseTrain, t
 
 Nodes = tuple[Array, Array]  # the times and weights that average over the forcing
+_STEADY = 1e-9  # of the size of a rate's terms: above the error of the equilibrium
+_SINGULAR = 1e-13  # of the Jacobian's size: an eigenvalue that is only rounding
+_BLUR = 1e-7  # of the spacing: a double root at zero is located no better
+_DEPENDENT = 1e-12  # a singular value of coefficients that are scaled to 1
 
 
 def _pulse(period: sympy.Expr, width: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
@@ -70,7 +74,7 @@ class RestSystem:
     def is_forced_at(self, point: Array) -> bool:
         """Whether the rates at this point vary in time, so that only their mean is zero."""
         sizes = np.nan_to_num(np.abs(self._matrices(point[None])[0]).sum(axis=0)) @ np.abs(point)
-        return bool((np.ptp(self._rates(point[None])[0], axis=1) > 1e-9 * sizes).any())
+        return bool((np.ptp(self._rates(point[None])[0], axis=1) > _STEADY * sizes).any())
 
     def stability(self, point: Array, states: Sequence[int], *, delayed: bool = True) -> str:
         """That of `states` on their own: "stable", "unstable" or "undecided", by counting roots."""
@@ -88,8 +92,10 @@ class RestSystem:
         )
         first = int(setting.model.boundary == "dirichlet")
         roots = np.abs(np.linalg.eigvals(linear.mode(first).jacobian))
-        singular = roots.min() <= 1e-13 * linear.strength
-        blur = 1e-7 * linear.spacing * singular  # a conserved total's root is zero but for rounding
+        singular = roots.min() <= _SINGULAR * linear.strength
+        blur = (
+            _BLUR * linear.spacing * singular
+        )  # a conserved total's root is zero but for rounding
         # Where states that do not diffuse leave the modes without a bound, the lowest one decides.
         for modes in (Modes(first), Modes(first, first)):
             with suppress(AnalysisError, LimitError):
@@ -117,4 +123,6 @@ class RestSystem:
                 coefficient, shape = term.as_independent(*symbols, t, as_Add=False)
                 columns[shape][row] += float(coefficient) if coefficient.is_real else 1.0
         table = [column / np.abs(column).max() for column in columns.values() if column.any()]
-        return np.asarray(null_space(np.array(table), 1e-12).T) if table else np.eye(len(states))
+        if not table:
+            return np.eye(len(states))
+        return np.asarray(null_space(np.array(table), _DEPENDENT).T)

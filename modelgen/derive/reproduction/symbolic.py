@@ -19,6 +19,8 @@ from modelgen.spec.symbols import t
 Terms = Mapping[sympy.Symbol, sympy.Expr]  # by infected state
 _FEW = 1e-9  # of each state's scale: a state that is absent, as it first appears
 _MOST_OPERATIONS = 200
+_CANCELLED = 1e-9  # of the size of a sum's terms: above the error of the equilibrium
+_AGREES = 1e-8  # relatively, a closed form with the numerical equilibrium
 
 
 class Neighbourhood:
@@ -85,7 +87,7 @@ class Neighbourhood:
         """Whether an infected state's rate fails to vanish with the infection, on this branch."""
         terms = sympy.Add.make_args(self.at_rest(rate).xreplace(self._absent))
         values = np.array([self.value(term) for term in terms])
-        return bool(abs(values.sum()) > 1e-9 * np.abs(values).sum())
+        return bool(abs(values.sum()) > _CANCELLED * np.abs(values).sum())
 
     def value(self, expression: sympy.Expr) -> float:
         """At the equilibrium; NaN if it is not a finite real number."""
@@ -121,5 +123,5 @@ class Neighbourhood:
             x: form
             for solution in solutions
             for x, form in zip(unknown, solution, strict=True)
-            if not form.has(*unknown) and np.isclose(self.value(form), self.value(x), 1e-8, 0)
+            if not form.has(*unknown) and np.isclose(self.value(form), self.value(x), _AGREES, 0)
         }

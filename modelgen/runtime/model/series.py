@@ -13,6 +13,9 @@ from modelgen.runtime.model.declaration import Declaration
 from modelgen.runtime.model.duals import Dual, plain
 from modelgen.runtime.results import Array
 
+_END_SLACK = 1e-10  # of the record's length: sums of steps miss its end by rounding
+_TIME_ROUNDING = 1e-14  # of the times themselves, for a record that lies far from zero
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -48,7 +51,7 @@ class Samples:
     def is_outside(self, time: Any) -> Any:
         """Where a value is not measured, beyond rounding, and the user has not allowed for it."""
         first, last = self.times[[0, -1]]
-        slack = 1e-10 * (last - first) + 1e-14 * max(-first, last)
+        slack = _END_SLACK * (last - first) + _TIME_ROUNDING * max(-first, last)
         return ((time < first - slack) | (time > last + slack)) & (not self.hold)
 
     def as_text(self) -> str:

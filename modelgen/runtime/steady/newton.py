@@ -12,6 +12,8 @@ _VAGUE = 1e-9  # a relative error beyond which a point may lie on an asymptote
 _FAR = np.array([0.5, 3, 30, 1e3, 1e6])
 _TOWARDS_ZERO = np.append(10.0 ** -np.arange(1, 31), 0)
 _MOST_ENTRIES_AT_ONCE = 1 << 20
+_LEAST_SIZE = 1e-3  # of a state's scale: below it, an error is measured absolutely
+_SOLVED = 1e-12  # of the size of a rate's terms, as in the compiled iteration
 
 
 def newton(
@@ -37,7 +39,9 @@ def newton_with_errors(
 def without_asymptotes(model: CompiledModel, p: Array, found: Array, scale: Array) -> Array:
     """Leaves out the points at which a term has only saturated, as 1 - tanh(y) has at y = 20."""
     points, errors = found[:, 0], found[:, 1]
-    vague = np.flatnonzero((errors > _VAGUE * np.maximum(np.abs(points), 1e-3 * scale)).any(axis=1))
+    vague = np.flatnonzero(
+        (errors > _VAGUE * np.maximum(np.abs(points), _LEAST_SIZE * scale)).any(axis=1)
+    )
     if not vague.size:
         return found
     times = len(quadrature(model, p)[0])
@@ -73,7 +77,7 @@ def _saturated(model: CompiledModel, p: Array, points: Array, scale: Array) -> A
     residuals = np.abs(mean(model, rest.residual, probes, p))
     carried = np.where(alone, 0, sizes + slopes).T[..., None]  # through the other states
     noise = mean(model, rest.residual_sizes, probes, p) + carried
-    off = (judged & (residuals > 1e-12 * noise)).any(axis=0)
+    off = (judged & (residuals > _SOLVED * noise)).any(axis=0)
     if rest.kink_kinds:  # beyond a kink the equations are others
         off &= (mean(model, rest.switches, probes, p) == _branches(model, points, p)).all(axis=0)
     return np.asarray((off & (places > here)).any(axis=1) ^ (off & (places < here)).any(axis=1))

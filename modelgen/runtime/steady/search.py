@@ -22,6 +22,9 @@ _SAME = 1e-5  # a double root is found to about this accuracy only
 _MOST_SOUGHT = 100
 _MANY_FOUND = 6
 _FEW_STATES = 8  # up to so many, every face of the boundary is searched
+_ALWAYS_SAME = 1e-11  # relatively: so close, two points are one whatever their estimated errors
+_HELD_AT_ZERO = 1e-12  # of the history's mean: sin(pi) at a boundary is zero but for rounding
+_GOOD_GUESS = 1e-2  # of a state's scale: no search is made for an equilibrium nearer than this
 
 
 @lru_cache(maxsize=64)
@@ -84,7 +87,9 @@ def search(model: CompiledModel, p: Array, *centres: Array, thorough: bool) -> A
 def _distinct(found: Array, scale: Array) -> Array:
     """Two are one if rounding explains their distance."""
     sizes = np.abs(found[:, 0])
-    radii = np.minimum(1e3 * found[:, 1], _SAME * sizes + 1e-11 * scale) + 1e-11 * sizes
+    radii = (
+        np.minimum(1e3 * found[:, 1], _SAME * sizes + _ALWAYS_SAME * scale) + _ALWAYS_SAME * sizes
+    )
     kept, waiting = [], np.arange(len(found))
     while waiting.size:
         kept.append(first := waiting[0])
@@ -109,7 +114,7 @@ def centre_of(model: CompiledModel, p: Array) -> Array:
     if model.domain.held:  # the equilibrium is the boundary's value
         left = np.float64(model.declared.domain(p)[0])
         end = stack(model.declared.history(np.float64(0), left, p))
-        return np.where(np.abs(end) > 1e-12 * np.abs(centre), end, 0)
+        return np.where(np.abs(end) > _HELD_AT_ZERO * np.abs(centre), end, 0)
     return centre
 
 
@@ -124,7 +129,7 @@ def candidates(model: CompiledModel, p: Array, near: Array | None) -> Array:
         scale = scales(np.where(near != 0, near, centre))
         found = newton_with_errors(model, p, near[None], np.zeros(model.size), scale, 100)
         found = without_asymptotes(model, p, found, scale)[:, 0]
-        if not found.size or (np.abs(found[0] - near) > 1e-2 * scale).any():
+        if not found.size or (np.abs(found[0] - near) > _GOOD_GUESS * scale).any():
             found = np.vstack([found, search(model, p, centre, near, thorough=True)])
             if (near[model.positive] >= 0).all():
                 found = admissible(model, found)

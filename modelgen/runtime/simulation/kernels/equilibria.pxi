@@ -1,5 +1,11 @@
 # Damped Newton iterations for the equilibrium equations, from many starts.
 
+cdef double SOLVED_RESIDUAL = 1e-12  # of the size of a rate's terms
+cdef double SMALL_STATE = 1e-4  # of a state's scale: below it, sizes are measured absolutely
+cdef double SETTLED_MOVE = 1e-4  # of a state: a longer Newton step is still on its way
+cdef double ROUNDED_MOVE = 1e-13  # of a state's unit, for one that is at zero
+cdef double ROUNDED_STATE = 1e-14  # of a state's scale: a smaller value is tried as zero
+
 cdef enum:
     # How a state is treated. PER_CAPITA solves f/x = 0 and keeps x positive: it is not drawn to
     # the boundary equilibria, which every population model has.
@@ -49,7 +55,7 @@ cdef double newton_direction(Newton* newton, const double* x, const double* role
         for j in range(STATES):
             if role[j] == PINNED or role[i] == PINNED:
                 row[j] = 0
-            size += fabs(row[j])*(fabs(x[j]) + 1e-4*newton.unit[j])
+            size += fabs(row[j])*(fabs(x[j]) + SMALL_STATE*newton.unit[j])
             row[j] *= newton.unit[j]
             largest = larger(largest, fabs(row[j]))
         if not isfinite(newton.f[i]) or (size == 0 and x[i] > 30*newton.scale[i]):
@@ -132,15 +138,15 @@ cdef bint clear_noise(Newton* newton, double* x, const double* role, double* err
     for i in range(STATES):
         free_roles[i] = PINNED if role[i] == PINNED else FREE
         if x[i] != 0 and (
-            (fabs(x[i]) <= 16*error[i] and fabs(x[i]) < 1e-4*newton.scale[i])
-            or (role[i] != PER_CAPITA and fabs(x[i]) < 1e-14*newton.scale[i])
+            (fabs(x[i]) <= 16*error[i] and fabs(x[i]) < SMALL_STATE*newton.scale[i])
+            or (role[i] != PER_CAPITA and fabs(x[i]) < ROUNDED_STATE*newton.scale[i])
         ):
             x[i], changed = 0, True
     if not changed:
         return True
     if not is_defined(newton, x):
         return False
-    if newton_direction(newton, x, free_roles) > 1e-12:  # they are small, but they matter
+    if newton_direction(newton, x, free_roles) > SOLVED_RESIDUAL:  # they are small, but they matter
         memcpy(x, newton.start, sizeof(newton.start))
     return True
 
@@ -157,10 +163,12 @@ cdef bint converge(
         if residual == INFINITY:
             return False
         # A small residual alone is also met far out on an asymptote.
-        near, exact = residual <= 1e-12, residual <= 2*DBL_EPSILON
+        near, exact = residual <= SOLVED_RESIDUAL, residual <= 2*DBL_EPSILON
         for i in range(STATES):
             move = fabs(newton.step[i])*newton.unit[i]
-            near = near and move <= 1e-4*fabs(x[i]) + (1e-4 if exact else 1e-13)*newton.unit[i]
+            near = near and move <= (
+                SETTLED_MOVE*fabs(x[i]) + (SETTLED_MOVE if exact else ROUNDED_MOVE)*newton.unit[i]
+            )
             if role[i] == PER_CAPITA and not 1e-60 < x[i]/newton.scale[i] < 1e30:
                 return False
         if (near and residual <= DBL_EPSILON) or not line_search(newton, x, role):

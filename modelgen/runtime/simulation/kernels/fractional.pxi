@@ -4,6 +4,10 @@
 # exactly against the kernel. Solutions behave like t**q after the start, after a pulse edge and
 # after their echoes, so steps end on those times and are graded after them.
 
+cdef double DIFFERENCE_STEP = 1e-7  # relatively: near the root of rounding, which suits a slope
+cdef double CORRECTOR_SOLVED = 1e-8  # of a state's size; one more step would reach rounding
+cdef double CORRECTOR_NOISE = 1e-14  # a change this small need not contract
+
 cdef struct Adams:
     Memory memory
     Run run
@@ -106,9 +110,9 @@ cdef bint solve_corrector(Adams* adams) noexcept nogil:
     for _ in range(40):
         has_root |= evaluate_guarded(adams, adams.f)
         for j in range(STATES):
-            kept, nudge = adams.y[j], 1e-7*(size_of(adams, j) + fabs(adams.y[j]))
+            kept, nudge = adams.y[j], DIFFERENCE_STEP*(size_of(adams, j) + fabs(adams.y[j]))
             if has_root and kept > 0:
-                nudge = 1e-7*kept
+                nudge = DIFFERENCE_STEP*kept
             adams.y[j] += nudge
             evaluate_guarded(adams, shifted)
             adams.y[j] = kept
@@ -124,7 +128,7 @@ cdef bint solve_corrector(Adams* adams) noexcept nogil:
                 move[i] = larger(-0.9*adams.y[i]/size_of(adams, i), move[i])
             adams.y[i] += move[i]*size_of(adams, i)
             worst += fabs(move[i])/(1 + fabs(adams.y[i])/size_of(adams, i))
-        if not worst > 1e-8:
+        if not worst > CORRECTOR_SOLVED:
             evaluate_guarded(adams, adams.f)
             return True
     return False
@@ -155,8 +159,9 @@ cdef inline void correct(Adams* adams) noexcept nogil:
     evaluate(adams, adams.end, adams.y, adams.f)
     for i in range(STATES):
         second += fabs(adams.fixed[i] + adams.gain[i]*adams.f[i] - adams.y[i])*weight[i]
-    if unlikely(not second <= 0.1*first + 1e-14) and not solve_corrector(adams) and not SWITCHES:
-        adams.run.status = STEP_UNDERFLOW
+    if unlikely(not second <= 0.1*first + CORRECTOR_NOISE):
+        if not solve_corrector(adams) and not SWITCHES:
+            adams.run.status = STEP_UNDERFLOW
 
 
 cdef bint is_undefined_when_delayed(Adams* adams, const double* y, Py_ssize_t i) noexcept nogil:

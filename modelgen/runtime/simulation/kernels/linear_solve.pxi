@@ -1,5 +1,7 @@
 # Gaussian elimination for the Newton iterations.
 
+cdef double LEAST_PIVOT = 1e-14  # of a scaled matrix: a smaller one is rounding
+
 cdef void solve_in_place(double* matrix, double* right, double* solution) noexcept nogil:
     # Rows must be scaled to a largest entry near 1. An unknown without a pivot is set to zero, so
     # that a Newton iteration still reaches a continuum of solutions.
@@ -12,7 +14,7 @@ cdef void solve_in_place(double* matrix, double* right, double* solution) noexce
             if fabs(matrix[row*STATES + column]) > fabs(matrix[best*STATES + column]):
                 best = row
         pivot_row[column] = -1
-        if not fabs(matrix[best*STATES + column]) > 1e-14:
+        if not fabs(matrix[best*STATES + column]) > LEAST_PIVOT:
             continue
         for j in range(column, STATES):
             factor = matrix[best*STATES + j]

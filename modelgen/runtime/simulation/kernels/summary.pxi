@@ -1,6 +1,8 @@
 # Mean, extrema and period of one channel, from the dense output as the run goes.
 # runtime/sweeps/summary.py reads the same records.
 
+cdef double PEAKS_REPEAT = 1e-3  # of the swing: peaks that differ by less are those of one cycle
+
 cdef enum:
     INTEGRAL = 0
     LOWEST = 1  # and the next: in the first and the second half of the window
@@ -95,7 +97,7 @@ cdef void close_summary(double* summary) noexcept nogil:
             mismatch = larger(mismatch, fabs(summary[PEAKS + back % KEPT] - earlier))
         if trial == 1:
             single = mismatch
-        if mismatch <= 1e-3*swing and (trial == 1 or mismatch < 0.1*single):
+        if mismatch <= PEAKS_REPEAT*swing and (trial == 1 or mismatch < 0.1*single):
             per_cycle = trial
             break
     if gaps >= 1:

@@ -1,6 +1,8 @@
 # Cosine (Neumann) and sine (Dirichlet) transforms on cells + 1 equally spaced points.
 # Each is its own inverse but for a factor, so one routine serves both directions.
 
+cdef double ZERO_OF_A_WAVE = 1e-9  # far above the rounding of sin(pi), and below other entries
+
 cdef enum:
     PADDING = 72  # arrays a power of two apart would evict each other from the cache
     FEW_CELLS = 16  # up to here a matrix is quicker than the FFT
@@ -27,7 +29,7 @@ cdef void fill_matrix(Transform* transform) noexcept nogil:
         for i in range(cells + 1):
             angle = M_PI*(row*i % (2*cells))/cells
             entry = sin(angle) if transform.odd else cos(angle)
-            entry = 0.0 if fabs(entry) < 1e-9 else entry
+            entry = 0.0 if fabs(entry) < ZERO_OF_A_WAVE else entry
             transform.matrix[row*ROW + i] = 0.5*entry if row % cells == 0 else entry
 
 
