@@ -25,12 +25,11 @@ from modelgen.build.shared_binaries import shared_binary
 from modelgen.build.toolchain import Toolchain, module_name
 from modelgen.runtime.errors import BuildError, InputError, ModelgenError
 from modelgen.runtime.model import stamp
-from modelgen.runtime.model.kernel_sources import included_by, kernels_for, sources_of
+from modelgen.runtime.model.kernel_sources import OWN_SOURCE, included_by, kernels_for, sources_of
 from modelgen.spec.model import Model
 from modelgen.spec.reads import relative
 from modelgen.spec.stored import MODEL_FILE
 
-_OWN_SOURCE = "kernel.pyx"  # as it is emitted; the package names it after its content
 _Shared = dict[str, Future[tuple[str, bytes]]]
 
 
@@ -135,9 +134,9 @@ def _compile_and_publish(
     job: _Job, sources: dict[str, str], shared: _Shared, toolchain: Toolchain
 ) -> bool:
     """Returns whether the model's own module had to be compiled."""
-    own = sources.pop(_OWN_SOURCE)
+    own = sources.pop(OWN_SOURCE)
     parts = included_by(own)
-    kernel = module_name("kernel", parts | {_OWN_SOURCE: own}, toolchain.portable)
+    kernel = module_name("kernel", parts | {OWN_SOURCE: own}, toolchain.portable)
     sources |= parts | {f"{kernel}.pyx": own}
     for name in shared:
         sources |= sources_of(name)

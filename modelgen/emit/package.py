@@ -8,14 +8,13 @@ from modelgen.emit.kernel import kernel_source
 from modelgen.emit.rendering import render
 from modelgen.emit.stub import stub_source
 from modelgen.runtime import api
+from modelgen.runtime.model.kernel_sources import OWN_SOURCE
 from modelgen.runtime.model.series import series_file
-
-KERNEL_SOURCE = "kernel.pyx"  # the build renames it after its content
 
 
 def package_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
     """File names and their texts. `derivations` are those of a lineage, the model's own last."""
-    return python_sources(derivations) | {KERNEL_SOURCE: kernel_source(derivations)}
+    return python_sources(derivations) | {OWN_SOURCE: kernel_source(derivations)}
 
 
 def python_sources(derivations: Sequence[Derivation]) -> dict[str, str]:

@@ -18,7 +18,7 @@ _MOST_CROSSINGS = 16
 def _values_at_a_crossing(subject: Subject) -> dict[Any, Any]:
     """Coefficients that move with the parameter give a frequency only at its own crossing."""
     compiled, crossings = subject.compiled, subject.analysis.crossings
-    if crossings is None or compiled.index(crossings.parameter) in compiled.code.PURE_DELAYS:
+    if crossings is None or compiled.index(crossings.parameter) in compiled.declared.pure_delays:
         return values_of(subject, critical_mode(subject))
     parameter, first = name(crossings.parameter), next((c for c in crossings if c.omega), None)
     value = first.value if first else subject.analysis.params[crossings.parameter]

@@ -21,7 +21,7 @@ def values_of(subject: Subject, mode: int, point: Point | None = None) -> dict[A
     values |= dict(
         zip(formulas.entries, point.linear.matrices[compiled.pattern].tolist(), strict=True)
     )
-    ends = compiled.code.domain(point.p)
+    ends = compiled.declared.domain(point.p)
     values[formulas.k] = mode * np.pi / (ends[1] - ends[0]) if ends else 0
     numbers = {symbol: sympy.Float(value) for symbol, value in values.items()}
     return numbers | {

@@ -142,9 +142,8 @@ def course_through(start: Node, low: float, high: float) -> Course:
     return Course([*(leg.reversed() for leg in earlier[::-1]), middle, *later], closed=False)
 
 
-def point_along(point: Point, axis: int, value: float) -> Point:
+def point_along(point: Point, axis: Axis, value: float) -> Point:
     """The same equilibrium at another value of a parameter, or as near to that as it exists."""
-    axis = Axis.of(point.model, axis)
     if axis.pure_delay:
         return replace(point, p=axis.at(point.p, value))
     start = Node(point, axis)

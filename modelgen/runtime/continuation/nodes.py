@@ -22,15 +22,11 @@ _FLOOR = 1e-4  # of what a parameter is added to; a step of 1e-12 of that still 
 @dataclass(frozen=True)
 class Node:
     point: Point
-    index: int
-
-    @cached_property
-    def axis(self) -> Axis:
-        return Axis.of(self.point.model, self.index)
+    axis: Axis
 
     @property
     def value(self) -> float:
-        return float(self.point.p[self.index])
+        return self.axis.value(self.point.p)
 
     @cached_property
     def equations(self) -> SteadyEquations:
@@ -38,7 +34,7 @@ class Node:
 
     @cached_property
     def tangent(self) -> Tangent:
-        return self.point.tangent(self.index)
+        return self.point.tangent(self.axis)
 
     def predicted(self, value: float) -> tuple[Array, Array]:
         step = value - self.value
@@ -48,7 +44,7 @@ class Node:
     def moved(self, value: float) -> "Node | None":
         point = self.point.moved(*self.predicted(value))
         try:
-            node = Node(point, self.index) if point and point.linear else None
+            node = Node(point, self.axis) if point and point.linear else None
             return node if node and node.tangent.linear.finite else None
         except KinkError:
             return None

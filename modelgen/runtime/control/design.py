@@ -134,8 +134,7 @@ def _read_goal(
 
 def _in_words(goal: Goal) -> str:
     name = where = ""
-    if goal.delay is not None:
-        delay = Axis.of(goal.model, goal.delay)
+    if (delay := goal.delay) is not None:
         name = delay.name
         if not {*delay.indices} & {*goal.gains}:
             where = f" at {name} = {delay.value(goal.p):g}"
@@ -218,7 +217,7 @@ def design(
     objection = aim.objection(best) if (met := aim.holds(best)) else ""
     achieved = met and not objection
     covered = [*zip(names, zip(lows, highs, strict=True), strict=True)]
-    if aim.over and goal == "margin" and not Axis.of(model, aim.delay).pure_delay:
+    if aim.over and goal == "margin" and aim.delay and not aim.delay.pure_delay:
         covered.append((chosen_parameter(model, parameter), aim.over))
     point = aim.point(
         best, aim.over[0] if aim.over else None

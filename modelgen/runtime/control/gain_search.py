@@ -7,11 +7,15 @@ import numpy as np
 
 from modelgen.runtime.control.goals import HOPELESS, Goal
 from modelgen.runtime.errors import AnalysisError, InputError
+from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.results import Array
 from modelgen.runtime.verdicts.scanning import scan_from
 
 Intervals = tuple[tuple[float, float], ...]
 _SAFETY = 1e-7  # a margin from the edge of the feasible set, where a root is on the axis
+_EVOLVED = 1e-6  # the spread of a population's losses, relatively; a score is no more exact
+_UNBOUNDED = np.pi / 2 - 1e-12  # the score of an infinite margin or decay, but for rounding
+_CHEAPEST = {"xatol": 1e-10, "fatol": 1e-14}  # a cost takes no analysis, so go down to rounding
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class GainSearch:
             init=start,
             seed=self.seed,
             maxiter=60,
-            tol=1e-6,
+            tol=_EVOLVED,
             polish=False,
             callback=lambda intermediate_result: bool(intermediate_result.fun < enough),
         )
@@ -61,12 +65,9 @@ class GainSearch:
         """Where the goal holds as one gain varies."""
         goal, low, high = self.goal, float(self.lows[axis]), float(self.highs[axis])
         if goal.over is None:
+            gain = Axis.of(goal.model, goal.model.parameter_name(goal.gains[axis]))
             try:
-                return tuple(
-                    scan_from(
-                        goal.point(gains), goal.gains[axis], low, high, goal.modes
-                    ).intervals()
-                )
+                return tuple(scan_from(goal.point(gains), gain, low, high, goal.modes).intervals())
             except (AnalysisError, InputError):
                 pass
         line = np.tile(gains, (26, 1))
@@ -93,7 +94,7 @@ class GainSearch:
         goal = self.goal
         samples = self.samples(neutral, goal.p[goal.gains].clip(self.lows, self.highs))
         scores = np.array([goal.score(gains) for gains in samples])
-        ceiling = np.pi / 2 - 1e-12 if goal.kind in ("margin", "decay") else 0
+        ceiling = _UNBOUNDED if goal.kind in ("margin", "decay") else 0
         if scores.max() <= ceiling and scores.max() > HOPELESS:
             found = [self.evolve(lambda gains: -goal.score(gains), samples, -scores, -ceiling)]
             if goal.over is None and goal.score(found[0]) <= 0:  # a narrow window along one gain
@@ -113,13 +114,7 @@ class GainSearch:
         bounds = list(zip(self.lows, self.highs, strict=True))
         samples = self.samples(neutral)
         free = samples[np.argmin([cost(gains) for gains in samples])]
-        free = minimize(
-            cost,
-            free,
-            bounds=bounds,
-            method="Nelder-Mead",
-            options={"xatol": 1e-10, "fatol": 1e-14},
-        ).x
+        free = minimize(cost, free, bounds=bounds, method="Nelder-Mead", options=_CHEAPEST).x
         if self.goal.holds(free):
             return np.asarray(free)
         best = min(feasible, key=cost)

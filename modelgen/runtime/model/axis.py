@@ -1,5 +1,6 @@
 """What an analysis varies: one parameter, or several that share one value."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ def axis_name(key: Any) -> str:
     return JOINT.join(map(arguments.key_name, key if isinstance(key, tuple | list) else [key]))
 
 
-class Axis(int):
+@dataclass(frozen=True)
+class Axis:
     indices: tuple[int, ...]  # in the vector of constants
     names: tuple[str, ...]
     pure_delay: bool  # they stand only in delays, so the equilibrium does not move
@@ -25,10 +27,6 @@ class Axis(int):
     @classmethod
     def of(cls, model: CompiledModel, key: Any) -> "Axis":
         """From a parameter, a tuple of them, or the `name` of an axis."""
-        if isinstance(key, Axis):
-            return key
-        if isinstance(key, int | np.integer):
-            key = model.parameter_name(int(key))
         if isinstance(key, str) and key not in model.parameters:
             key = key.split(JOINT)
         indices = tuple(map(model.index, key if isinstance(key, tuple | list) else [key]))
@@ -37,10 +35,8 @@ class Axis(int):
                 f"The parameters to vary are {arguments.brief(key)}. Name one, or several "
                 "different ones, as in ('tau1', 'tau2')."
             )
-        axis = cls(indices[0])
-        axis.indices, axis.names = indices, tuple(map(model.parameter_name, indices))
-        axis.pure_delay = all(index in model.declared.pure_delays for index in indices)
-        return axis
+        pure_delay = all(index in model.declared.pure_delays for index in indices)
+        return cls(indices, tuple(map(model.parameter_name, indices)), pure_delay)
 
     @property
     def name(self) -> str:

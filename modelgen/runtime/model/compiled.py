@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from types import ModuleType, SimpleNamespace
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -75,16 +75,6 @@ class CompiledModel:
         """The parameters that an equilibrium depends on, through `steady` too."""
         used = {at for model in (self, *self.bases) for at in model.declared.equilibrium_uses}
         return np.array(sorted(at for at in used if at < len(self.parameters)), dtype=np.intp)
-
-    @cached_property
-    def code(self) -> Any:
-        """The untyped names, for the modules that do not use `declared` and `field` yet."""
-        rest = self.field.at_rest
-        names: Any = {"crossing_polynomial": None, "SERIES": [], "SERIES_USES": [], "KINKS": []}
-        names |= {"INNER_TERMS": [], "QUASI_POLYNOMIAL_TERMS": self.expanded}
-        names |= vars(self.codes[-1]) | vars(self.declared) | vars(rest)
-        at_rest = {"residual": rest.residual, "jacobian_entries": rest.jacobian_entries}
-        return SimpleNamespace(**names | at_rest)
 
     def index(self, key: Any) -> int:
         name = arguments.key_name(key)
@@ -184,9 +174,3 @@ def scales(values: Array) -> Array:
         return sizes
     largest = sizes.max(axis=-1, keepdims=True)
     return np.where(sizes > 0, sizes, np.where(largest > 0, largest, 1.0))
-
-
-def with_value(p: Array, index: Any, value: float) -> Array:
-    changed = p.copy()
-    changed[index] = value
-    return changed

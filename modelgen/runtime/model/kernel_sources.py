@@ -10,6 +10,8 @@ import re
 from functools import cache
 from pathlib import Path
 
+OWN_SOURCE = "kernel.pyx"  # a model's own, as emitted; the build names it after its content
+
 _RUNTIME = Path(__file__).parents[1]
 _INCLUDE = re.compile(r'^include "(.+)"', re.MULTILINE)
 _FAMILIES = re.compile(r"^# families:(.+)", re.MULTILINE)

@@ -19,7 +19,6 @@ VERSION = "0.1.0"
 STAMP_FILE = "stamp.json"
 
 HOME = Path(__file__).parents[2]
-KERNELS = HOME / "runtime" / "simulation" / "kernels"
 # A wheel carries the templates inside the package; a checkout keeps them beside it.
 TEMPLATES = HOME / "templates" if (HOME / "templates").is_dir() else HOME.parent / "templates"
 

@@ -188,8 +188,8 @@ class Point:
         """A positive state keeps its relative accuracy, however far it falls."""
         return np.where(self.model.positive & (x > 0), np.minimum(x, self.scale), self.scale)
 
-    def tangent(self, axis: Axis | int) -> Tangent:
-        model, axis = self.model, Axis.of(self.model, axis)
+    def tangent(self, axis: Axis) -> Tangent:
+        model = self.model
         direction, drift = axis.direction(self.p), np.zeros(model.size)
         if not axis.pure_delay:
             for base, block in model.steady_blocks:

@@ -66,7 +66,7 @@ class Piece:
 @dataclass(frozen=True)
 class Scan:
     anchor: Point
-    index: int
+    axis: Axis
     modes: Modes
     bounds: tuple[float, float]
     exists: tuple[float, float]
@@ -74,10 +74,6 @@ class Scan:
     unstable_below: int  # before the first event
     doubts: Sequence[Doubt] = ()
     for_every_delay: bool = False
-
-    @property
-    def axis(self) -> Axis:
-        return Axis.of(self.anchor.model, self.index)
 
     @property
     def name(self) -> str:

@@ -18,9 +18,8 @@ from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.spectrum.scans import ON_AXIS, Scan, undecidable
 
 
-def scan_from(anchor: Point, axis: int, low: float, high: float, modes: Modes) -> Scan:
+def scan_from(anchor: Point, axis: Axis, low: float, high: float, modes: Modes) -> Scan:
     """Each verdict is confirmed by a root count, and under forcing by Floquet multipliers."""
-    axis = Axis.of(anchor.model, axis)
     problem = DelayProblem.of(anchor, axis)
     if problem and (high == np.inf or not problem.unwieldy):
         found = scan_delay(problem, low, high, modes)

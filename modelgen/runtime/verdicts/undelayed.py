@@ -8,7 +8,6 @@ from modelgen.runtime.continuation.following import follow
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import LimitError, NoEquilibriumError, UnsupportedError
 from modelgen.runtime.model.axis import Axis
-from modelgen.runtime.model.compiled import with_value
 from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.orbits.forced import forced_verdict, has_multipliers
 from modelgen.runtime.spectrum.modes import Modes
@@ -31,11 +30,12 @@ def delays_in_coefficients(point: Point) -> list[Axis]:
     for index in sorted(used, key=lambda i: (i not in pure, "tau" not in names[i])):
         if not delays.any():
             break
-        shorter = stack(model.declared.delays(zeroed := with_value(p, index, 0)))
+        axis = Axis.of(model, names[index])
+        shorter = stack(model.declared.delays(zeroed := axis.at(p, 0)))
         # With tau - sigma among the delays, some may grow or turn negative on the way.
         if np.isfinite(shorter).all() and (np.abs(shorter) < np.abs(delays)).any():
             p, delays = zeroed, shorter
-            found += [] if index in pure else [Axis.of(model, names[index])]
+            found += [] if axis.pure_delay else [axis]
     return found
 
 
