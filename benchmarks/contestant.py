@@ -1,6 +1,7 @@
-"""One side of a comparison in release.py: `python contestant.py TREE FOLDER`.
+"""One side of a comparison in contest.py: `python contestant.py TREE FOLDER`.
 
-It runs each piece of code that it is sent with the modelgen of TREE, and answers with the time.
+It runs each piece of code that it is sent with the modelgen of TREE, and replies with the best
+time and the first call's answer.
 """
 
 import json
@@ -16,6 +17,7 @@ import modelgen
 from modelgen.spec.loader import load_spec, spec_files
 
 TREE, FOLDER = map(Path, sys.argv[1:])
+NEXT_NUDGE = 1e-8
 
 
 def package(name: str) -> Any:
@@ -32,15 +34,18 @@ def serve() -> None:
     assert Path(modelgen.__file__).is_relative_to(TREE), modelgen.__file__
     clock = processor_time if os.environ.get("BENCH_CLOCK") == "cpu" else time.perf_counter
     names = {"np": np, "modelgen": modelgen, "package": package, "FOLDER": FOLDER}
-    answers, sys.stdout = sys.stdout, sys.stderr
+    replies, sys.stdout = sys.stdout, sys.stderr
     for line in sys.stdin:
-        source, seconds = json.loads(line)
+        source, seconds, nudge = json.loads(line)
         code, best, deadline = compile(source, "<work>", "exec"), np.inf, time.time() + seconds
-        while best == np.inf or time.time() < deadline:
+        names["answer"], answer = [], None
+        while answer is None or time.time() < deadline:
+            names["NUDGE"], nudge = nudge, nudge + NEXT_NUDGE
             start = clock()
             exec(code, names)
             best = min(best, clock() - start)
-        print(best, file=answers, flush=True)
+            answer = names["answer"] if answer is None else answer
+        print(json.dumps([best, answer]), file=replies, flush=True)
 
 
 if __name__ == "__main__":

@@ -1,27 +1,10 @@
-"""This checkout against the last release, in one run.
+"""This checkout against the last release, in one run."""
 
-Each has a process of its own, and they take turns, so that a busy spell slows both. With
-BENCH_CLOCK=cpu the times are processor times, which other work on the machine disturbs less.
-"""
-
-import compileall
-import json
-import os
-import subprocess
-import sys
-import tempfile
-import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.building import TWO_STATES
-from benchmarks.common import BUILT, ROOT, report
+from benchmarks.contest import Contest, contest
 
-RELEASE = "10f4d04"
-_TURN_SECONDS = 0.05  # short work is repeated for so long, which warms the processor's caches
 _NO_SLOWER = 0.98  # two runs of the same code differ by about this much
 
 _NEW_MODEL = f"""
@@ -54,66 +37,53 @@ _RUNS = (
     ("li", f"{_SHORT_SWEEP}, threads=1)"),
 )
 
-
-class Contest:
-    """The release and this checkout. Work is source text that both can run.
-
-    It finds `np`, `modelgen`, `package(name)` for a shipped model, and `FOLDER` to build into.
-    """
-
-    def __init__(self, sides: list["subprocess.Popen[str]"]) -> None:
-        self._sides = sides
-
-    def _turn(self, code: str, seconds: float) -> list[float]:
-        times = []
-        for side in self._sides:
-            assert side.stdin and side.stdout
-            print(json.dumps([code, seconds]), file=side.stdin, flush=True)
-            if not (answer := side.stdout.readline()):
-                raise RuntimeError(f"This failed, as shown above: {code}")
-            times.append(float(answer))
-        return times
-
-    def prepare(self, code: str) -> None:
-        """Run `code` once on each side. The names that it sets stay."""
-        self._turn(code, 0)
-
-    def compare(self, what: str, code: str, target: float, budget: float = 3) -> None:
-        """Report how many times faster `code` has become, from the best time of each side."""
-        rounds, deadline = [], time.perf_counter() + budget
-        while time.perf_counter() < deadline or not rounds:
-            rounds.append(self._turn(code, _TURN_SECONDS))
-        old, new = np.transpose(rounds)
-        detail = (
-            f"{1e3 * old.min():.4g} ms then, {1e3 * new.min():.4g} ms now; median ratio "
-            f"{np.median(old / new):.2f} in {len(rounds)} turns"
-        )
-        report(f"{what}, times faster than {RELEASE}", old.min() / new.min(), target, detail=detail)
-
-
-@contextmanager
-def contest() -> Iterator[Contest]:
-    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
-        release = Path(scratch).resolve()
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
-        sides = []
-        for tree, folder in ((release, BUILT / RELEASE), (ROOT, BUILT)):
-            compileall.compile_dir(tree / "modelgen", quiet=1)  # as an installation is
-            side = subprocess.Popen(
-                [sys.executable, "-P", Path(__file__).with_name("contestant.py"), tree, folder],
-                env=os.environ | {"PYTHONPATH": str(tree)},
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                text=True,
-            )
-            sides.append(stack.enter_context(side))
-        yield Contest(sides)
+# Every call has a new value of a parameter that the equilibrium depends on.
+_ROOTS = """
+found = m.roots(-1.0, params={"h1": 0.5 * NUDGE})
+assert len(found) == 18
+answer = found.view(float).tolist()
+"""
+_NORMAL_FORM = """
+params = {"h1": 0.5 * NUDGE}
+rest = m.equilibrium(params=params)
+found = m.crossings("tau", (0, 10), params=params)
+form = m.normal_form(found[0])
+answer = [*rest.y, *(c.value for c in found), form.direction, form.l1]
+"""
+_STABILITY = """
+found = m.stability(params={"gain": NUDGE})
+answer = [found.verdict, found.unstable, found.rightmost.real, found.rightmost.imag]
+"""
+_CROSSINGS = """
+found = m.crossings("tau", (0, 3), params={"gain": NUDGE})
+assert found and not getattr(found, "undecided", ())  # the release has no such field
+answer = [fact for c in found for fact in (c.kind, c.value, c.omega, c.change, c.unstable)]
+"""
+_RINGS = (
+    (120, 1, {"stability": _STABILITY, "crossings": _CROSSINGS}),
+    (200, 1, {"stability": _STABILITY, "crossings": _CROSSINGS}),
+    (30, 10, {"crossings": _CROSSINGS}),
+)
 
 
 def building(both: Contest) -> None:
     both.prepare(_NEW_MODEL)
     both.compare("`modelgen build` of a new two-state model", "build()", 2, budget=30)
+
+
+def rings(both: Contest) -> None:
+    both.prepare(Path(__file__).with_name("rings.py").read_text())
+    for size, delays, calls in _RINGS:
+        both.prepare(f"m = modelgen.load(ring({size}, {delays}), FOLDER); m.roots(1.0)")
+        for name, code in calls.items():
+            what = f"`{name}` on a ring of {size} neurons with {delays} delay{'s' * (delays > 1)}"
+            both.compare(what, code, 10, budget=8, turn=1)
+
+
+def two_states(both: Contest) -> None:
+    both.prepare("m = package('ou_both_delays')")
+    both.compare("18 roots of ou_both_delays", _ROOTS, 2.5, budget=8)
+    both.compare("its equilibrium, crossings and normal form", _NORMAL_FORM, 2.5, budget=8)
 
 
 def running(both: Contest) -> None:
@@ -125,4 +95,6 @@ def running(both: Contest) -> None:
 def main() -> None:
     with contest() as both:
         building(both)
+        rings(both)
+        two_states(both)
         running(both)
