@@ -100,7 +100,7 @@ class Node:
 
     def singular_steps(self, mode: int) -> Array:
         """The steps after which, to first order, the characteristic matrix is singular at s = 0."""
-        return self._in_loops.mode(mode).singular_steps()
+        return self._in_loops.mode(mode).singular_steps
 
     def zero_speed(self, mode: int) -> float:
         """The speed of the real root that is about to pass through zero."""

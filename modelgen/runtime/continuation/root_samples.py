@@ -15,13 +15,17 @@ from modelgen.runtime.spectrum.counting import RootOnLine, winding_count
 from modelgen.runtime.spectrum.root_finding import find_roots, rounding
 from modelgen.runtime.spectrum.scans import ON_AXIS
 
-_MOST_ENTRIES_AT_ONCE = 1 << 20
+_MOST_ENTRIES_AT_ONCE, _ENTRIES_IN_CACHE = 1 << 20, 1 << 14
+_GAIN_THAT_MATTERS = 0.3  # of a loop through a delay; a crossing needs 1
 # These are shares of the roots' spacing.
 _NEAR_THE_AXIS, _CROWDED = 1e-4, 2e-3  # such roots may be resolved as one, so they are counted too
 _ONE_ROOT = 1e-6  # the offset at which speeds are taken, which cannot tell closer roots apart
 _ONE_POLE = 1e-7  # a double root is located to about the root of rounding
 _BESIDE_A_POLE = 1e-5  # a residue's error is the square of this
 _CLEAR_OF_A_POLE = 0.01  # nearer, what is left of a pole that was removed is not small
+_MOST_SQUARINGS = 4
+_LEAST_NORM = 1e-100  # covers what underflows in a power
+_SAFETY = 0.8  # on a step that is bounded to first order only
 _NO_ROOTS = np.zeros(0, dtype=complex)
 
 
@@ -40,9 +44,12 @@ class Sample:
     roots: Array
     speeds: Array
     failure: str = ""
+    reach: float = np.inf  # no longer step is needed from here, which saves a sharp bound
 
     @classmethod
-    def at(cls, node: Node, mode: int, neighbour: "Sample | None" = None) -> "Sample":
+    def at(
+        cls, node: Node, mode: int, neighbour: "Sample | None" = None, reach: float = np.inf
+    ) -> "Sample":
         linear, derivative = node.linears(mode)
         warm = None
         if neighbour is not None:
@@ -58,7 +65,7 @@ class Sample:
         speeds = linear.speeds(roots, derivative)
         if (np.abs(roots.real) <= rounding(linear, roots)).any() or not np.isfinite(speeds).all():
             return cls(node, mode, _NO_ROOTS, _NO_ROOTS, ON_AXIS)
-        sample = cls(node, mode, roots, speeds)
+        sample = cls(node, mode, roots, speeds, reach=reach)
         # Roots that are very close are located poorly, or as one, and may lie on both sides.
         near = roots[np.abs(roots.real) < _NEAR_THE_AXIS * linear.spacing]
         crowded = (np.abs(near[:, None] - near) < _CROWDED * linear.spacing).sum() > len(near)
@@ -106,41 +113,57 @@ class Sample:
         if not linear.longest and not linear.fractional and not derivative.delay_rate:
             return np.inf  # every root is watched
         axis = 1j * _frequencies(linear)
-        poles = np.unique(np.append(self.roots, self.roots.conj()))
+        poles = np.unique(self.roots)
         rooms = np.minimum(linear.spacing, np.abs(poles) if linear.fractional else np.inf)
         rooms = np.broadcast_to(rooms, poles.shape)
         single = np.abs(np.diff(poles, prepend=np.inf)) > _ONE_POLE * rooms
-        poles, rooms = poles[single], rooms[single]
+        poles, rooms, area = poles[single], rooms[single], linear.size**2
+        paired = 2 * poles.imag > _ONE_POLE * rooms  # a conjugate pole has the conjugate residue
 
         def quotient(s: Array) -> Array:
-            return solve(linear.matrix(s), linear.change(s, derivative))
+            return linear.solve(s, linear.change(s, derivative)).reshape(len(s), area)
 
-        offsets = _BESIDE_A_POLE * rooms
-        residues = (quotient(poles + offsets) - quotient(poles - offsets)) / 2
-        residues = offsets[:, None] * residues.reshape(len(poles), linear.size**2)
-        rate = 0.0
-        chunks = 1 + len(axis) * (linear.size**2 + len(poles)) // _MOST_ENTRIES_AT_ONCE
-        for s in np.array_split(axis, chunks):
+        residues = np.empty((len(poles), area), dtype=complex)
+        for part in _chunks(len(poles), area, _ENTRIES_IN_CACHE):
+            offsets = _BESIDE_A_POLE * rooms[part]
+            rise = quotient(poles[part] + offsets) - quotient(poles[part] - offsets)
+            residues[part] = offsets[:, None] / 2 * rise
+        rate = _SAFETY / self.reach
+        for part in _chunks(len(axis), area + len(poles), _MOST_ENTRIES_AT_ONCE):
+            s = axis[part]
             s = s[(np.abs(s[:, None] - poles) > _CLEAR_OF_A_POLE * rooms).all(axis=1)]
-            rest = quotient(s) - ((1 / (s[:, None] - poles)) @ residues).reshape(
-                -1, linear.size, linear.size
-            )
+            rest = quotient(s) - (1 / (s[:, None] - poles)) @ residues
+            rest -= ((paired / (s.conj()[:, None] - poles)) @ residues).conj()
             if not np.isfinite(rest).all():
                 return 0.0
-            rate = _largest_radius(rest, rate)
+            rate = _largest_radius(rest.reshape(-1, linear.size, linear.size), rate)
         rate = max(rate, self._turning_rate(axis))
-        return 0.8 / rate if rate else np.inf
+        return _SAFETY / rate if rate else np.inf
 
     def _turning_rate(self, axis: Array) -> float:
         """How fast a varying delay turns the phase, at any frequency at which its terms matter."""
         linear, derivative = self.node.linears(self.mode)
         if not derivative.delay_rate:
             return 0.0
-        s = np.append(axis, 1j * self.roots.imag)
+        s = 1j * np.sort(np.append(axis.imag, self.roots.imag))[::-1]
         delayed = derivative.under_changing_delays()
-        gains = np.nan_to_num(np.abs(solve(linear.matrix(s), np.eye(linear.size))) @ delayed)
-        highest = s.imag[spectral_radius(gains) > 0.3].max(initial=0)
-        return float(0.5 * highest * derivative.delay_rate)
+        for part in _chunks(len(s), linear.size**2, _ENTRIES_IN_CACHE):
+            gains = np.nan_to_num(np.abs(linear.solve(s[part], np.eye(linear.size))) @ delayed)
+            if (strong := s[part].imag[_radius_exceeds(gains, _GAIN_THAT_MATTERS)]).size:
+                return float(0.5 * strong[0] * derivative.delay_rate)
+        return 0.0
+
+
+def _chunks(count: int, each: int, most: int) -> list[slice]:
+    length = max(1, most // each)
+    return [slice(start, start + length) for start in range(0, count, length)]
+
+
+def _radius_exceeds(gains: Array, level: float) -> Array:
+    """For matrices without a negative entry, whose radius is smaller only if this sum converges."""
+    size = gains.shape[-1]
+    sums = solve(np.eye(size) - gains / level, np.ones((size, 1)))
+    return np.asarray(~((sums > 0) & (sums < np.inf)).all(axis=(1, 2)))
 
 
 def _next_in_chain(roots: Array) -> Array:
@@ -150,15 +173,19 @@ def _next_in_chain(roots: Array) -> Array:
 
 
 def _largest_radius(matrices: Array, at_least: float) -> float:
-    """Eigenvalues are dear, so the norm of a high power first rules most large matrices out."""
+    """Eigenvalues are dear, so the norms of powers first rule most large matrices out."""
     if matrices.shape[-1] < 8:
         return float(spectral_radius(matrices).max(initial=at_least))
-    sizes = np.abs(matrices).max(axis=(1, 2)) + 1e-300
-    powers = np.linalg.matrix_power(matrices / sizes[:, None, None], 8)
-    bounds = sizes * (np.linalg.norm(powers, axis=(1, 2)) + 1e-100) ** (1 / 8)
+    powers, bounds, left = matrices, np.ones(len(matrices)), np.arange(len(matrices))
+    for squarings in range(_MOST_SQUARINGS + 1):
+        powers = powers @ powers if squarings else powers
+        norms = np.abs(powers).sum(axis=2).max(axis=1) + _LEAST_NORM
+        bounds = bounds * norms**0.5**squarings
+        kept = bounds > at_least
+        powers, bounds, left = powers[kept] / norms[kept, None, None], bounds[kept], left[kept]
     for at in np.argsort(-bounds):
         if bounds[at] > at_least:
-            at_least = max(at_least, float(spectral_radius(matrices[at])))
+            at_least = max(at_least, float(spectral_radius(matrices[left[at]])))
     return at_least
 
 

@@ -24,6 +24,7 @@ _NEGLIGIBLE = 1e-6  # a stretch with a root on the axis that counts as a point
 _NEGLIGIBLE_SHARE = 1e-11  # the same as a share of the value, for a range far from zero
 _SMALLEST_SCALE = 1e-9  # of the range, for a parameter that passes through zero
 _AT_THE_EDGE, _ROUNDING = 1e-9, 1e-15  # of the scale and of the value: where an approach ends
+_PAST_A_GAP = 1.01  # so that rounding does not refuse the step to the next node
 _WORK_OF_A_SAMPLE = 15  # in roots
 
 
@@ -45,8 +46,10 @@ class Tracker:
     def track(self, nodes: list[Node], low: float, high: float) -> int:
         """Collect what happens from `low` to `high`. Returns the unstable roots before all that."""
         samples: list[Sample] = []
-        for node in nodes:
-            samples.append(self._sample(node, samples[-1] if samples else None))
+        gaps = np.diff([low, *(node.value for node in nodes), high])
+        for node, gap in zip(nodes, np.maximum(gaps[:-1], gaps[1:]), strict=True):
+            reach = _PAST_A_GAP * gap if gap > 0 else np.inf
+            samples.append(self._sample(node, samples[-1] if samples else None, reach))
         counted = [at for at, sample in enumerate(samples) if not sample.failure]
         if not counted:
             self.doubts.append(Doubt(low, high, samples[0].failure))
@@ -65,8 +68,8 @@ class Tracker:
                 self._around(samples[left], samples[left + 1], samples[right - 1], samples[right])
         return first.unstable - early
 
-    def _sample(self, node: Node, neighbour: Sample | None) -> Sample:
-        sample = Sample.at(node, self.mode, neighbour)
+    def _sample(self, node: Node, neighbour: Sample | None, reach: float) -> Sample:
+        sample = Sample.at(node, self.mode, neighbour, reach)
         self.work += sample.roots.size + _WORK_OF_A_SAMPLE
         if self.work > limits.TRACKED_ROOTS:
             raise too_much_work("too many")
@@ -74,7 +77,7 @@ class Tracker:
 
     def _inside(self, start: Sample, value: float) -> Sample:
         if node := start.node.moved(value):
-            return self._sample(node, start)
+            return self._sample(node, start, start.reach)
         lost = replace(start.node.point, p=start.node.predicted(value)[0])
         return replace(start, node=Node(lost, start.node.axis), failure=ON_AXIS)
 

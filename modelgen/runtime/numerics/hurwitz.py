@@ -1,10 +1,11 @@
 """The characteristic polynomial of a matrix, and its Hurwitz determinants."""
 
 from functools import cache
+from math import prod
 
 import numpy as np
 
-from modelgen.runtime.numerics.matrices import solve, spectral_radius
+from modelgen.runtime.numerics.matrices import eigenvalues, solve, spectral_radius
 from modelgen.runtime.results import Array, denoised
 
 _ZERO_ROOT = 1e-14  # of the spectral radius: the rounding error of an eigenvalue
@@ -16,7 +17,7 @@ def characteristic_polynomial(matrix: Array) -> Array:
     """By falling powers. A coefficient that is only rounding error is zero."""
     noise = _ZERO_ROOT * float(spectral_radius(np.abs(matrix)))
     polynomial, sizes = [1.0 + 0j], [float(len(matrix))]
-    for eigenvalue in np.linalg.eigvals(matrix).tolist():
+    for eigenvalue in eigenvalues(matrix):
         root = 0.0 if abs(eigenvalue) < noise else eigenvalue
         polynomial = [a - root * b for a, b in zip([*polynomial, 0], [0, *polynomial], strict=True)]
         sizes = [a + abs(root) * b for a, b in zip([*sizes, 0], [0, *sizes], strict=True)]
@@ -38,9 +39,8 @@ def hurwitz_determinants(polynomial: Array) -> Array:
     degree = len(polynomial) - 1
     minors = np.array([*polynomial.tolist(), 0.0, 1.0])[_minors(degree)]
     values = np.linalg.det(minors)
-    clear = np.abs(values) > _CLEARLY_REGULAR * np.abs(minors).sum(axis=2).prod(axis=1)
-    for at, is_clear in enumerate(clear.tolist()):
-        if not is_clear:
+    for at, (value, rows) in enumerate(zip(values.tolist(), minors.tolist(), strict=True)):
+        if not abs(value) > _CLEARLY_REGULAR * prod(sum(map(abs, row)) for row in rows):
             minor = minors[at, : at + 1, : at + 1]
             if not np.abs(solve(minor, np.eye(at + 1)).T * minor).sum() < _SINGULAR:
                 values[at] = 0.0

@@ -1,4 +1,7 @@
-"""Spectral radii and solves for stacks of small matrices."""
+"""Eigenvalues and solves for stacks of small matrices.
+
+At the usual size of 2, the call of LAPACK costs several times what the formulas do.
+"""
 
 import cmath
 from typing import Any
@@ -7,16 +10,37 @@ import numpy as np
 
 from modelgen.runtime.results import Array
 
+_LEAST, _MOST = 1e-140, 1e140  # between these, a square neither overflows nor underflows
+
+
+def eigenvalues(matrix: Array) -> list[complex]:
+    """Of one matrix. Those of a real one are real or exactly conjugate."""
+    if matrix.size == 4:
+        a, b, c, d = matrix.ravel().tolist()
+        half, coupling = (a - d) / 2, b * c
+        spread = cmath.sqrt(half * half + coupling)
+        if _LEAST < abs(spread) < _MOST:
+            if not spread.real:
+                return [(a + d) / 2 + spread, (a + d) / 2 - spread]
+            # As shifts of the diagonal, which keeps a slow rate exact beside a fast one.
+            shift = coupling / max(half + spread, half - spread, key=abs)
+            return [a + shift, d - shift]
+    return list(np.linalg.eigvals(matrix).tolist())
+
 
 def spectral_radius(matrices: Array) -> Any:
-    if (
-        matrices.shape[-2:] == (2, 2) and matrices.size == 4
-    ):  # the usual size, at which LAPACK's call is most of the cost
-        a, b, c, d = matrices.ravel().tolist()
-        centre, spread = (a + d) / 2, cmath.sqrt((a - d) * (a - d) / 4 + b * c)
-        if 1e-150 < (radius := max(abs(centre + spread), abs(centre - spread))) < 1e150:
-            return np.full(matrices.shape[:-2], radius)[()]
+    if matrices.ndim == 2:
+        return max(map(abs, eigenvalues(matrices)), default=0.0)
     return np.abs(np.linalg.eigvals(matrices)).max(axis=-1, initial=0)
+
+
+def inverted(matrix: Array) -> Array:
+    """Of one matrix; infinite if that is singular."""
+    if matrix.size == 4:
+        a, b, c, d = matrix.ravel().tolist()
+        if _LEAST < abs(scale := a * d - b * c) < _MOST:
+            return np.array([[d / scale, -b / scale], [-c / scale, a / scale]])
+    return solve(matrix, np.eye(len(matrix)))
 
 
 def solve(matrices: Array, right: Array) -> Array:

@@ -1,15 +1,17 @@
 """The characteristic matrix of every model: diag(s^q) - sum over its reads of g_i(s, k) A_i."""
 
+import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from modelgen.runtime.errors import AnalysisError
+from modelgen.runtime.lazy import cached_property
 from modelgen.runtime.model.reads.lag import Lag
 from modelgen.runtime.model.reads.laplacian import Laplacian
 from modelgen.runtime.model.reads.read import Past, Read
+from modelgen.runtime.numerics.matrices import inverted, solve
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.coefficients import (
     PRESENT,
@@ -34,6 +36,10 @@ class Change(Protocol):
 
 def with_diffusion(jacobians: Array, rates: Array | None) -> Array:
     return jacobians if rates is None else np.concatenate([jacobians, np.diag(rates)[None]])
+
+
+def _lags(delays: Sequence[float]) -> list[Read]:
+    return [Lag(delays[0]) if delays[0] else PRESENT, *map(Lag, delays[1:])]
 
 
 class CharacteristicMatrix:
@@ -65,9 +71,7 @@ class CharacteristicMatrix:
 
         By diffusion alone, a state's mode k decays at its rate times k**2.
         """
-        first, *others = delays.tolist()
-        reads: list[Read] = [Lag(first) if first else PRESENT, *map(Lag, others)]
-        reads += [_LAPLACIAN] * (rates is not None)
+        reads = _lags(delays.tolist()) + [_LAPLACIAN] * (rates is not None)
         return cls(Coefficients(with_diffusion(jacobians, rates), orders), reads)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -82,6 +86,10 @@ class CharacteristicMatrix:
 
     def with_reads(self, reads: Sequence[Read]) -> "CharacteristicMatrix":
         return CharacteristicMatrix(self._coefficients, reads, self._mode)
+
+    def with_delays(self, delays: Sequence[float]) -> "CharacteristicMatrix":
+        """Other delays than those that `of` was given."""
+        return self.with_reads([*_lags(delays), *self.reads[len(delays) :]])
 
     def undelayed(self) -> "CharacteristicMatrix":
         return self.with_reads([PRESENT if read.span else read for read in self.reads])
@@ -122,7 +130,10 @@ class CharacteristicMatrix:
     @cached_property
     def strength(self) -> float:
         """The spectral radius of the Jacobian, if none of its terms cancelled."""
-        return float(kernel().radius(self.determinant, self.factor_bounds(0.0)))
+        radii, bounds = self._coefficients.radii, tuple(self.factor_bounds(0.0))
+        if bounds not in radii:
+            radii[bounds] = kernel().radius(self.determinant, bounds)
+        return radii[bounds]
 
     @cached_property
     def unit(self) -> float:
@@ -179,22 +190,37 @@ class CharacteristicMatrix:
 
     def in_modes(self, s: Any, modes: Any) -> Array:
         """The matrix at each s in one mode, or at one s in each mode."""
-        s = np.asarray(s, dtype=complex)
+        s = np.asarray(s, dtype=complex)[()]  # a number is quicker than an array without axes
         factors = [-read.factor(s, modes) for read in self._acting]
-        powers = s[..., None] ** self._orders if self.fractional else s[..., None]
         shape = s.shape or getattr(modes, "shape", ())
-        return self._coefficients.combined(side_by_side(factors, shape), powers)
+        if not self.fractional:
+            return self.combined(side_by_side([*factors, s], shape))
+        powers = s[..., None] ** self._orders
+        return self._coefficients.with_diagonal(side_by_side(factors, shape), powers)
 
     def slope(self, s: Any) -> Array:
         """Its derivative by s."""
-        s = np.asarray(s, dtype=complex)
+        s = np.asarray(s, dtype=complex)[()]
         slopes = [-read.slope(s, self._mode) for read in self._acting]
-        powers = self._orders * s[..., None] ** (self._orders - 1) if self.fractional else 1
-        return self._coefficients.combined(side_by_side(slopes, s.shape), powers)
+        if not self.fractional:
+            return self.combined(side_by_side([*slopes, 1], s.shape))
+        powers = self._orders * s[..., None] ** (self._orders - 1)
+        return self._coefficients.with_diagonal(side_by_side(slopes, s.shape), powers)
 
     def change(self, s: Any, derivative: Change) -> Array:
         """Its derivative by a parameter."""
         return derivative.mode(self._mode).matrix(s)
+
+    def solve(self, s: Array, sides: Array) -> Array:
+        """Its inverse at each s times that s's matrix of `sides`; infinite where it is singular."""
+        if not (self._coefficients.sparse and self._coefficients.all_on_loops):
+            return solve(self.matrix(s), sides)
+        found = np.empty((len(s), *sides.shape[-2:]), dtype=complex)
+        for point, own, given in zip(s, found, np.broadcast_to(sides, found.shape), strict=True):
+            work = np.array(given, dtype=complex, order="C")
+            if not kernel().solve(self.determinant, point, work.view(float), own.view(float)):
+                own[:] = np.inf
+        return found
 
     # The determinant and its roots
 
@@ -224,12 +250,12 @@ class CharacteristicMatrix:
 
         Inverse iteration, unlike an SVD, is indifferent to the scaling of the states.
         """
-        inverse, slope = np.linalg.inv(self.matrix(root * (1 + _OFF_THE_ROOT))), self.slope(root)
-        iteration = inverse @ slope
+        inverse, slope = inverted(self.matrix(root * (1 + _OFF_THE_ROOT))), self.slope(root)
+        iteration = inverse.dot(slope)
         pivot = np.abs(iteration.diagonal()).argmax()
-        left, right = iteration[pivot] @ inverse, iteration @ iteration[:, pivot]
-        right /= np.sqrt(np.vdot(right, right).real)
-        return left / (left @ slope @ right), right
+        left, right = iteration[pivot].dot(inverse), iteration.dot(iteration[:, pivot])
+        right /= math.hypot(*map(abs, right.tolist()))
+        return left / left.dot(slope).dot(right), right
 
     def speeds(self, roots: Any, *derivatives: Change) -> Array:
         """d root / d parameter; with several derivatives, a row for each."""

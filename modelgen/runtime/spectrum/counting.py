@@ -6,6 +6,7 @@ import numpy as np
 
 from modelgen.runtime import limits
 from modelgen.runtime.errors import AnalysisError, LimitError
+from modelgen.runtime.numerics.matrices import eigenvalues
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.coefficients import kernel
 
@@ -47,10 +48,10 @@ def count_roots(
 ) -> int:
     """The number of roots with Re s > line, by multiplicity, on the principal sheet."""
     if not linear.longest and not linear.fractional:
-        parts = np.linalg.eigvals(linear.jacobian).real - line
-        if (np.abs(parts) <= _ON_THE_LINE * linear.unit).any():
+        parts = [root.real - line for root in eigenvalues(linear.jacobian)]
+        if min(map(abs, parts)) <= _ON_THE_LINE * linear.unit:
             raise RootOnLine
-        return int((parts > 0).sum())
+        return len([part for part in parts if part > 0])
     return winding_count(linear, line, passed)
 
 

@@ -11,7 +11,7 @@ from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.plots.bars import plot_intervals
 from modelgen.runtime.results import Array, Printed, Result, Table, result, show
-from modelgen.runtime.spectrum.point import Point, point_at
+from modelgen.runtime.spectrum.point import Point, known_point
 
 
 @result
@@ -102,7 +102,7 @@ def point_of(model: CompiledModel, crossing: Any, params: Params = None) -> Poin
                 f"The crossing was found at {name} = {crossing.params[name]:g}, not {p[index]:g}. "
                 "Pass the same params to crossings()."
             )
-    return point_at(model, np.array(crossing._constants), np.array(crossing.y))
+    return known_point(model, np.array(crossing._constants), np.array(crossing.y))
 
 
 class Crossings(Printed, FrozenList[Crossing]):

@@ -3,15 +3,14 @@
 import math
 import sys
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from modelgen.runtime import limits
 from modelgen.runtime.errors import LimitError
+from modelgen.runtime.lazy import cached_property
 from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.duals import moving, slope_of, value_of
-from modelgen.runtime.model.reads.lag import Lag
 from modelgen.runtime.spectrum import frequencies
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.expanded import crossing_polynomial
@@ -69,7 +68,7 @@ class DelayProblem:
             return False
         return pencil.size > _LARGEST_PENCIL or pencil.cost > _DEAREST_FREQUENCY
 
-    @property
+    @cached_property
     def pace(self) -> float:
         """The longest delay in the model's time scale, for a unit of the parameter."""
         return self.point.linear.unit * self.unit * max(self.harmonics)
@@ -79,9 +78,7 @@ class DelayProblem:
         return [offset + harmonic * self.unit * value for offset, harmonic in pairs]
 
     def linear(self, value: float) -> CharacteristicMatrix:
-        reads = list(self.point.linear.reads)
-        reads[1 : 1 + len(self.offsets)] = map(Lag, self.delays(float(value)))
-        return self.point.linear.with_reads(reads)
+        return self.point.linear.with_delays([0.0, *self.delays(float(value))])
 
     @cached_property
     def any_delay(self) -> CharacteristicMatrix:

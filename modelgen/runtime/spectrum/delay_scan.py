@@ -75,7 +75,7 @@ def _confirmed(problem: DelayProblem, scan: Scan, end: float) -> Scan | None:
     for run in verdicts(scan.pieces):
         # The last run is checked far out, where any family that was missed has added up.
         stop = min(end, run[0].low + _FARTHEST_COUNT / pace)
-        near = [replace(p, high=min(p.high, stop)) for p in run if p.low < stop] or run[:1]
+        near = [Piece(p.low, min(p.high, stop), p.unstable) for p in run if p.low < stop] or run[:1]
         far = run[-1] is scan.pieces[-1]
         piece = _widest(near[-3:]) if far else min(near, key=lambda piece: piece.unstable)
         if piece.high == np.inf:

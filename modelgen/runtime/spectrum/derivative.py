@@ -5,11 +5,11 @@ It is the matrix's other half, and the only code that reads the matrix's own fie
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from modelgen.runtime.lazy import cached_property
 from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix, with_diffusion
@@ -84,11 +84,11 @@ class Derivative:
 
     def matrix(self, s: Any) -> Array:
         s = np.asarray(s, dtype=complex)
-        powers: Any = 0
-        if self._orders.any():
-            logarithms = np.log(np.where(s == 0, 1, s))[..., None]
-            powers = self._orders * s[..., None] ** self.linear._orders * logarithms
-        return self._both.combined(-self._weights(s), powers)
+        if not self._orders.any():
+            return self._both.combined(-self._weights(s))
+        logarithms = np.log(np.where(s == 0, 1, s))[..., None]
+        powers = self._orders * s[..., None] ** self.linear._orders * logarithms
+        return self._both.with_diagonal(-self._weights(s), powers)
 
     @cached_property
     def jacobian(self) -> Array:
@@ -169,6 +169,7 @@ class Derivative:
         ratios = np.concatenate([(sizes / np.abs(slopes)).ravel() for sizes, slopes in pairs])
         return float(ratios[~np.isnan(ratios)].min(initial=np.inf))
 
+    @cached_property
     def singular_steps(self) -> Array:
         """The steps after which, to first order, the matrix is singular at s = 0."""
         ratio = solve(self.linear.jacobian, self.jacobian)

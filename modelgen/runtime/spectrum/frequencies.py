@@ -13,6 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from modelgen.runtime.numerics.matrices import eigenvalues
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.pencil import Pencil
 
@@ -104,7 +105,7 @@ def _zeros_of(polynomial: Array) -> list[complex]:
         return list(np.roots(polynomial).tolist())
     companion = np.eye(len(polynomial) - 1, k=-1)  # np.roots spends longer on its checks
     companion[0] = polynomial[1:] / -polynomial[0]
-    return list(np.linalg.eigvals(companion).tolist())
+    return eigenvalues(companion)
 
 
 def families_among(pencil: Pencil, omegas: list[float]) -> list[Family]:

@@ -3,10 +3,11 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
+from modelgen.runtime.lazy import cached_property
 from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
@@ -33,12 +34,17 @@ class Pencil:
     def __init__(self, linear: CharacteristicMatrix, harmonics: Sequence[int]) -> None:
         self.linear = linear
         self._harmonics = [*harmonics, *[0] * (len(linear.reads) - len(harmonics))]
-        self._degrees = (linear.states_seen.T * self._harmonics).max(axis=1).tolist()
+        self._degrees = [
+            max(compress(self._harmonics, seen), default=0)
+            for seen in linear.states_seen.T.tolist()
+        ]
         self._degrees[0] += not any(self._degrees)  # one eigenvalue, zero, is simpler than none
         self.size: int = sum(self._degrees)
         self._known: dict[float, list[complex]] = {}
         self._iterated: list[float] = []  # the frequencies whose eigenvalues are in one order
         self._failures = 0
+        self._tiny = linear.size * self.size <= _FEW_EIGENVALUES**2
+        self._zeros = kernel().pencil_zeros
 
     @cached_property
     def _costs(self) -> tuple[float, float]:
@@ -57,7 +63,7 @@ class Pencil:
     def _iterates(self) -> bool:
         if self._failures > _FORGIVEN_FAILURES + _SHARE_OF_FAILURES * len(self._known):
             return False
-        return self.linear.size * self.size <= _FEW_EIGENVALUES**2 or self.cost == self._costs[0]
+        return self._tiny or self.cost == self._costs[0]
 
     def eigenvalues(self, omega: float) -> list[complex]:
         if (values := self._known.get(omega)) is None:
@@ -87,7 +93,7 @@ class Pencil:
     def _by_iteration(self, omega: float) -> list[complex] | None:
         many = self.size > _FEW_EIGENVALUES
         guesses = self._guesses(omega) if many and self._iterated else None
-        values: list[complex] | None = kernel().pencil_zeros(
+        values: list[complex] | None = self._zeros(
             self.linear.determinant, self._harmonics, omega, self.size, guesses
         )
         self._failures += values is None

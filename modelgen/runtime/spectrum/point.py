@@ -2,17 +2,17 @@
 
 import threading
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from modelgen.runtime.errors import KinkError
+from modelgen.runtime.lazy import cached_property
 from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel, Params, scales
 from modelgen.runtime.model.duals import moving, split
 from modelgen.runtime.model.stacking import Values, stack
-from modelgen.runtime.numerics.matrices import solve, spectral_radius
+from modelgen.runtime.numerics.matrices import inverted, spectral_radius
 from modelgen.runtime.results import Array, denoised, show
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.derivative import Derivative
@@ -32,6 +32,7 @@ _REGULAR = 0.01  # a determinant with a smaller relative error is not zero
 _ON_A_KINK = 1e-10  # of the size of a switch's terms: well above the equilibrium's own error
 _CORRECTIONS = 12  # Newton steps; a guess that needs more is too far off to stay on its branch
 _TIMES = np.array([0.3711, 1.9013, 7.1307])  # any at which periodic terms differ
+_FREE_OF_DELAYS = ("_entry_sizes", "term_sizes", "entries", "jacobians", "_jacobian_error")
 
 
 def _read_only(array: Array) -> Array:
@@ -140,7 +141,7 @@ class Point:
 
     def _blur_of(self, mode: int) -> float:
         linear, error = self.linear.mode(mode), self._jacobian_error
-        inverse = solve(linear.jacobian, np.eye(linear.size))
+        inverse = inverted(linear.jacobian)
         if (np.abs(inverse.T) * error).sum() < _REGULAR:
             return 0.0
         radius = (float(spectral_radius(error)) / _REGULAR) ** (1 / linear.order_range[1])
@@ -183,6 +184,15 @@ class Point:
             p[block] = found[0]
         found = newton(self.model, p, x[None], roles, self._scale_at(x), _CORRECTIONS)
         return replace(self, p=p, x=found[0]) if found.size else None
+
+    def with_delays(self, p: Array) -> "Point":
+        """At constants that differ only in parameters that stand in delays alone."""
+        point = Point(self.model, p, self.x, self.scale, self.choice, self.without_delay)
+        known = vars(self)
+        vars(point).update({name: known[name] for name in _FREE_OF_DELAYS if name in known})
+        if "linear" in known:
+            vars(point)["linear"] = self.linear.with_delays(point.delays.tolist())
+        return point
 
     def _scale_at(self, x: Array) -> Array:
         """A positive state keeps its relative accuracy, however far it falls."""
@@ -262,6 +272,26 @@ class _LastLocated(threading.local):
 _last = _LastLocated()
 
 
+def _recalled(model: CompiledModel, p: Array) -> Point | None:
+    """The last point, if only delays tell its constants from these."""
+    if _last.key is None or _last.key[0] is not model:
+        return None
+    point, declared = _last.point, model.declared
+    pairs = enumerate(zip(p.tolist(), point.p.tolist(), strict=True))
+    changed = [at for at, (new, old) in pairs if new != old]
+    if any(at not in declared.pure_delays or at in declared.history_uses for at in changed):
+        return None
+    return point.with_delays(_read_only(p)) if changed else point
+
+
+def known_point(model: CompiledModel, p: Array, x: Array) -> Point:
+    """As `point_at`, but with the linearisation of the last call where that is the same."""
+    point = _recalled(model, p)
+    if point and not point.choice and point.x.tobytes() == x.tobytes():
+        return point
+    return point_at(model, p, x)
+
+
 def locate(model: CompiledModel, p: Array, near: Any = None) -> Point:
     """The equilibrium nearest `near`; by default the interior one nearest the history."""
     target = read_near(model, near)
@@ -272,9 +302,9 @@ def locate(model: CompiledModel, p: Array, near: Any = None) -> Point:
         choice = chosen_among(found[0], target is not None) if len(found) > 1 else ""
         point = point_at(model, _read_only(p), _read_only(found[0]), choice)
     else:
-        point, count = _last.point, len(model.parameters)
-        if p[:count].tobytes() != point.p[:count].tobytes():
-            point = replace(point, p=_read_only(np.concatenate([p[:count], point.p[count:]])))
+        count = len(model.parameters)
+        p = _read_only(np.concatenate([p[:count], _last.point.p[count:]]))
+        point = _recalled(model, p) or replace(_last.point, p=p)
     _last.key, _last.point = key, point
     return point
 

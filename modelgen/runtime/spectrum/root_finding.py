@@ -10,6 +10,7 @@ import numpy as np
 
 from modelgen.runtime import limits
 from modelgen.runtime.errors import AnalysisError, LimitError
+from modelgen.runtime.numerics.matrices import eigenvalues
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum import guesses
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
@@ -74,7 +75,7 @@ def denoised_roots(linear: CharacteristicMatrix, roots: Array, blur: float = 0.0
 def find_roots(linear: CharacteristicMatrix, line: float, warm: Array | None = None) -> Array:
     """Every root with Re s > line, by multiplicity. `warm` are guesses to try first."""
     if not linear.longest and not linear.fractional:
-        roots = np.linalg.eigvals(linear.jacobian)
+        roots = np.array(eigenvalues(linear.jacobian), dtype=complex)
         return rightmost_first(roots[roots.real > line])
     passed: list[complex] = []
     count, counted_line = count_near(linear, line, passed)

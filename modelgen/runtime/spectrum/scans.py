@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from modelgen.runtime.errors import DegenerateError
+from modelgen.runtime.lazy import cached_property
 from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.results import Array, show
 from modelgen.runtime.spectrum.crossings import Crossing, Crossings, StableIntervals, Undecided
@@ -112,8 +113,8 @@ class Scan:
 
     def crossings(self) -> Crossings:
         model, found, name = self.anchor.model, [], self.name
-        values = np.array([-np.inf, *(event.value for event in self.events), np.inf])
-        apart = np.diff(values) > _TOGETHER * np.nan_to_num(np.abs(values[1:]), posinf=0)
+        values = pairwise(event.value for event in self.events)
+        apart = [True, *(high - low > _TOGETHER * abs(high) for low, high in values), True]
         below, notes = self.unstable_below, notes_on(self.anchor, self.modes)
         for number, event in enumerate(self.events):
             p = self.axis.at(event.point.p, event.value)

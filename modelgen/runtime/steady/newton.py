@@ -33,17 +33,16 @@ def newton_with_errors(
     model.kernel.find_equilibria(
         model.declared.level, p, nodes, scale, roles, points, found, errors, iterations
     )
-    return np.concatenate([points[:, None], errors[:, None]], axis=1)[found > 0]
+    return np.concatenate([points[:, None], errors[:, None]], axis=1).compress(found > 0, axis=0)
 
 
 def without_asymptotes(model: CompiledModel, p: Array, found: Array, scale: Array) -> Array:
     """Leaves out the points at which a term has only saturated, as 1 - tanh(y) has at y = 20."""
     points, errors = found[:, 0], found[:, 1]
-    vague = np.flatnonzero(
-        (errors > _VAGUE * np.maximum(np.abs(points), _LEAST_SIZE * scale)).any(axis=1)
-    )
+    vague = (errors > _VAGUE * np.maximum(np.abs(points), _LEAST_SIZE * scale)).nonzero()[0]
     if not vague.size:
         return found
+    vague = np.unique(vague)
     times = len(quadrature(model, p)[0])
     chunks = 1 + len(vague) * times * model.size * (50 + model.size) // _MOST_ENTRIES_AT_ONCE
     false = [_saturated(model, p, points[rows], scale) for rows in np.array_split(vague, chunks)]

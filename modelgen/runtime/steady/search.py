@@ -29,7 +29,10 @@ _GOOD_GUESS = 1e-2  # of a state's scale: no search is made for an equilibrium n
 
 @lru_cache(maxsize=64)
 def _starts(positive: tuple[bool, ...], thorough: bool) -> tuple[Array, Array]:
-    """Seeded starts in units of each state's scale, with the role of each state."""
+    """Seeded starts in units of each state's scale, with the role of each state.
+
+    The first three are zero: two of them leave room for the centre of the search.
+    """
     size, signed = len(positive), ~np.array(positive)
     count = (96 if size <= _FEW_STATES else 40 if size <= 60 else 6) * (4 if thorough else 1)
     random = np.random.default_rng(0)
@@ -51,16 +54,16 @@ def _starts(positive: tuple[bool, ...], thorough: bool) -> tuple[Array, Array]:
         chosen = np.arange(len(faces)) % count
         starts = np.vstack([starts, np.where(faces, 0, starts[chosen])])
         roles = np.vstack([roles, np.where(faces, PINNED, roles[chosen])])
-    return starts, roles
+    return np.vstack([np.zeros((3, size)), starts]), np.vstack([np.full((3, size), FREE), roles])
 
 
 def _from_starts(model: CompiledModel, p: Array, centre: Array, thorough: bool) -> Array:
     scale = scales(centre)
     starts, roles = _starts(tuple(model.declared.positive), thorough)
-    own_roles = np.full((3, model.size), FREE)
-    own_roles[1, model.positive & (centre > 0)] = PER_CAPITA
-    starts = np.vstack([centre, centre, 0 * centre, starts * scale])
-    return newton_with_errors(model, p, starts, np.vstack([own_roles, roles]), scale, 100)
+    starts, roles = starts * scale, roles.copy()
+    starts[:2] = centre
+    roles[1, model.positive & (centre > 0)] = PER_CAPITA
+    return newton_with_errors(model, p, starts, roles, scale, 100)
 
 
 def search(model: CompiledModel, p: Array, *centres: Array, thorough: bool) -> Array:
@@ -68,7 +71,7 @@ def search(model: CompiledModel, p: Array, *centres: Array, thorough: bool) -> A
     scale = scales(centres[0])
 
     def sifted(*parts: Array) -> Array:
-        return without_asymptotes(model, p, _distinct(np.vstack(parts), scale), scale)
+        return without_asymptotes(model, p, _distinct(np.concatenate(parts), scale), scale)
 
     found = sifted(*(_from_starts(model, p, centre, thorough) for centre in centres))
     if not thorough or model.size > _FEW_STATES:
@@ -86,16 +89,16 @@ def search(model: CompiledModel, p: Array, *centres: Array, thorough: bool) -> A
 
 def _distinct(found: Array, scale: Array) -> Array:
     """Two are one if rounding explains their distance."""
-    sizes = np.abs(found[:, 0])
-    radii = (
-        np.minimum(1e3 * found[:, 1], _SAME * sizes + _ALWAYS_SAME * scale) + _ALWAYS_SAME * sizes
-    )
-    kept, waiting = [], np.arange(len(found))
-    while waiting.size:
-        kept.append(first := waiting[0])
-        gaps = np.abs(found[waiting, 0] - found[first, 0])
-        waiting = waiting[(gaps > radii[waiting] + radii[first]).any(axis=1)]
-    return found[kept]
+    points, errors = found.transpose(1, 2, 0).copy()  # numpy is slow along a short last axis
+    sizes = np.abs(points)
+    widest = _SAME * sizes + _ALWAYS_SAME * scale[:, None]
+    radii = np.minimum(1e3 * errors, widest) + _ALWAYS_SAME * sizes
+    kept, waiting = [], np.ones(len(found), dtype=bool)
+    while waiting.size and waiting[first := waiting.argmax()]:
+        kept.append(first)
+        gaps = np.abs(points - points[:, first, None])
+        waiting &= (gaps > radii + radii[:, first, None]).any(axis=0)
+    return found.take(kept, axis=0)
 
 
 def by_distance(points: Array, target: Array) -> Array:

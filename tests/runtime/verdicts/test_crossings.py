@@ -252,3 +252,25 @@ def test_a_fractional_pair_that_runs_into_the_branch_point(order):
     if gain(omega).real < 1:  # at the order 0.99 the pair enters within rounding of the real root
         assert [c.change for c in pair] == [2]
         assert_allclose([pair[0].value, pair[0].omega], [gain(omega).real, omega], rtol=1e-6)
+
+
+def test_crossings_of_a_ring_in_its_gain():
+    m, tau = package("ring"), 1.3
+    found = m.crossings("forward", (-2, -0.5), params={"backward": 0, "tau": tau}, near=[0] * 20)
+    # (1 + i omega) exp(i omega tau) is the gain times a wave, and the waves are pi/10 apart.
+    omegas = [
+        brentq(lambda w, k=k: np.arctan(w) + w * tau - k * np.pi / 10, -1, 9) for k in range(20)
+    ]
+    gains = -np.hypot(1, omegas)
+    assert_allclose([c.value for c in found], np.sort(gains[gains > -2]), rtol=1e-9)
+    assert not found.undecided
+
+
+def test_a_normal_form_does_not_depend_on_the_call_before_it():
+    m = package("ou_both_delays")
+    crossing = m.crossings("tau", (0, 10))[0]
+    forms = [m.normal_form(crossing)]
+    for params in ({"h1": 0.6}, {"tau": 7}, {"tau": crossing.value}):
+        m.stability(params=params)
+        forms.append(m.normal_form(crossing))
+    assert len({(form.c1, form.hassard.mu2, form.notes) for form in forms}) == 1

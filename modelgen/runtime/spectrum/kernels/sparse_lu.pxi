@@ -2,7 +2,7 @@
 #
 # Every number carries its derivative through the elimination, which costs three products for one.
 # The trace of a solve would cost one substitution for each column. Columns are eliminated from the
-# left (Gilbert and Peierls 1988), and U is not kept.
+# left (Gilbert and Peierls 1988), and U is kept only for a solve.
 
 from libc.math cimport M_LN2, frexp, ldexp
 
@@ -67,6 +67,9 @@ cdef inline int reduce_column(Determinant d, int k, int* candidates) noexcept:
             candidates[count] = row
             count += 1
             continue
+        if d.upper != NULL:
+            d.upper[d.upper_count] = Upper(row, k, column[row].value)
+            d.upper_count += 1
         first, last = states[place].first_multiplier, states[place + 1].first_multiplier
         subtract_multiples(
             column, d.multipliers + first, d.multiplier_rows + first, last - first, column[row]
@@ -129,6 +132,7 @@ cdef bint factorise(Determinant d, bint pivoting) noexcept:
         if states[k].pivot == 0:
             d.mantissa, d.log_slope = 0, INFINITY
             return False
+    states[d.size].first_multiplier = count
     return True
 
 

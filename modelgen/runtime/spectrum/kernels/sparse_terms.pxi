@@ -26,6 +26,11 @@ cdef struct Cell:  # a place in the matrix, which sums the entries up to the nex
     double size  # a bound on the sum
     Dual value
 
+cdef struct Upper:  # an entry of U above its diagonal
+    int row
+    int column
+    Complex value
+
 cdef struct State:
     int index  # in the model
     int first_cell  # of its column, which begins with the diagonal
@@ -66,6 +71,8 @@ cdef class Determinant:
     cdef Bits* filled
     cdef Dual* multipliers
     cdef int* multiplier_rows
+    cdef Upper* upper  # NULL but during a solve
+    cdef int upper_count
     cdef Complex mantissa, log_slope
     cdef int exponent
     cdef readonly Py_ssize_t work  # the products in the last factorisation
