@@ -116,3 +116,16 @@ ring = Model(
     {forward: -1.2, backward: 0.3, tau: 1},
     {cell: 0.01 * i for i, cell in enumerate(cells)},
 )
+
+# Each neuron has a decay rate and a delay of its own, which makes a pencil of 465 eigenvalues.
+neurons = states("m1:31")
+long_ring = Model(
+    "long_ring",
+    {
+        cell: -(0.8 + i / 75) * cell
+        + (-1) ** (i == 0) * 1.2 * sp.tanh(neurons[i - 1](t - (i + 1) * tau))
+        for i, cell in enumerate(neurons)
+    },
+    {tau: 1},
+    dict.fromkeys(neurons, 0.01),
+)

@@ -2,17 +2,19 @@
 
 import math
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from modelgen.runtime import limits
-from modelgen.runtime.errors import LimitError
+from modelgen.runtime.errors import AnalysisError, LimitError
 from modelgen.runtime.lazy import cached_property
 from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.duals import moving, slope_of, value_of
 from modelgen.runtime.spectrum import frequencies
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
+from modelgen.runtime.spectrum.counting import count_near
 from modelgen.runtime.spectrum.expanded import crossing_polynomial
 from modelgen.runtime.spectrum.frequencies import Family
 from modelgen.runtime.spectrum.modes import Modes, bound_holds_for_every_delay
@@ -28,6 +30,10 @@ _PAST_THE_ROOTS = 1.05  # times their typical size, which bounds a crossing's fr
 # A pencil is worth its eigenvalues if they are few beside the states, or cheap and not too many.
 _SMALL_PENCIL, _EIGENVALUES_OF_A_STATE = 80, 3
 _LARGEST_PENCIL, _DEAREST_FREQUENCY = 400, 3e6
+# Following the roots instead takes some steps, and in each some work for every root near the axis.
+# These are fitted to the times of both ways on rings and dense networks.
+_FEWEST_STEPS, _FACTORISATIONS, _COST_OF_A_SWEEP = 30, 3, 15
+_ANY_FREQUENCY = 0.2371  # of the highest
 
 
 @dataclass(frozen=True)
@@ -61,12 +67,27 @@ class DelayProblem:
 
     @property
     def unwieldy(self) -> bool:
-        """With many states and many harmonics, following the roots is quicker than the pencil."""
+        """With many states and many harmonics, following the roots may well be quicker."""
         size = self.point.linear.size
         most = max(_SMALL_PENCIL, _EIGENVALUES_OF_A_STATE * size)
         if size * max(self.harmonics) <= most or (pencil := self.pencil(0)).size <= most:
             return False
         return pencil.size > _LARGEST_PENCIL or pencil.cost > _DEAREST_FREQUENCY
+
+    def suits(self, high: float) -> bool:
+        """Whether the pencil is the quicker way up to this value. Its cost is the same for any."""
+        if high == np.inf or not self.unwieldy:
+            return True
+        pencil, linear = self.pencil(0), self.linear(high)
+        if not linear.longest:
+            return False
+        with suppress(AnalysisError, LimitError):  # what cannot be counted cannot be followed
+            roots = count_near(linear, max(-0.5 / linear.longest, -0.5 * linear.unit))[0]
+            steps = _FEWEST_STEPS + linear.frequency_bound() * linear.longest
+            each = linear.size**2 + _FACTORISATIONS * linear.determinant.work
+            if steps * roots * each < _COST_OF_A_SWEEP * pencil.cost:
+                return False
+        return pencil.settles(_ANY_FREQUENCY * linear.frequency_bound())
 
     @cached_property
     def pace(self) -> float:

@@ -65,6 +65,12 @@ class Pencil:
             return False
         return self._tiny or self.cost == self._costs[0]
 
+    def settles(self, omega: float) -> bool:
+        """Whether the iteration serves. A large companion form would take far longer."""
+        if values := self._by_iteration(omega):
+            self._known[omega] = values
+        return bool(values)
+
     def eigenvalues(self, omega: float) -> list[complex]:
         if (values := self._known.get(omega)) is None:
             values = self._by_iteration(omega) if self._iterates() else None

@@ -21,7 +21,7 @@ from modelgen.runtime.spectrum.scans import ON_AXIS, Scan, undecidable
 def scan_from(anchor: Point, axis: Axis, low: float, high: float, modes: Modes) -> Scan:
     """Each verdict is confirmed by a root count, and under forcing by Floquet multipliers."""
     problem = DelayProblem.of(anchor, axis)
-    if problem and (high == np.inf or not problem.unwieldy):
+    if problem and problem.suits(high):
         found = scan_delay(problem, low, high, modes)
     elif high < np.inf:
         found = scan_branch(anchor, axis, low, high, modes)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.coefficients import kernel
+from modelgen.runtime.spectrum.pencil import Pencil
 
 SIZE, DELAYS = 70, np.array([0, 0.7, 1.9])
 POINTS = np.array([0.3j, -0.4 + 2j, 1.5, -1.01 + 0.01j])
@@ -63,3 +64,21 @@ def test_the_kernel_refuses_a_solution_of_another_size():
     linear = CharacteristicMatrix.of(network(RING), DELAYS)
     with pytest.raises(ValueError, match="wrong size"):
         kernel().solve(linear.determinant, 1j, np.ones((SIZE, 4)), np.ones((SIZE, 2)))
+
+
+def test_a_pencil_keeps_its_guesses_where_many_eigenvalues_are_zero():
+    size, random = 30, np.random.default_rng(2)
+    jacobians = np.zeros((11, size, size))
+    jacobians[0] = -np.diag(random.uniform(0.8, 1.2, size))
+    for n in range(size):
+        jacobians[1 + n % 10, n, [n - 1, (n + 1) % size]] = random.uniform([1, -0.5], [1.4, -0.2])
+    linear = CharacteristicMatrix.of(jacobians, np.zeros(11))
+    pencil = Pencil(linear, range(11))
+    for omega in np.linspace(1.2, 0.3, 80).tolist():
+        assert pencil.settles(omega)
+    # The determinant has the degree 165 in z. The pencil counts by columns, and gets more.
+    values = np.array(pencil.eigenvalues(omega))
+    assert pencil.size > (np.abs(values) > 0.05).sum() == 165
+    for value in values[np.abs(values) > 0.5]:
+        matrix = 1j * omega * np.eye(size) - np.tensordot(value ** -np.arange(11), jacobians, 1)
+        assert np.linalg.svd(matrix, compute_uv=False)[-1] < 1e-5

@@ -274,3 +274,14 @@ def test_a_normal_form_does_not_depend_on_the_call_before_it():
         m.stability(params=params)
         forms.append(m.normal_form(crossing))
     assert len({(form.c1, form.hassard.mu2, form.notes) for form in forms}) == 1
+
+
+@pytest.mark.parametrize("high", [0.1, 6])  # the roots are followed, or the pencil is swept
+def test_crossings_of_an_unequal_ring_solve_the_product_formula(high):
+    decays = 0.8 + np.arange(30) / 75
+    omega = brentq(lambda w: np.log(np.hypot(w, decays) / 1.2).sum(), 0, 2, xtol=1e-15)
+    phases = np.pi * np.arange(1, 2000, 2) - np.arctan2(omega, decays).sum()
+    delays = phases / (omega * np.arange(1, 31).sum())
+    found = package("long_ring").crossings("tau", (0, high))
+    assert_allclose([c.value for c in found], delays[(delays > 0) & (delays < high)], rtol=1e-9)
+    assert_allclose([c.omega for c in found], omega, rtol=1e-9)

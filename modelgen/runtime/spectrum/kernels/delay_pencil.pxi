@@ -69,10 +69,13 @@ cdef bint improve_zero(Determinant d, Zero* zeros, int degree, int at, double le
     step = reciprocal((d.log_slope + degree)*z - repulsion)
     error = exp(degree*log(size) + log_modulus(d) - leading - log_product)
     error = greater(modulus(step), error)
+    if size + degree*error <= DISC_CLEARANCE:
+        # It stays, or the points at a multiple zero at 0 would crowd further with every guess.
+        zeros[at].settled = True
+        return True
     zeros[at].settled = (
         error <= greater(ZERO_CONVERGED*gap, ZERO_ROUNDING*size)
         or error <= lesser(DISC_CLEARANCE/degree, COARSEST_ZERO)*fabs(size - 1)
-        or size + degree*error <= DISC_CLEARANCE
     )
     if not zeros[at].settled and gap < CROWDED*lesser(error, size):
         step = scaled(exponential(from_parts(0, ASKEW + at)), sqrt(gap*lesser(error, size)))
