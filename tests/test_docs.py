@@ -73,7 +73,8 @@ def test_the_reference_names_the_whole_public_surface():
     from modelgen.runtime import api
 
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
-    public = [*api.FUNCTIONS, *api.DATA, *modelgen.__all__, *modelgen.errors.__all__]
+    public = [*api.DATA, *modelgen.__all__, *modelgen.errors.__all__]
+    public += [function.__name__ for function in api.FUNCTIONS]
     assert [name for name in public if not re.search(rf"[`.]{name}\b", text)] == []
 
 

@@ -15,9 +15,10 @@ import pytest
 import modelgen
 from modelgen import errors
 from modelgen.build import publish
+from modelgen.runtime.model.kernel_sources import kernel_files
 from modelgen.runtime.model.loading import import_package
 
-from support import BUILT, ROOT, python
+from support import ROOT, package, python
 
 SPEC = """\
 from modelgen import Model, states
@@ -77,7 +78,8 @@ def test_only_a_change_rebuilds_and_the_users_files_stay(project, command):
     edit(2)
     assert "tiny: built" in command("build")[1]
     assert answer() == 2 and Path("generated/tiny/notes.txt").read_text() == "mine"
-    assert len(list(Path("generated/tiny").glob("*.so"))) == 1
+    binaries = sorted(path.name for path in Path("generated/tiny").glob("*.so"))
+    assert [name.split("_")[1] for name in binaries] == ["determinant", "kernel"]
 
 
 def test_a_rebuild_in_a_running_process_is_reported_and_picked_up(project):
@@ -194,8 +196,9 @@ def test_a_package_that_does_not_fit_says_how_to_rebuild(project, change, cause)
     publish.check_target(stamp.parent)
 
 
-def test_a_damaged_binary_is_never_loaded_and_is_rebuilt(project, command):
-    (binary,) = Path("generated/tiny").glob("*.so")
+@pytest.mark.parametrize("module", ["kernel", "determinant"])
+def test_a_damaged_binary_is_never_loaded_and_is_rebuilt(project, command, module):
+    (binary,) = Path("generated/tiny").glob(f"_{module}_*.so")
     binary.write_bytes(binary.read_bytes()[:5000])
     assert "damaged" in python("-c", ANSWER).stderr
     assert "tiny: built" in command("build", "--portable")[1] and answer() == 1
@@ -215,7 +218,7 @@ def test_importing_a_package_loads_no_symbolic_tool():
         "import sys, li_hybrid as m; m.analyze(); m.simulate([1]); print({'sympy', 'jinja2', "
         "'Cython', 'matplotlib'} & set(sys.modules))"
     )
-    assert python("-c", code, cwd=BUILT).stdout == "set()\n"
+    assert python("-c", code, cwd=package("li_hybrid")._model.folder.parent).stdout == "set()\n"
 
 
 def test_the_wheel_carries_templates_and_kernels(tmp_path):
@@ -227,10 +230,9 @@ def test_the_wheel_carries_templates_and_kernels(tmp_path):
         f"modelgen/{path.relative_to(ROOT).as_posix()}"
         for path in (ROOT / "templates").rglob("*.*")
     }
-    assert (
-        wanted | {"modelgen/runtime/simulation/kernels/ordinary.pxi", "modelgen/emit/dop853.json"}
-        <= names
-    )
+    wanted |= {path.relative_to(ROOT).as_posix() for path in kernel_files().values()}
+    assert "modelgen/runtime/spectrum/kernels/determinant.pyx" in wanted
+    assert wanted | {"modelgen/emit/dop853.json"} <= names
 
 
 def test_a_new_value_in_the_spec_does_not_recompile(project, command, monkeypatch):
