@@ -7,7 +7,7 @@ import numpy as np
 
 from modelgen.runtime import arguments
 from modelgen.runtime.errors import AnalysisError, InputError
-from modelgen.runtime.frozen import FrozenList
+from modelgen.runtime.frozen import FrozenDict, FrozenList
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.normal_forms.hopf import NormalForm, normal_form
 from modelgen.runtime.plots.bars import plot_comparison
@@ -42,6 +42,7 @@ class Compared(Result):
     l1: float | None
     intervals: StableIntervals
     notes: tuple[str, ...]
+    _parameters: Mapping[str, float]
 
 
 class Comparison(Printed, FrozenList[Compared]):
@@ -103,6 +104,7 @@ def _compared(
         l1=form.l1 if isinstance(form, NormalForm) else None,
         intervals=found.intervals(),
         notes=found.notes(),
+        _parameters=FrozenDict((k, v) for k, v in values.items() if k not in found.axis.names),
     )
 
 

@@ -46,6 +46,8 @@ class Compared(Protocol):
     def threshold(self) -> float | None: ...
     @property
     def intervals(self) -> Intervals: ...
+    @property
+    def _parameters(self) -> Mapping[str, float]: ...
 
 
 def _height(rows: float) -> float:
@@ -119,9 +121,18 @@ def plot_intervals(intervals: Intervals, ax: Any = None, **style: Any) -> Any:
     return pen.finish()
 
 
+def _label(model: Compared, namesakes: Sequence[Compared]) -> str:
+    shown = [
+        f"{symbol(name)} = {value:.4g}"
+        for name, value in model._parameters.items()
+        if name in model.gains or any(other._parameters.get(name) != value for other in namesakes)
+    ]
+    return plain(model.name) + (f"\n{', '.join(shown)}" if shown and len(namesakes) > 1 else "")
+
+
 def plot_comparison(models: Sequence[Compared], ax: Any = None, **style: Any) -> Any:
-    """A bar for each model with its threshold. Gains tell apart the models of one name."""
-    names, intervals = [model.name for model in models], [model.intervals for model in models]
+    """A bar for each model with its threshold. Their values tell apart the models of one name."""
+    intervals = [model.intervals for model in models]
     ax = panels.axes(ax, symbol(intervals[0].parameter), "model", height=_height(len(models)))
     pen = Pen(ax, style, SKY, artist=PATCH)
     left, right = min(row.bounds[0] for row in intervals), _right_end(intervals)
@@ -131,9 +142,7 @@ def plot_comparison(models: Sequence[Compared], ax: Any = None, **style: Any) ->
         if model.threshold is not None:
             align = _alignment((model.threshold - left) / (right - left))
             _note(ax, f"{model.threshold:.4g}", model.threshold, row, above=True, align=align)
-        gains = ", ".join(f"{symbol(gain)} = {value:.4g}" for gain, value in model.gains.items())
-        ambiguous = gains and names.count(model.name) > 1
-        ticks.append(plain(model.name) + (f"\n{gains}" if ambiguous else ""))
+        ticks.append(_label(model, [other for other in models if other.name == model.name]))
     ax.set_yticks(range(len(models)), ticks)
     ax.set(xlim=(left, right), ylim=(len(models) - 0.5, -0.8))
     return pen.finish()

@@ -193,6 +193,12 @@ def test_a_comparison_shows_each_models_intervals(ax):
     assert np.diff(spans(ax, "stable") + spans(ax, "unstable")).sum() == pytest.approx(40)
 
 
+def test_a_comparison_tells_one_model_from_itself(ax):
+    m = package("wang")
+    m.compare((m, {"r": 2.5}), bounds=(0, 20), params={"r": 3}).plot(ax)
+    assert [tick.get_text().split(" = ")[-1] for tick in ax.get_yticklabels()] == ["3", "2.5"]
+
+
 def test_a_design_shows_its_gain_within_its_range(ax):
     found = package("wang_hybrid").design({"k2": (0, 0.05)}, params={"k1": 1})
     found.plot(ax)
