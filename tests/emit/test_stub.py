@@ -98,7 +98,8 @@ def test_jedi_gives_every_argument_and_field(project):
         if dataclasses.is_dataclass(kind):
             fields = {field.name for field in dataclasses.fields(kind)}
             assert fields <= {each.name for each in typed(f"m.{name}().").complete()}, name
-    assert "omega" in {each.name for each in typed("m.crossings('tau', (0, 1))[0].").complete()}
+    for items in ("crossings('tau', (0, 1))", "branch('r', (0, 1)).points", "chart({}).curves"):
+        assert "omega" in {each.name for each in typed(f"m.{items}[0].").complete()}, items
 
 
 def test_no_argument_hides_in_options():

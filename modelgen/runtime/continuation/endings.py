@@ -1,19 +1,24 @@
 """What becomes of an equilibrium where it turns back or cannot be followed further."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.problem import Station
 from modelgen.runtime.continuation.problems.equilibria import (
+    FINEST,
+    HIGHEST_POWER,
     NEAR_AN_END,
     Equilibria,
     distance_to_zero,
+    has_settled,
     sense,
-    vanishing_power,
+    step_to_zero,
 )
 from modelgen.runtime.continuation.sign_changes import locate
+from modelgen.runtime.continuation.tips import Tip
 from modelgen.runtime.numerics.matrices import solve
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.scans import Event
@@ -24,7 +29,7 @@ _NOISE = 1e-11  # of the parameter's scale: what rounding leaves open beside a s
 _SLOPE_ERROR = 1e-4  # of a last extrapolated step, which is NEAR_AN_END long at most
 _TURN_BRACKET = 3e-6  # of the states, whose error is its square; the parameter's is far less
 _HARDLY = 1e-2  # a smaller relative change leaves an equilibrium the same one
-_HIGHEST_POWER = 100  # a state that falls faster is not following a power of the distance
+_STILL_TO_MOVE = 4  # times its last move: an estimate that converges like a root has this to go
 _REGULAR = 1e6  # a Jacobian whose determinant has a lower condition number is not singular
 
 
@@ -70,6 +75,14 @@ def at_turn(problem: Equilibria, before: Station[Node], after: Station[Node]) ->
     return Event(kind, value, point, speed=speed, ends=True, precision=precision)
 
 
+def at_tip(tip: Tip, last: Station[Node], scale: float) -> Event:
+    node, precision = last.state, tip.precision + _NOISE * scale
+    small = np.append(_SLOPE_ERROR * np.abs(tip.unknowns - last.unknowns)[:-1], precision)
+    point = node.equations.point_at(np.where(np.abs(tip.unknowns) < small, 0, tip.unknowns))
+    value, speed = node.axis.value(point.p), complex(node.zero_speed(0))
+    return Event("transcritical", value, point, speed=speed, ends=True, precision=precision)
+
+
 def _rounding_at_turn(node: Node) -> float:
     """How far the rounding of the residual moves the parameter, at fixed states."""
     equations, heading = node.equations, np.append(node.tangent.x, 0)
@@ -83,21 +96,14 @@ def _rounding_at_turn(node: Node) -> float:
 def at_boundary(stations: list[Station[Node]], scale: float) -> Event:
     """A positive state reaches zero, like a power of the distance that is left."""
     direction, nodes = sense(stations[-1]), [station.state for station in stations[-3:]]
-
-    def last_step(before: Node, node: Node) -> float:
-        power = vanishing_power(before, node, direction)
-        return (
-            direction
-            * distance_to_zero(node, direction).min()
-            * (power if 0 < power < _HIGHEST_POWER else 1)
-        )
-
-    node, step = nodes[-1], last_step(*nodes[-2:])
-    earlier = nodes[1].value + last_step(*nodes[:2]) if len(nodes) > 2 else node.value
+    steps = [step_to_zero(before, node, direction) for before, node in pairwise(nodes)]
+    node, step = nodes[-1], steps[-1]
+    earlier = nodes[1].value + steps[0] if len(nodes) > 2 else node.value
     value, distances = located(node, step, scale), distance_to_zero(node, direction)
-    precision = min(abs(value - earlier), abs(step)) + _NOISE * scale
+    precision = min(_STILL_TO_MOVE * abs(value - earlier), abs(step))
+    precision += scale * (_NOISE if has_settled(stations) else FINEST)
     x = np.where(distances < 1.5 * distances.min(), 0, node.predicted(value)[1])
-    if (np.abs(node.singular_steps(0)) < _HIGHEST_POWER * distances.min()).any():
+    if (np.abs(node.singular_steps(0)) < HIGHEST_POWER * distances.min()).any():
         return _ending("transcritical", node, value, precision, x, node.zero_speed(0))
     return _ending("end", node, value, precision, x)
 

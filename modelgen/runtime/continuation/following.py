@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modelgen.runtime.continuation import engine
-from modelgen.runtime.continuation.endings import at_boundary, at_stall, at_turn
-from modelgen.runtime.continuation.endings import located as located
+from modelgen.runtime.continuation.endings import at_boundary, at_stall, at_tip, at_turn
 from modelgen.runtime.continuation.kinks import past_a_kink, past_a_switch
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.problem import Station
@@ -15,16 +14,19 @@ from modelgen.runtime.continuation.problems.equilibria import (
     BOUNDARY,
     FINEST,
     NEAR_AN_END,
+    TIP,
     TURNED,
     Equilibria,
     sense,
 )
+from modelgen.runtime.continuation.tips import leap_length, step_to_singular
 from modelgen.runtime.errors import LimitError
 from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.spectrum.scans import Event
 
 _MOST_LEGS = 200
+_CLEAR = 10  # leaps
 _NEAR_ZERO = 1e-3  # of the scale; an end of the range at zero is degenerate from further away
 
 
@@ -82,6 +84,7 @@ def _legs(problem: Equilibria, direction: float) -> Iterator[tuple[Leg, bool]]:
         stations, direction, start, length = track.stations, sense(start), None, track.length
         nodes += [station.state for station in stations]
         last = joint = None
+        stalled = track.end == engine.STALLED
         if track.end == engine.TOO_LONG:
             raise LimitError(
                 f"The range needs more than {len(stations):,} steps to follow. Use a smaller range."
@@ -90,7 +93,10 @@ def _legs(problem: Equilibria, direction: float) -> Iterator[tuple[Leg, bool]]:
             last, start = at_turn(problem, *stations[-2:]), stations[-1]
             joint = replace(last, kind="fold") if last.kind == "end" else last
             nodes.pop()
-        elif track.end == BOUNDARY:
+        elif track.end == TIP and (tip := problem.tip(stations)):
+            last = joint = at_tip(tip, stations[-1], nodes[-1].scale(problem.span))
+            start = tip.beyond
+        elif track.end == BOUNDARY or (stalled and problem.nears_the_boundary(stations)):
             last = at_boundary(stations, nodes[-1].scale(problem.span))
         elif track.end not in (engine.RANGE, engine.CLOSED):
             if start := past_a_switch(problem, stations[-1]):
@@ -99,7 +105,7 @@ def _legs(problem: Equilibria, direction: float) -> Iterator[tuple[Leg, bool]]:
             last = _stall(problem, stations[-1])
         leg = Leg(_distinct(nodes, direction, problem.span), direction, first, last)
         yield leg, track.end == engine.CLOSED
-        if last and track.end == engine.STALLED and (past := past_a_kink(problem, stations[-1])):
+        if last and stalled and (past := past_a_kink(problem, stations[-1])):
             (joint, start), length = past, np.inf
         first, nodes = joint, []
 
@@ -121,8 +127,22 @@ def leg_through(start: Node, low: float, high: float) -> Leg:
     return Leg([*reversed(below), start, *above], 1, first, last)
 
 
+def clear_of_singularity(start: Node, low: float, high: float) -> Node:
+    """`start`, or if a fold or a branch point is very close, a node a little further from that."""
+    station = Equilibria(start, (low, high), high - low).station(start)
+    step = step_to_singular(station) if station else np.inf
+    reach = _CLEAR * leap_length(start, high - low)
+    if not FINEST * start.scale(high - low) < abs(step) < reach:  # nearer, it has no side
+        return start
+    target = float(np.clip(start.value - np.copysign(reach, step), low, high))
+    nodes, end = follow(start, target, high - low)
+    return nodes[-1] if nodes and not end else start
+
+
 def course_through(start: Node, low: float, high: float) -> Course:
     """The branch through `start`, round every fold, until it leaves the range or ends."""
+    # A loop closes where it comes back to its start, so that must not be leapt over.
+    start = clear_of_singularity(start, low, high)
     problem, halves = Equilibria(start, (low, high), high - low), []
     for direction in (1, -1):
         legs: list[Leg] = []

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from modelgen.runtime.continuation.branch_points import polished
 from modelgen.runtime.continuation.endings import located
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.root_samples import Sample
 from modelgen.runtime.errors import AnalysisError
+from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
 from modelgen.runtime.spectrum.counting import RootOnLine, winding_count
 from modelgen.runtime.spectrum.expanded import solves_crossing_equations
@@ -50,6 +52,7 @@ def explain(left: Sample, right: Sample, span: float) -> list[Event] | None:
 
 def _is_same(one: Event, other: Event, window: Window) -> bool:
     slack = _SAME * (window[1] - window[0]) + _SAME_VALUE * abs(one.value)
+    slack += 0 if one.omega else one.precision + other.precision
     alike = one.change == other.change and abs(one.omega - other.omega) <= _SAME * one.omega
     return alike and abs(one.value - other.value) <= slack
 
@@ -142,20 +145,37 @@ def _zero_events(sample: Sample, window: Window, span: float) -> list[Event | No
 
 def _zero(node: Node, mode: int, step: float, window: Window, span: float) -> Event | None:
     """A real root through zero. The equilibrium may be singular there, so steps stop short."""
+    blurred = not mode and bool(node.tangent.x.any())  # by another branch, which it meets there
     while True:
         moved = node.moved(node.value + _SHORT * step)
         if moved is None or not (steps := moved.singular_steps(mode)).size:
             return None
+        if blurred and not abs(moved.zero_speed(0) / node.zero_speed(0) - 1) < _CONTRACTION:
+            # That may be a point of the other branch, or between the two.
+            repeats = _repeats(node.singular_steps(mode), step)
+            rough = zero_event(node, mode, node.value + step, repeats, abs(step))
+            event = polished(rough, node, span) if repeats == 1 else rough
+            if event is not rough:
+                return _crossing(event) if window[0] < event.value <= window[1] else None
+            if moved.zero_speed(0) * node.zero_speed(0) < 0:
+                return None
         node, last, step = moved, step, float(steps[np.abs(steps - (1 - _SHORT) * step).argmin()])
         if abs(step) > _CONTRACTION * abs(last) or not window[0] < node.value + step <= window[1]:
             return None
         if abs(step) <= _LAST_STEP * node.scale(span):
-            repeats = int((np.abs(steps - step) <= _ONE_STEP * abs(step)).sum())
-            value = located(node, step, node.scale(span))
+            value, repeats = located(node, step, node.scale(span)), _repeats(steps, step)
             # The last prediction's miss, which exceeds this one's.
             miss = abs(step - (1 - _SHORT) * last) + abs(node.value + step - value)
             event = zero_event(node, mode, value, repeats, miss + _DRIFT * node.scale(span))
-            return replace(event, change=repeats * int(np.sign(event.speed.real)))
+            return _crossing(polished(event, node, span) if blurred and repeats == 1 else event)
+
+
+def _repeats(steps: Array, step: float) -> int:
+    return int((np.abs(steps - step) <= _ONE_STEP * abs(step)).sum())
+
+
+def _crossing(event: Event) -> Event:
+    return replace(event, change=event.multiplicity * int(np.sign(event.speed.real)))
 
 
 def zero_event(node: Node, mode: int, value: float, repeats: int, precision: float) -> Event:

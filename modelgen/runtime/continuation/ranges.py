@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments
+from modelgen.runtime.continuation.following import clear_of_singularity
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import KinkError, NoEquilibriumError
 from modelgen.runtime.model.axis import Axis
@@ -49,6 +50,9 @@ def anchor_in(
             node = Node(point, axis)
             size = min(span, abs(value) or node.natural_size or span)
             if (np.abs(node.singular_steps(0)) < _SINGULAR * size).any() or point.blur():
+                # A new search could find another of the branches that meet here.
+                if (clear := clear_of_singularity(node, low, high)) is not node:
+                    return clear.point
                 aside = value + _ASIDE * size * (1 if value < low + span / 2 else -1)
                 point = replace(locate(model, axis.at(p, aside), point.x), choice=point.choice)
             return point

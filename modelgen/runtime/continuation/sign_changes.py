@@ -27,7 +27,7 @@ class Located(Generic[State]):
     share: float  # of the way from `before` to `after`
 
 
-def _interpolated(one: Station[State], other: Station[State], share: float) -> Array:
+def interpolated(one: Station[State], other: Station[State], share: float) -> Array:
     """On the cubic that has both places and both tangents."""
     chord = one.offset(other.unknowns)
     first, second = (norm(chord) * h - chord for h in (one.heading, other.heading_in(one.scales)))
@@ -62,12 +62,12 @@ def locate(
     def estimate() -> tuple[float, Array]:
         share = values[0] / (values[0] - values[1])
         share = share if 0 <= share <= 1 else 0.5
-        return share, _interpolated(one, other, share)
+        return share, interpolated(one, other, share)
 
     values = [test(one), test(other)]
     share, unknowns = estimate()
     moved = np.abs(one.unknowns - unknowns) + np.abs(other.unknowns - unknowns)
-    while middle := station_near(problem, _interpolated(one, other, _OFF_CENTRE), one, other):
+    while middle := station_near(problem, interpolated(one, other, _OFF_CENTRE), one, other):
         value = test(middle)
         if (value > 0) == (values[0] > 0):
             one, values[0] = middle, value

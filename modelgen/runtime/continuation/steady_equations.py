@@ -12,6 +12,7 @@ import numpy as np
 from modelgen.runtime.errors import KinkError
 from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.results import Array
+from modelgen.runtime.spectrum.derivative import Derivative
 from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.steady.averaging import mean
 
@@ -133,6 +134,11 @@ class SteadyEquations:
                 for part in self._parts
             ]
         )
+
+    def change_along(self, shift: Array) -> Derivative:
+        """Of the characteristic matrix, as the unknowns move along `shift`."""
+        size = self.point.model.size
+        return self.point.change(shift[:size], shift[size:] @ self._directions)
 
     def jacobian_slope(self, shift: Array, scales: Array) -> Array:
         """The derivative of `jacobian` as the unknowns move along `shift`.

@@ -1,18 +1,14 @@
-"""Finds the other branch of equilibria at a simple branch point.
-
-There the Jacobian by the states and the parameter has two null vectors. The two branches leave
-along the combinations of them on which the second derivative vanishes too (Keller 1977).
-"""
+"""Finds the other branch of equilibria at a simple branch point."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from modelgen.runtime.continuation.branch_points import reduction
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.problem import Problem, Station, norm
 from modelgen.runtime.continuation.problems.equilibria import Equilibria
-from modelgen.runtime.continuation.steady_equations import SteadyEquations
 from modelgen.runtime.errors import DegenerateError, KinkError
 from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import scales as with_floor
@@ -20,26 +16,7 @@ from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.point import Point
 
 _STEPS = (1e-3, 1e-4, 1e-2, 1e-5, 1e-6)  # short enough for a tangent, and clear of rounding
-_NULL = 1e-5  # a branch point is located far better than this
-_APART, _ROUNDING = 100, 1e-12  # a second singular value below these is a second null vector
 _STRAY = 0.3  # of the way to the known branch; a corrector that goes further may have found that
-_NOISE = 1e-9  # of a unit tangent
-
-
-def _tangents(equations: SteadyEquations, scales: Array) -> list[Array]:
-    """Of both branches, in units of `scales`; none if the point is not simple."""
-    rows = equations.row_scales(scales)
-    left, sizes, right = np.linalg.svd(equations.jacobian * scales / rows[:, None])
-    if sizes[-1] > _NULL or (len(sizes) > 1 and sizes[-2] < _APART * sizes[-1] + _ROUNDING):
-        return []
-    null, weights = right[-2:] * scales, left[:, -1] / rows
-    form = np.array([weights @ equations.jacobian_slope(v, scales) @ null.T for v in null])
-    values, vectors = np.linalg.eigh((form + form.T) / 2)
-    if not values[0] < 0 < values[1]:
-        return []
-    parts = np.sqrt(np.abs(values[::-1])) / np.sqrt(np.abs(values).sum())
-    found = [vectors @ (parts * [1, side]) @ right[-2:] for side in (1, -1)]
-    return [np.where(np.abs(tangent) < _NOISE, 0, tangent) for tangent in found]
 
 
 def _departures(problem: Equilibria, start: Station[Node], apart: float) -> Iterator[Node]:
@@ -63,7 +40,8 @@ def other_branch(point: Point, axis: Axis, beside: Array, bounds: tuple[float, f
     scales = np.append(node.equations.extents(), min(abs(value) or span, span))
     cause = "more than two branches may meet there, or two may touch"
     try:
-        tangents = _tangents(node.equations, scales)
+        reduced = reduction(node.equations, scales)
+        tangents = reduced.tangents() if reduced else []
     except KinkError:
         tangents, cause = [], "the equations have no derivative there"
     if tangents:

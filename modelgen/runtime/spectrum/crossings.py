@@ -1,6 +1,6 @@
 """The results of following an equilibrium along one parameter."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -115,7 +115,7 @@ class Crossings(Printed, FrozenList[Crossing]):
     parameter: str
     bounds: tuple[float, float]
     averaged: bool
-    undecided: tuple[Undecided, ...]
+    undecided: Sequence[Undecided]
     notes: tuple[str, ...]
 
     def _tables(self) -> list[Table]:
@@ -153,7 +153,7 @@ class StableIntervals(Printed, FrozenList[tuple[float, float]]):
     for_every_delay: bool
     averaged: bool
     y: Array
-    undecided: tuple[Undecided, ...]
+    undecided: Sequence[Undecided]
     notes: tuple[str, ...]
     _unstable: bool  # anywhere
 

@@ -4,7 +4,7 @@ Each line of a grid is scanned as by `crossings`. That gives the stable region, 
 counts, and a seed on every curve that meets a line; the curves are then continued.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -27,7 +27,13 @@ from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.spectrum.scans import Event, Scan
 from modelgen.runtime.studies.chart_lines import Line, scan_lines
 from modelgen.runtime.studies.curve_meetings import meeting_points
-from modelgen.runtime.studies.curves import Curve, SpecialPoint, read_step, special_point
+from modelgen.runtime.studies.curves import (
+    Curve,
+    SpecialPoint,
+    has_length,
+    read_step,
+    special_point,
+)
 from modelgen.runtime.studies.hopf_curves import trace_curve
 from modelgen.runtime.studies.steady_curves import SteadySeed, steady_curves
 
@@ -65,9 +71,9 @@ class Chart(Result):
     """
 
     names: tuple[str, str]
-    curves: tuple[Curve, ...]
-    points: tuple[SpecialPoint, ...]
-    steady: tuple[SpecialPoint, ...]
+    curves: Sequence[Curve]
+    points: Sequence[SpecialPoint]
+    steady: Sequence[SpecialPoint]
     x: Array
     y: Array
     stable: Array
@@ -157,7 +163,8 @@ def _root_curves(
         if len(found) == _MOST_CURVES:
             raise _too_many_curves()
         left = np.arange(1, len(seeds))
-        if traced := trace_curve(seeds[0], step, notes):
+        traced = trace_curve(seeds[0], step, notes)
+        if traced and has_length([spot.values for spot in traced[1]], plane):
             # A seed beside a curve's singular end can miss it, so the middle is tried too.
             middle = [traced[1][len(traced[1]) // 2]]
             if not any(_lying_on(middle, _keys(middle), spots, step)[0] for _, spots in found):

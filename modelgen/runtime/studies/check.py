@@ -1,5 +1,6 @@
 """`check`: sets what the analysis predicts near a threshold beside what simulations show."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -69,7 +70,7 @@ class Check(Result):
 
     parameter: str
     threshold: float | None
-    measurements: tuple[Measurement, ...]
+    measurements: Sequence[Measurement]
     agrees: bool
     claim: float | None
     claim_holds: bool | None

@@ -1,5 +1,6 @@
 """The curves of a chart, and the points on them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from modelgen.runtime.results import Array, Result, Table, result
 
 EQUILIBRIUM_ENDS = "equilibrium ends"
 _ON_THE_EDGE = 1e-6  # of the ranges; an edge is often degenerate, so a curve may stall before it
+_SHORTEST = 1e-6  # of the ranges; a shorter curve is a degenerate point that a line met by chance
 
 
 @result
@@ -42,6 +44,10 @@ def special_point(
     omegas, modes = zip(*roots, strict=True)
     precision = float((np.abs(errors) + TOLERANCE * plane.spans).max())
     return SpecialPoint(kind, x, y, tuple(map(float, omegas)), modes, precision)
+
+
+def has_length(values: list[Array], plane: Plane) -> bool:
+    return bool((np.ptp(values, axis=0) > _SHORTEST * plane.spans).any())
 
 
 def named_end(end: str, plane: Plane, values: Array) -> str:
@@ -78,7 +84,7 @@ class Curve(Result):
     y: Array
     omega: Array
     l1: Array | None
-    points: tuple[SpecialPoint, ...]
+    points: Sequence[SpecialPoint]
     ends: tuple[str, str]
     averaged: bool
     notes: tuple[str, ...]

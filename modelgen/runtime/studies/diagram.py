@@ -1,5 +1,6 @@
 """`bifurcation_diagram`: simulated extrema, with what the analysis predicts."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -46,8 +47,8 @@ class Diagram(Result):
     values: Array
     extrema: Array
     settled: Array
-    thresholds: tuple[Crossing, ...]
-    normal_forms: tuple[NormalForm, ...]
+    thresholds: Sequence[Crossing]
+    normal_forms: Sequence[NormalForm]
     intervals: StableIntervals | None
     branch: Array
     sweep: Sweep

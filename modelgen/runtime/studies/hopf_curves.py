@@ -7,10 +7,18 @@ import numpy as np
 from modelgen.runtime.continuation import engine
 from modelgen.runtime.continuation.plane import Plane
 from modelgen.runtime.continuation.problems.axis_roots import ZERO_FREQUENCY, AxisRoots, Spot
+from modelgen.runtime.continuation.problems.zero_roots import ZeroRoots
+from modelgen.runtime.continuation.sign_changes import sign_changes
 from modelgen.runtime.errors import DegenerateError, InputError, UnsupportedError
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.spectrum.crossings import Crossing, point_of
-from modelgen.runtime.studies.curves import EQUILIBRIUM_ENDS, Curve, named_end, read_step
+from modelgen.runtime.studies.curves import (
+    EQUILIBRIUM_ENDS,
+    Curve,
+    named_end,
+    read_step,
+    special_point,
+)
 from modelgen.runtime.studies.hopf_points import HopfPoints
 
 _SLOW = 0.02  # of the frequency at the start; a curve that stalls below it has run into zero
@@ -20,11 +28,12 @@ def trace_curve(
     start: Spot, step: float, notes: tuple[str, ...]
 ) -> tuple[Curve, list[Spot]] | None:
     """None if the root moves with neither parameter, so that there is no curve to follow."""
-    plane, problem = start.plane, AxisRoots(start.plane, step)
+    plane, hopf = start.plane, bool(start.root.imag)
+    problem = (AxisRoots if hopf else ZeroRoots)(plane, step)
     if (first := problem.station(start)) is None:
         return None
     stations, reasons = engine.trace_both_ways(problem, first)
-    spots, hopf = [station.state for station in stations], bool(start.root.imag)
+    spots = [station.state for station in stations]
 
     def named(reason: str, spot: Spot) -> str:
         end = named_end(reason, plane, spot.values)
@@ -39,6 +48,11 @@ def trace_curve(
     if hopf:
         stalled = [end in (ZERO_FREQUENCY, EQUILIBRIUM_ENDS) for end in ends]
         points = finder.on(stations, stalled, with_l1=l1 is not None)
+    if isinstance(problem, ZeroRoots) and start.multiplicity == 1 and not start.linear.fractional:
+        points = [
+            special_point("Bogdanov-Takens", plane, at.unknowns, at.precision, [(0, start.mode)])
+            for _, at in sign_changes(problem, stations, problem.double_root)
+        ]
     x, y = plane.denoised([spot.values for spot in spots]).T
     curve = Curve(
         kind="hopf" if hopf else "turing" if start.mode else "transcritical",

@@ -1,6 +1,6 @@
 """`analyze`: the usual analyses in one result."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -45,7 +45,7 @@ class Analysis(Result):
     dispersion: Dispersion | None
     parameter: str | None
     bounds: tuple[float, float] | None
-    undecided: tuple[Undecided, ...]
+    undecided: Sequence[Undecided]
     crossings: Crossings | None
     stable_intervals: StableIntervals | None
     verdict: str

@@ -23,13 +23,13 @@ from modelgen.runtime.studies.curves import (
     EQUILIBRIUM_ENDS,
     Curve,
     SpecialPoint,
+    has_length,
     named_end,
     special_point,
 )
 
 Stations = list[Station[Singular]]
 
-_SHORTEST = 1e-6  # of the ranges; a shorter curve is a point at which a symmetry holds by chance
 _SAME_PLACE = 1e-5  # a seed is located at least this well, in the states too
 _NOISE = 1e-9  # of the terms of a test function
 
@@ -143,7 +143,7 @@ def _traced(seed: SteadySeed, plane: Plane, step: float) -> _Traced | None:
         return None
     traced = _Traced(problem, *engine.trace_both_ways(problem, start))
     values = [_parameters(problem, station.unknowns) for station in traced.stations]
-    return traced if (np.ptp(values, axis=0) > _SHORTEST * plane.spans).any() else None
+    return traced if has_length(values, plane) else None
 
 
 def steady_curves(

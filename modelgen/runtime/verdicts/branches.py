@@ -1,6 +1,6 @@
 """`branch`: equilibria followed round folds, with their stability."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -57,10 +57,10 @@ class Branch(ByState, Result):
     values: Array
     y: Array
     unstable: Array
-    points: tuple[Crossing, ...]
+    points: Sequence[Crossing]
     stretches: tuple[tuple[int, int, str], ...]
     closed: bool
-    undecided: tuple[Undecided, ...]
+    undecided: Sequence[Undecided]
     states: tuple[str, ...]
     averaged: bool
     notes: tuple[str, ...]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from support import package
+from support import entries, package
 
 
 @pytest.mark.parametrize("k", [1, 0])
@@ -60,3 +60,22 @@ def test_bautin_points_beside_a_pole(k, high):
     assert [point.kind for point in points] == ["Bautin", "zero-Hopf", "Bautin"]
     assert_allclose([point.y for point in points], [first, 1, second], rtol=1e-8)
     assert not curve.x.any()
+
+
+def test_a_turing_curve_passes_a_bogdanov_takens_point():
+    # In mode 1 the determinant at zero is (a00 - 1)(a11 - 3) + 4, and its slope is minus the trace.
+    params = entries(a=np.array([[0, -2], [2, 0]])) | {"d1": 3}
+    chart = package("linear_diffusion").chart(
+        {"a00": (2, 4), "a11": (-2, 2)}, params=params, near=[0, 0], max_mode=1, lines=5
+    )
+    (curve,) = (curve for curve in chart.curves if curve.kind == "turing")
+    assert curve.ends == ("range", "range")
+    assert_allclose((curve.x - 1) * (curve.y - 3), -4)
+    (point,) = (p for p in chart.points if p.kind == "Bogdanov-Takens" and p.modes == (1,))
+    assert max(abs(point.x - 3), abs(point.y - 1)) <= point.precision < 1e-8
+
+
+def test_a_line_through_a_bogdanov_takens_point_adds_no_curve():
+    m = package("scalar")
+    chart = m.chart({"a": (0, 2), "b": (-2, 0)}, params={"cube": -1}, near=[0], lines=5)
+    assert [curve.kind for curve in chart.curves] == ["hopf", "transcritical"]

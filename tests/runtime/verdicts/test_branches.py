@@ -2,6 +2,7 @@
 
 import pickle
 
+import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -116,6 +117,51 @@ def test_the_other_branch_of_a_pitchfork_and_back():
     assert_allclose(tines.values, 0.25 + tines["x"] ** 2, atol=1e-12)
     assert_allclose(sorted(tines["x"][[0, -1]]), [-(0.75**0.5), 0.75**0.5])
     assert not m.branch("a", (-1, 1), start=tines.points[0]).y.any()
+
+
+@pytest.mark.parametrize("r", [3, 2.5, 2 + 1e-7])
+@pytest.mark.parametrize("bounds", [(0.5, 6), (1, 4), (1.5, 3), (0.1, 10)])
+def test_a_pitchfork_of_two_states_is_passed_from_its_side(r, bounds):
+    m, gap = package("even_toggle"), np.sqrt(r**2 / 4 - 1)
+    options = {"params": {"r": r}, "near": [r / 2 + gap, r / 2 - gap]}
+    found = m.branch("r", bounds, **options)
+    assert kinds(found) == ["transcritical"] and verdicts(found) == ["stable"]
+    assert_located(found.points, [2])
+    assert_allclose(found.points[0].y, 1, rtol=1e-9)
+    assert_allclose([found.y.sum(axis=0) / found.values, found.y.prod(axis=0)], 1, rtol=1e-9)
+    assert found.values[0] == found.values[-1] == bounds[1]
+    assert_allclose(found.y[:, 0], found.y[::-1, -1])
+    (end,) = m.crossings("r", bounds, **options)
+    assert end.kind == "transcritical" and end.ends and abs(end.value - 2) <= end.precision
+
+
+@pytest.mark.parametrize("k", [0.5, 0.9, 0.99, 0.999])
+def test_two_curved_branches_cross_within_the_precision(k):
+    exact = float(mpmath.findroot(lambda r: mpmath.sinc(r) - k, (0.01, 3), solver="anderson"))
+    found = package("crossed").branch("r", (0.01, 2.5), params={"k": k}, near=[0.84])
+    (point,) = (point for point in found.points if point.kind == "transcritical")
+    assert abs(point.value - exact) <= point.precision < 1e-7
+    assert point.speed == pytest.approx(k - np.cos(exact), rel=1e-5)
+    assert_allclose(found["x"], np.sin(found.values), atol=1e-7)
+
+
+def test_the_loop_between_two_pitchforks_closes():
+    m, params = package("even_toggle"), {"b": 1}
+    trunk = m.branch("k", (-1.5, 1.5), params=params, near=[1.2, 1.2])
+    assert_located(trunk.points, [-1, 1])
+    for options in ({"params": params}, *({"start": point} for point in trunk.points)):
+        loop = m.branch("k", (-1.5, 1.5), **options)
+        assert loop.closed and kinds(loop) == ["transcritical"] * 2
+        assert_located(sorted(loop.points, key=lambda point: point.value), [-1, 1])
+
+
+@pytest.mark.parametrize("b", [1e-1, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6, 0, -1e-5, -1e-3])
+def test_a_slightly_backward_bifurcation_keeps_its_fold(b):
+    found = package("backward").branch("r", (0, 2), params={"b": b, "k": 1, "r": 1.5})
+    assert_located(found.points[:1], [1])
+    if b >= 1e-4:
+        assert kinds(found) == ["transcritical", "fold"]
+        assert_located(found.points[1:], [1 - b**2 / 4])
 
 
 def test_a_backward_bifurcation_from_either_side():

@@ -1,4 +1,4 @@
-"""A root on the imaginary axis, in two parameters: Hopf and Turing curves.
+"""A root on the imaginary axis, in two parameters: Hopf curves.
 
 The one equation is Re root = 0. The equilibrium and the root are solved for inside it, so a curve
 stays with the equilibrium that a chart shows, and ends where that does.
@@ -13,6 +13,8 @@ from modelgen.runtime.continuation.plane import TOLERANCE, Plane
 from modelgen.runtime.continuation.problem import Problem, Station, norm
 from modelgen.runtime.errors import KinkError
 from modelgen.runtime.results import Array
+from modelgen.runtime.spectrum.characteristic import CharacteristicMatrix
+from modelgen.runtime.spectrum.derivative import Derivative
 from modelgen.runtime.spectrum.point import Point, Tangent
 
 ZERO_FREQUENCY = "zero frequency"
@@ -48,17 +50,25 @@ class Spot:
         return [self.point.tangent(axis) for axis in self.plane.axes]
 
     @cached_property
+    def linear(self) -> CharacteristicMatrix:
+        return self.point.linear.mode(self.mode)
+
+    @cached_property
+    def changes(self) -> list[Derivative]:
+        """Of that matrix, by the two parameters."""
+        return [tangent.linear.mode(self.mode) for tangent in self._tangents]
+
+    @cached_property
     def gradient(self) -> Array:
         """Of the root, by the two parameters."""
-        changes = [tangent.linear.mode(self.mode) for tangent in self._tangents]
-        return self.point.linear.mode(self.mode).speeds(self.root, *changes)
+        return self.linear.speeds(self.root, *self.changes)
 
     def has_root_of(self, other: "Spot") -> bool:
         gap = abs(self.root - other.root)
         return self.mode == other.mode and gap < SAME_ROOT * self.point.linear.spacing
 
-    def moved(self, values: Array) -> "Spot | None":
-        """The same equilibrium and the same root at values nearby."""
+    def point_at(self, values: Array) -> Point | None:
+        """The same equilibrium at values nearby, if it has a linearisation there."""
         (first, second), steps = self._tangents, values - self.values
         x = self.point.x + steps[0] * first.x + steps[1] * second.x
         p = self.plane.at(self.point.p + steps[0] * first.p + steps[1] * second.p, values)
@@ -70,10 +80,16 @@ class Spot:
         if (point.x[point.model.positive & (self.point.x > 0)] <= 0).any():
             return None
         try:
-            linear = point.linear.mode(self.mode)
+            return point if point.linear else None
         except KinkError:
             return None
-        root = guess = self.root + complex(self.gradient @ steps)
+
+    def moved(self, values: Array) -> "Spot | None":
+        """The same equilibrium and the same root at values nearby."""
+        if (point := self.point_at(values)) is None:
+            return None
+        linear = point.linear.mode(self.mode)
+        root = guess = self.root + complex(self.gradient @ (values - self.values))
         size = min(abs(self.root.imag) or np.inf, linear.spacing)
         for _ in range(8):
             slope = complex(linear.log_slope(np.array(root)))
@@ -116,7 +132,7 @@ class AxisRoots(Problem[Spot]):
         )
 
     def tangent(self, state: Spot, scales: Array, guess: Array | None) -> Array:
-        across, along = state.gradient.real * scales
+        across, along = self.jacobian(state)[0] * scales
         return np.array([-along, across])
 
     def coincide(self, station: Station[Spot], state: Spot) -> bool:

@@ -13,9 +13,10 @@ from modelgen.runtime.continuation.engine import RANGE
 from modelgen.runtime.continuation.nodes import SMALLEST, Node
 from modelgen.runtime.continuation.problem import Problem, Station
 from modelgen.runtime.continuation.steady_equations import TOWARDS_ZERO, pinned, with_bases
+from modelgen.runtime.continuation.tips import Tip, tip_ahead
 from modelgen.runtime.results import Array
 
-TURNED, BOUNDARY, RUNS_AWAY = "turned", "boundary", "runs away"
+TURNED, TIP, BOUNDARY, RUNS_AWAY = "turned", "tip", "boundary", "runs away"
 
 FINEST = 1e-9  # of the parameter's scale; in a shorter step rounding spoils the test of smoothness
 NEAR_AN_END = 1e-6  # of that scale; from here an end is extrapolated, with the square as its error
@@ -26,6 +27,9 @@ _FEWEST_STEPS = 24.37  # not whole, so that steps do not land on round and often
 _SHARPEST_BEND = 0.4  # of a step's move; within it, a tangent leads Newton's method to this branch
 _AT_REST = 1e-4  # of the states; a smaller move has no direction to speak of
 _LEAST_POWER = 0.02  # a state that vanishes like a lower power of the distance is turning instead
+HIGHEST_POWER = 100  # a state that falls faster is not following a power of the distance
+_AT_THE_BOUNDARY = 1e-11  # of the scale; a fold that hides behind this lies within FINEST
+_SETTLED = 1e-3  # of the step to a vanishing state; with a fold before it, estimates differ more
 
 
 def _is_smooth(one: Node, other: Node) -> bool:
@@ -54,9 +58,28 @@ def vanishing_power(before: Node, node: Node, direction: float) -> float:
     return float(abs(node.value - before.value) / (earlier - distances.min()))
 
 
+def step_to_zero(before: Node, node: Node, direction: float) -> float:
+    """After which the state that is nearest to zero vanishes, if it follows that power."""
+    power = vanishing_power(before, node, direction)
+    share = power if 0 < power < HIGHEST_POWER else 1
+    return float(direction * distance_to_zero(node, direction).min() * share)
+
+
 def sense(station: Station[Node]) -> float:
     """Whether the parameter rises or falls."""
     return float(np.sign(station.heading[-1]))
+
+
+def has_settled(stations: list[Station[Node]]) -> bool:
+    """Whether the last two estimates agree on where a state vanishes."""
+    if len(stations) < 3:
+        return False
+    direction, (first, before, last) = sense(stations[-1]), (s.state for s in stations[-3:])
+    pairs = (first, before), (before, last)
+    if all(vanishing_power(*pair, direction) > HIGHEST_POWER for pair in pairs):
+        return True
+    earlier, step = (step_to_zero(*pair, direction) for pair in pairs)
+    return abs(last.value - before.value + step - earlier) < _SETTLED * abs(step)
 
 
 @dataclass
@@ -162,17 +185,32 @@ class Equilibria(Problem[Node]):
 
     def ending(self, stations: list[Station[Node]]) -> str:
         before, last = stations[-2:]
-        node, direction = last.state, sense(last)
-        if direction != sense(before):
+        if sense(last) != sense(before):
             return TURNED
-        remaining = abs(self.bounds[direction > 0] - node.value)
-        to_zero = distance_to_zero(node, direction).min()
-        close = to_zero < min(NEAR_AN_END * node.scale(self.span), remaining / 2)
-        if close and abs(vanishing_power(before.state, node, direction)) > _LEAST_POWER:
-            return BOUNDARY
-        if remaining < SMALLEST * self.span:
+        if self.nears_the_boundary(stations):
+            left = distance_to_zero(last.state, sense(last)).min() / last.state.scale(self.span)
+            if left < _AT_THE_BOUNDARY or has_settled(stations):
+                return BOUNDARY
+        if self._remaining(last) < SMALLEST * self.span:
             return RANGE
-        return RUNS_AWAY * self._runs_away(stations)
+        return TIP if self.tip(stations) else RUNS_AWAY * self._runs_away(stations)
+
+    def _remaining(self, station: Station[Node]) -> float:
+        return abs(self.bounds[sense(station) > 0] - station.state.value)
+
+    def nears_the_boundary(self, stations: list[Station[Node]]) -> bool:
+        """Whether a positive state is about to vanish, unless a fold comes first."""
+        node, direction = stations[-1].state, sense(stations[-1])
+        reach = min(NEAR_AN_END * node.scale(self.span), self._remaining(stations[-1]) / 2)
+        if len(stations) < 2 or not distance_to_zero(node, direction).min() < reach:
+            return False
+        return abs(vanishing_power(stations[-2].state, node, direction)) > _LEAST_POWER
+
+    def tip(self, stations: list[Station[Node]]) -> Tip | None:
+        """That of a pitchfork just ahead, if no positive state vanishes on the way round it."""
+        before, last = stations[-2:]
+        to_zero = distance_to_zero(last.state, sense(last)).min()
+        return tip_ahead(self, before, last, self.span, min(self._remaining(last), to_zero / 8))
 
     def _runs_away(self, stations: list[Station[Node]]) -> bool:
         """Whether the states move by their own size while the parameter stands still."""
