@@ -71,7 +71,12 @@ cdef inline const double* lags_of(Work* work, Py_ssize_t s, Py_ssize_t width) no
     return work.lag
 
 
-cdef void guard_stage(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
+cdef extern from *:
+    # For code that seldom runs. A copy of it in every stage would double the time to compile.
+    ctypedef void OutOfLine "__attribute__((noinline)) void"
+
+
+cdef OutOfLine guard_stage(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t lag, lane, state, i
     for i in range(STATES*width):
         work.stage[s][i] = larger(work.least[i], work.stage[s][i])
