@@ -71,12 +71,7 @@ cdef inline const double* lags_of(Work* work, Py_ssize_t s, Py_ssize_t width) no
     return work.lag
 
 
-cdef extern from *:
-    # For code that seldom runs. A copy of it in every stage would double the time to compile.
-    ctypedef void OutOfLine "__attribute__((noinline)) void"
-
-
-cdef OutOfLine guard_stage(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
+cdef inline void guard_stage(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t lag, lane, state, i
     for i in range(STATES*width):
         work.stage[s][i] = larger(work.least[i], work.stage[s][i])
@@ -87,11 +82,23 @@ cdef OutOfLine guard_stage(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept 
                 work.past[s][i] = larger(work.least[state] - work.stage[s][state], work.past[s][i])
 
 
+cdef extern from *:
+    ctypedef void OutOfLine "__attribute__((noinline)) void"
+
+
+cdef OutOfLine guard_lanes(Work* work, Py_ssize_t s) noexcept nogil:
+    # A copy in every stage is slow to compile. For one run it is small, and a call costs 20%.
+    guard_stage(work, s, LANES)
+
+
 cdef inline void evaluate_stage(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t lane, i
     cdef double lags[(LAGS + 1)*LANES]
     if work.any_guarded:
-        guard_stage(work, s, width)
+        if width == 1:
+            guard_stage(work, s, 1)
+        else:
+            guard_lanes(work, s)
     memcpy(lags, lags_of(work, s, width), LAGS*width*sizeof(double))
     for lane in range(width):
         right_hand_side(
