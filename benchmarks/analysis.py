@@ -46,7 +46,9 @@ def roots(m: Any) -> None:
     system = tdcpy.RDDE(A=np.stack(list(jacobians.matrices), axis=2), hA=jacobians.delays)
     found, expected = m.roots(-1.0), tdcpy.roots(system, r=-1.0)[0]
     gap = np.abs(found[:, None] - expected).min(axis=1).max()
-    own, other = seconds(lambda: m.roots(-1.0)), seconds(lambda: tdcpy.roots(system, r=-1.0))
+    rates = itertools.count(0.5, 1e-9)  # so that no call finds its equilibrium remembered
+    own = seconds(lambda: m.roots(-1.0, params={"h1": next(rates)}))
+    other = seconds(lambda: tdcpy.roots(system, r=-1.0))
     detail = (
         f"{1e3 * own:.2f} ms against {1e3 * other:.1f} ms; {len(found)} and {len(expected)} "
         f"roots, {gap:.0e} apart"

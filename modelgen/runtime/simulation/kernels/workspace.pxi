@@ -94,7 +94,7 @@ cdef OutOfLine guard_lanes(Work* work, Py_ssize_t s) noexcept nogil:
 cdef inline void evaluate_stage(Work* work, Py_ssize_t s, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t lane, i
     cdef double lags[(LAGS + 1)*LANES]
-    if work.any_guarded:
+    if unlikely(work.any_guarded):
         if width == 1:
             guard_stage(work, s, 1)
         else:
