@@ -4,7 +4,16 @@ import importlib
 import os
 import sys
 
-NAMES = ("simulation", "analysis", "fractional", "diffusion", "sweeps", "building", "release")
+NAMES = (
+    "simulation",
+    "analysis",
+    "fractional",
+    "diffusion",
+    "sweeps",
+    "building",
+    "networks",
+    "release",
+)
 
 # The matrices are small, and every peer is timed on one thread too.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

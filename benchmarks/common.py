@@ -1,5 +1,6 @@
 """Timing, and the models under test."""
 
+import os
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -20,12 +21,21 @@ def package(name: str) -> Any:
     return modelgen.load(next(model for model in models if model.name == name), BUILT)
 
 
+def clock() -> float:
+    """Wall time, or with BENCH_CLOCK=cpu the processor time of this process and its children."""
+    if os.environ.get("BENCH_CLOCK") != "cpu":
+        return time.perf_counter()
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
 def seconds(call: Callable[[], Any], budget: float = 1.5) -> float:
     """The best time of as many calls as fit the budget; at least one."""
     best, deadline = np.inf, time.perf_counter() + budget
-    while (start := time.perf_counter()) < deadline or best == np.inf:
+    while time.perf_counter() < deadline or best == np.inf:
+        start = clock()
         call()
-        best = min(best, time.perf_counter() - start)
+        best = min(best, clock() - start)
     return best
 
 
