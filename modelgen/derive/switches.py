@@ -97,6 +97,9 @@ class Splitter:
                 return Choose(*arguments)
             case sympy.Abs:
                 return self._switch("sign", first) * first
+            case sympy.Pow if (power := _power_of_modulus(node)) is not None:
+                inner = self(node.base.base)
+                return (self._switch("sign", inner) * inner) ** power
             case sympy.sign:
                 return self._switch("sign", first)
             case sympy.Heaviside:
@@ -119,6 +122,15 @@ class Splitter:
     def _switch(self, kind: str, argument: sympy.Expr) -> sympy.Symbol:
         fresh = sympy.Symbol(f"{self._prefix}_{len(self._symbols) + 1}")
         return self._symbols.setdefault((kind, argument), fresh)
+
+
+def _power_of_modulus(node: sympy.Pow) -> int | None:
+    """The odd n for which this is abs(w)**n, as sqrt(w**2) is. Its own derivatives would cancel."""
+    if node.base.is_Pow and node.base.exp.is_Number and node.exp.is_Number:
+        inner, whole = float(node.base.exp), float(node.base.exp * node.exp)
+        if inner % 2 == 0 and whole % 2 == 1:
+            return int(whole)
+    return None
 
 
 def real_or_nan(node: sympy.Expr) -> sympy.Expr:

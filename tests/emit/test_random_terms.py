@@ -210,6 +210,15 @@ def test_a_hill_function_at_zero(power, expected):
     assert_allclose(np.ravel(found), expected)
 
 
+@pytest.mark.parametrize("power", [1, 3])
+@pytest.mark.parametrize("w", [1e-6, -1e-6])
+def test_the_root_of_a_square_keeps_its_digits_near_zero(w, power):
+    field, u = scalar(((sp.Mod(x + 1, a) - 1) ** 2) ** (power / 2), a=5), np.ones(1)
+    at = 0.0, np.array([w]), np.zeros(0), np.array([5.0])
+    found = [field.derivative(*at, *[u] * n)[0] for n in (3, 4)]
+    assert_allclose(found, [6 * np.sign(w) * (power == 3), 0], atol=1e-12)
+
+
 def test_a_power_of_zero_is_flat():
     assert scalar(0**x - x).at_rest.jacobian_entries(0, np.ones(1), []) == [-1]
 
