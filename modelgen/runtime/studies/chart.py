@@ -195,14 +195,15 @@ def _steady_points(plane: Plane, scans: list[Scan]) -> Iterator[SpecialPoint]:
         for event in scan.events:
             if event.kind not in _CURVED:
                 values, roots = plane.values(_placed(scan, event).p), [(0.0, event.mode)]
-                yield special_point(event.kind, plane, values, event.precision, roots)
+                errors = [event.precision * (axis == scan.axis) for axis in plane.axes]
+                yield special_point(event.kind, plane, values, errors, roots)
 
 
 def _distinct(points: list[SpecialPoint], spans: Array) -> tuple[SpecialPoint, ...]:
     """A point that lies on several curves stands once, as it is located best."""
     kept: list[SpecialPoint] = []
-    for point in sorted(points, key=lambda point: point.precision):
-        reach = _SAME_POINT * spans + 10 * point.precision
+    for point in sorted(points, key=lambda point: (point.precisions / spans).max()):
+        reach = _SAME_POINT * spans + 10 * np.array(point.precisions)
         twins = (
             other
             for other in kept

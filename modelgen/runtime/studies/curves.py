@@ -20,7 +20,7 @@ _SHORTEST = 1e-6  # of the ranges; a shorter curve is a degenerate point that a 
 
 @result
 class SpecialPoint(Result):
-    """A point of a chart, at `x` and `y`. `precision` estimates the absolute error of both.
+    """A point of a chart, at `x` and `y`. `precisions` estimate the absolute error of each.
 
     `kind` is "Bautin" (l1 passes through zero), "Bogdanov-Takens" (zero is a double root),
     "zero-Hopf" (zero is a root beside the pair), "double Hopf", "Turing-Hopf" or "Turing-Turing"
@@ -33,7 +33,12 @@ class SpecialPoint(Result):
     y: float
     omegas: tuple[float, ...]
     modes: tuple[int, ...]
-    precision: float
+    precisions: tuple[float, float]
+
+    @property
+    def precision(self) -> float:
+        """The larger of `precisions`."""
+        return max(self.precisions)
 
 
 def special_point(
@@ -42,8 +47,8 @@ def special_point(
     """`roots` are those on the axis there, each as its frequency and its mode."""
     x, y = plane.denoised(values).tolist()
     omegas, modes = zip(*roots, strict=True)
-    precision = float((np.abs(errors) + TOLERANCE * plane.spans).max())
-    return SpecialPoint(kind, x, y, tuple(map(float, omegas)), modes, precision)
+    in_x, in_y = (np.abs(errors) + TOLERANCE * plane.spans).tolist()
+    return SpecialPoint(kind, x, y, tuple(map(float, omegas)), modes, (in_x, in_y))
 
 
 def has_length(values: list[Array], plane: Plane) -> bool:

@@ -40,6 +40,13 @@ def test_the_cusp_of_the_toggle_switch(order):
     assert_at(cusp, 2, 2)
 
 
+def test_each_parameter_of_a_point_has_its_own_precision():
+    ranges = {"r": (-1e-8, 1e-8), "b": (-1e-4, 1e-4)}
+    chart = package("backward").chart(ranges, params={"r": 5e-9, "b": 5e-5}, lines=5)
+    (point,) = of_kind(chart.points, "fold-transcritical")
+    assert (np.abs([point.x, point.y]) <= point.precisions).all() and point.precisions[0] < 1e-12
+
+
 def test_a_hopf_curve_ends_on_a_fold_curve():
     ranges = {"beta": (0.4, 0.6), "delta": (0.4, 0.8)}
     chart = package("holling_tanner").chart(ranges, lines=5)
