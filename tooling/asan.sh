@@ -5,6 +5,7 @@ set -eu
 build=$(mktemp -d)
 trap 'rm -rf "$build"' EXIT
 export MODELGEN_TEST_BUILD="$build"
+export MODELGEN_CACHE="$build/.cache"
 export MODELGEN_CFLAGS="-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
 "${PYTHON:-python3}" -m modelgen build models tests/specs -o "$build"
 # Python is not instrumented, so the library is preloaded. C++ exceptions in scipy need the second.
@@ -13,4 +14,5 @@ LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.
   "${PYTHON:-python3}" -m pytest -q -s --timeout 900 \
   tests/runtime/simulation tests/runtime/sweeps/test_sweep.py \
   tests/runtime/sweeps/test_scheduling.py \
-  tests/runtime/steady/test_equilibria.py
+  tests/runtime/steady/test_equilibria.py tests/runtime/spectrum tests/runtime/model/test_reads.py \
+  tests/runtime/verdicts/test_crossings.py

@@ -25,7 +25,12 @@ from modelgen.build.shared_binaries import shared_binary
 from modelgen.build.toolchain import Toolchain, module_name
 from modelgen.runtime.errors import BuildError, InputError, ModelgenError
 from modelgen.runtime.model import stamp
-from modelgen.runtime.model.kernel_sources import OWN_SOURCE, included_by, kernels_for, sources_of
+from modelgen.runtime.model.kernel_sources import (
+    OWN_SOURCE,
+    included_by,
+    shared_kernel_names,
+    sources_of,
+)
 from modelgen.spec.model import Model
 from modelgen.spec.reads import relative
 from modelgen.spec.stored import MODEL_FILE
@@ -126,7 +131,7 @@ def _derive_and_emit(job: _Job, compilers: _Compilers) -> tuple[dict[str, str], 
     from modelgen.emit.package import package_sources
 
     systems = systems_of(job.model)
-    shared = {name: compilers.shared(name, job.package) for name in kernels_for(systems[-1].family)}
+    shared = {name: compilers.shared(name, job.package) for name in shared_kernel_names()}
     return package_sources([derive(system) for system in systems]), shared
 
 

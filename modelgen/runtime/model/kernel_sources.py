@@ -1,8 +1,7 @@
 """Finds the Cython that does not depend on the model.
 
 Each `.pyx` file in the runtime is a shared kernel, and each `.pxi` file is a part that others
-include. They go by their file names alone, wherever they lie. A kernel serves every model, unless
-it has a line such as `# families: ordinary diffusive`.
+include. They go by their file names alone, wherever they lie.
 """
 
 import os
@@ -14,7 +13,6 @@ OWN_SOURCE = "kernel.pyx"  # a model's own, as emitted; the build names it after
 
 _RUNTIME = Path(__file__).parents[1]
 _INCLUDE = re.compile(r'^include "(.+)"', re.MULTILINE)
-_FAMILIES = re.compile(r"^# families:(.+)", re.MULTILINE)
 
 
 @cache
@@ -48,12 +46,6 @@ def sources_of(kernel: str) -> dict[str, str]:
     return {f"{kernel}.pyx": source} | included_by(source)
 
 
-def kernels_for(family: str) -> list[str]:
-    """The shared kernels that the package of such a model carries."""
-    found = []
-    for file, path in kernel_files().items():
-        if path.suffix == ".pyx":
-            only = _FAMILIES.search(_text(file))
-            if only is None or family in only[1].split():
-                found.append(path.stem)
-    return found
+def shared_kernel_names() -> list[str]:
+    """Every package carries them all."""
+    return [path.stem for path in kernel_files().values() if path.suffix == ".pyx"]
