@@ -13,7 +13,7 @@ from typing import Any
 
 import sympy
 
-from modelgen.derive.quasipolynomial import OverBudget, QuasiPolynomial, determinant
+from modelgen.derive.quasipolynomial import OverBudget, QuasiPolynomial, Term, determinant
 
 OMEGA = sympy.Symbol("omega", positive=True)
 # Size budgets, past which a formula is too long to read.
@@ -58,7 +58,7 @@ def crossing_equations(quasi: QuasiPolynomial) -> CrossingEquations:
     parts = defaultdict(list)
     for term in quasi.terms:
         exponent = quasi.exponent(term)
-        size = (term.value if term.value.is_number else term.symbol) * OMEGA**exponent
+        size = term.coefficient * OMEGA**exponent
         angle = sympy.pi * exponent / 2
         parts[term.harmonics].append((quasi.lag(term), size, angle))
     harmonics = {
@@ -82,7 +82,7 @@ def crossing_equations(quasi: QuasiPolynomial) -> CrossingEquations:
     if len(quasi.delays) == 1 and (highest := max(harmonics)[0]):
         by_multiple = [harmonics.get((multiple,)) for multiple in range(highest + 1)]
         if quasi.orders == (1,) and highest <= _MOST_HARMONICS_EXPANDED:
-            polynomial = _expanded(quasi, highest)
+            polynomial = frequency_polynomial(quasi.terms, highest)
     return CrossingEquations(
         tuple(harmonics.values()), real, imaginary, tuple(by_multiple), polynomial
     )
@@ -103,11 +103,12 @@ def _schur_cohn(values: Sequence[Any], conjugates: Sequence[Any]) -> list[list[A
     ]
 
 
-def _expanded(quasi: QuasiPolynomial, highest: int) -> tuple[sympy.Expr, ...] | None:
+def frequency_polynomial(terms: Sequence[Term], highest: int) -> tuple[sympy.Expr, ...] | None:
+    """The Schur-Cohn determinant by falling powers of omega**2; None past the size budget."""
     # On the imaginary axis the conjugate of P(s) is P(-s), which keeps the arithmetic real.
-    ring, s, *names = sympy.ring([sympy.Dummy(), *(term.symbol for term in quasi.terms)], sympy.ZZ)
+    ring, s, *names = sympy.ring([sympy.Dummy(), *(term.symbol for term in terms)], sympy.ZZ)
     values, conjugates = [ring.zero] * (highest + 1), [ring.zero] * (highest + 1)
-    for term, name in zip(quasi.terms, names, strict=True):
+    for term, name in zip(terms, names, strict=True):
         coefficient = int(term.value) if term.value.is_Integer else name
         values[term.harmonics[0]] += coefficient * s ** term.powers[0]
         conjugates[term.harmonics[0]] += coefficient * (-s) ** term.powers[0]

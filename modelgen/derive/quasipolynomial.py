@@ -33,6 +33,11 @@ class Term:
     harmonics: tuple[int, ...]
     value: sympy.Expr  # in named entries, diffusion coefficients and the wave number
 
+    @property
+    def coefficient(self) -> sympy.Expr:
+        """A number stands for itself."""
+        return self.value if self.value.is_number else self.symbol
+
 
 @dataclass(frozen=True)
 class QuasiPolynomial:
@@ -52,8 +57,7 @@ class QuasiPolynomial:
         """The characteristic function, in the terms' symbols."""
         groups = defaultdict(list)
         for term in self.terms:
-            coefficient = term.value if term.value.is_number else term.symbol
-            groups[self.lag(term)].append(coefficient * s ** self.exponent(term))
+            groups[self.lag(term)].append(term.coefficient * s ** self.exponent(term))
         return sympy.Add(*(sympy.Add(*sum_) * sympy.exp(-s * lag) for lag, sum_ in groups.items()))
 
 
@@ -77,7 +81,8 @@ def determinant(matrix: Sequence[Sequence[Any]], one: Any, most_terms: int) -> A
     return minor(tuple(range(size)))
 
 
-def _common_delay(delays: Sequence[sympy.Expr]) -> tuple[sympy.Expr, list[int]] | None:
+def common_delay(delays: Sequence[sympy.Expr]) -> tuple[sympy.Expr, list[int]] | None:
+    """The longest delay of which all are small multiples, and those multiples."""
     ratios = [sympy.cancel(delay / delays[0]) for delay in delays]
     if not all(ratio.is_number for ratio in ratios):
         return None
@@ -98,7 +103,7 @@ def quasi_polynomial(system: System, entries: Sequence[Entry]) -> QuasiPolynomia
         return None
     state_orders = system.orders or (sympy.S.One,) * size
     orders = tuple(dict.fromkeys(state_orders))
-    common = _common_delay(system.delays) if system.delays else None
+    common = common_delay(system.delays) if system.delays else None
     delays = (common[0],) if common else system.delays
     spreads = [sympy.Dummy() for _ in range(size)]
     names = [entry.symbol for entry in entries] + spreads

@@ -1,5 +1,6 @@
 """A document as a list of blocks, free of any output format."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,19 +8,46 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Math:
-    """LaTeX that was printed from sympy objects or numbers. Any other part of a text is plain."""
+    """LaTeX that was printed from sympy objects or numbers."""
 
     latex: str
 
 
-Text = Sequence[str | Math]
+@dataclass(frozen=True)
+class Label:
+    """Of a numbered block. In a text it refers to that block."""
+
+    kind: str  # section, equation, table, figure, hypothesis or theorem
+    number: int
+
+    @property
+    def key(self) -> str:
+        return f"{self.kind}-{self.number}"
+
+    @property
+    def mark(self) -> str:
+        return "H" * (self.kind == "hypothesis") + str(self.number)
+
+
+@dataclass(frozen=True)
+class Source:
+    """An entry of the bibliography. In a text it cites that entry."""
+
+    key: str
+    authors: str
+    title: str
+    place: str
+
+
+Text = Sequence[str | Math | Label | Source]
 
 
 @dataclass(frozen=True)
 class Block:
-    kind: str  # heading, paragraph, equations, table or figure
-    text: Text = ()
-    rows: Sequence[Any] = ()  # equations: (left, right) pairs of LaTeX; table: rows of texts
+    kind: str  # that of a label; or subsection, paragraph, proof or grid
+    text: Text = ()  # or a caption
+    label: Label | None = None
+    rows: Sequence[Any] = ()  # of an equation: (left, right) pairs of LaTeX; else rows of texts
     header: Sequence[Text] = ()
     widths: Sequence[float] = ()  # shares of the line for columns of prose
     name: str = ""  # of a figure's file
@@ -31,22 +59,23 @@ class Block:
 class Document:
     title: str
     blocks: list[Block] = field(default_factory=list)
+    _counts: Counter[str] = field(default_factory=Counter)
 
-    def heading(self, text: str) -> None:
-        self.blocks.append(Block("heading", [text]))
+    def upcoming(self, kind: str) -> Label:
+        """The label that the next block of this kind will have."""
+        return Label(kind, self._counts[kind] + 1)
 
-    def paragraph(self, *text: str | Math) -> None:
-        self.blocks.append(Block("paragraph", text))
+    def add(self, kind: str, text: Text = (), **content: Any) -> None:
+        self.blocks.append(Block(kind, text, **content))
 
-    def equations(self, rows: Sequence[tuple[str, str]]) -> None:
-        self.blocks += [Block("equations", rows=rows)] * bool(rows)
+    def number(self, kind: str, text: Text = (), **content: Any) -> Label:
+        label = self.upcoming(kind)
+        self._counts[kind] += 1
+        self.add(kind, text, label=label, **content)
+        return label
 
-    def table(
-        self, header: Sequence[Any], rows: Sequence[Sequence[Any]], widths: Sequence[float] = ()
-    ) -> None:
-        def texts(cells: Sequence[Any]) -> list[Text]:
-            return [[cell] if isinstance(cell, str | Math) else cell for cell in cells]
-
-        self.blocks += [
-            Block("table", rows=list(map(texts, rows)), header=texts(header), widths=widths)
-        ] * bool(rows)
+    @property
+    def sources(self) -> list[Source]:
+        """In the order of their first citation."""
+        parts = (part for block in self.blocks for part in block.text)
+        return list(dict.fromkeys(part for part in parts if isinstance(part, Source)))

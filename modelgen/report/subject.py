@@ -1,16 +1,34 @@
 """What every section of a report draws on."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import sympy
+
 from modelgen.derive.formulas import Formulas
-from modelgen.report.document import Document, Math, Text
-from modelgen.report.mathematics import Typesetter, name, number
+from modelgen.derive.working.equilibrium import averaged
+from modelgen.derive.working.steps import Working
+from modelgen.derive.working.values import Values
+from modelgen.report.document import Label, Math
+from modelgen.report.page import Page
+from modelgen.runtime.errors import AnalysisError, IntegrationError, LimitError
 from modelgen.runtime.model.compiled import Params
+from modelgen.runtime.spectrum.crossings import Crossing, point_of
 from modelgen.runtime.spectrum.point import Point
+from modelgen.runtime.steady.averaging import quadrature
 from modelgen.runtime.studies.overview import Analysis
+from modelgen.runtime.verdicts.defaults import first_threshold
 from modelgen.spec.model import Model
+from modelgen.spec.symbols import Steady
+
+_SAME = 1e-6  # relatively: a formula's value then shows the digits that the analysis gives
+
+
+def agrees(value: complex, expected: complex, size: float = 0.0) -> bool:
+    """Whether a formula gives what the analysis found by its own route."""
+    return bool(abs(value - expected) <= _SAME * max(abs(expected), size))
 
 
 @dataclass
@@ -20,30 +38,55 @@ class Subject:
     formulas: Formulas
     params: Params
     near: Any
-    document: Document
+    page: Page
     analysis: Analysis = field(init=False)
     point: Point = field(init=False)
-    typesetter: Typesetter = field(default_factory=Typesetter)
-    hypotheses: int = 0
+    labels: dict[str, Label] = field(default_factory=dict)  # of what later sections refer to
+    case: str = ""  # with several delays, the numeral of the case that was asked for
 
-    def state_hypotheses(self, rows: Sequence[tuple[Text, Any, bool]]) -> None:
-        """A table of conditions, numbered through the report, each with its value and its truth."""
-        numbered = []
-        for condition, value, holds in rows:
-            self.hypotheses += 1
-            shown = value if isinstance(value, str | Math) else number(value)
-            numbered.append(
-                [f"(H{self.hypotheses})", condition, shown, "holds" if holds else "fails"]
-            )
-        self.document.table(["", "Hypothesis", "Value", ""], numbered, (0.08, 0.46, 0.24, 0.1))
+    @property
+    def equilibrium(self) -> sympy.Symbol:
+        return self.formulas._notation.symbol("E^*", "E", upper="*")
 
-    def state_values(self, names: Sequence[str], values: Iterable[Any]) -> None:
-        """name = value, three to a row."""
-        cells: list[Any] = [
-            [name(key), " = ", number(float(value), 10)]
-            for key, value in zip(names, values, strict=True)
-        ]
-        cells += [""] * (-len(cells) % 3)
-        self.document.table(
-            [], [cells[at : at + 3] for at in range(0, len(cells), 3)], (0.3, 0.3, 0.3)
-        )
+    @property
+    def mode(self) -> sympy.Symbol:
+        return self.formulas._notation.symbol("n", "mode")
+
+    @property
+    def threshold(self) -> Crossing | None:
+        return first_threshold(self.analysis.crossings) if self.analysis.crossings else None
+
+    def parameter(self, name: str) -> sympy.Symbol:
+        return next(symbol for symbol in self.model.parameters if symbol.name == name)
+
+    def state_names(self) -> list[Math]:
+        return [self.page.name(state.name) for state in self.model.states]
+
+    def values(self, point: Point, mode: int = 0, *workings: Working) -> Values:
+        """The number behind each name, at an equilibrium and in a mode."""
+        compiled, formulas = self.compiled, self.formulas
+        system = formulas._derivation.system
+        constants = (system.originals[symbol] for symbol in system.constants)
+        names = (formulas._notation.steady(x) if isinstance(x, Steady) else x for x in constants)
+        given = dict(zip(names, point.p.tolist(), strict=True))
+        given |= dict(zip(self.model.states, point.x.tolist(), strict=True))
+        given |= dict(zip(formulas.entries, point.entries.tolist(), strict=True))
+        given[formulas.k] = compiled.domain.wave_number(point.p, mode)
+        definitions = {**formulas.parts, **formulas._definitions}
+        if compiled.averaged:
+            definitions = {name: averaged(formula) for name, formula in definitions.items()}
+        for working in workings:
+            definitions |= working.definitions
+        return Values(definitions, given, quadrature(compiled, point.p))
+
+    def values_at(self, crossing: Crossing, *workings: Working) -> Values:
+        values = self.values(point_of(self.compiled, crossing), crossing.mode, *workings)
+        return values.also({self.formulas.omega: crossing.omega})
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """A part that fails says so, and the report goes on."""
+        try:
+            yield
+        except (AnalysisError, IntegrationError, LimitError) as error:
+            self.page.say("This part could not be completed. {}", self.page.prose(str(error)))

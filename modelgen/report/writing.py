@@ -1,34 +1,29 @@
 """`write_report`: assembles the sections, and writes them as HTML and as LaTeX."""
 
-import base64
-import html
-import re
 import warnings
-from collections.abc import Callable
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-from latex2mathml.converter import convert
 
 from modelgen.build.loading import model_and_compiled
 from modelgen.derive.formulas import derivation
-from modelgen.emit.rendering import render
-from modelgen.report import crossing_sections, dynamic_sections, linear_sections, model_sections
-from modelgen.report.document import Document, Math, Text
-from modelgen.report.escaping import escape_latex
+from modelgen.report.page import Page
+from modelgen.report.sections.control import describe_control
+from modelgen.report.sections.crossings import describe_crossings
+from modelgen.report.sections.dispersion import describe_dispersion
+from modelgen.report.sections.equilibria import describe_equilibria
+from modelgen.report.sections.invasion import describe_invasion
+from modelgen.report.sections.linearisation import describe_characteristic, describe_linearisation
+from modelgen.report.sections.model import describe_model, describe_posedness
+from modelgen.report.sections.normal_form import describe_normal_form
+from modelgen.report.sections.simulations import describe_simulations
+from modelgen.report.sections.undelayed import describe_undelayed
 from modelgen.report.subject import Subject
-from modelgen.runtime.errors import (
-    AnalysisError,
-    InputError,
-    IntegrationError,
-    LimitError,
-    ModelgenWarning,
-    import_extra,
-)
+from modelgen.report.typesetting.formats import as_html, as_latex
+from modelgen.runtime.errors import AnalysisError, InputError, ModelgenWarning, import_extra
 from modelgen.runtime.files import named_failure, write_files
 from modelgen.runtime.model.compiled import Params
 from modelgen.runtime.model.stamp import VERSION
@@ -37,82 +32,57 @@ from modelgen.spec.model import Model
 
 _MARK = "Written by modelgen report"
 _ANALYSIS = (
-    model_sections.describe_equilibria,
-    linear_sections.describe_linearisation,
-    linear_sections.describe_characteristic,
-    linear_sections.describe_undelayed,
-    crossing_sections.describe_crossing_equations,
-    crossing_sections.describe_crossings,
-    dynamic_sections.describe_normal_form,
-    crossing_sections.describe_dispersion,
-    dynamic_sections.describe_control,
-    dynamic_sections.describe_check,
-    dynamic_sections.describe_simulations,
+    *(describe_equilibria, describe_linearisation, describe_characteristic, describe_undelayed),
+    *(describe_crossings, describe_normal_form, describe_dispersion, describe_control),
+    describe_simulations,
 )
 
 
-def _compose(subject: Subject, parameter: Any, bounds: Any, infected: Any) -> None:
-    document, compiled = subject.document, subject.compiled
-
-    def attempt(section: Callable[[Subject], None]) -> None:
-        try:
-            section(subject)
-        except (AnalysisError, IntegrationError, LimitError) as error:
-            document.paragraph(f"This part could not be completed. {error}")
-
-    model_sections.describe_model(subject)
-    attempt(model_sections.describe_posedness)
+def _write_sections(subject: Subject, parameter: Any, bounds: Any, infected: Any) -> list[str]:
+    """Returns the notes that no section has shown."""
+    page, compiled = subject.page, subject.compiled
+    describe_model(subject)
+    with subject.attempt():
+        describe_posedness(subject)
     if infected:
-        attempt(partial(model_sections.describe_invasion, infected=infected))
+        with subject.attempt():
+            describe_invasion(subject, infected)
     try:
-        subject.analysis = compiled.analyze(
-            parameter, bounds, params=subject.params, near=subject.near
-        )
+        analysis = compiled.analyze(parameter, bounds, params=subject.params, near=subject.near)
     except AnalysisError as error:
-        document.heading("Analysis")
-        document.paragraph(f"There is no linear analysis. {error}")
-        return
+        page.section("Analysis")
+        page.say("There is no linear analysis. {}", page.prose(str(error)))
+        return []
+    subject.analysis = analysis
     subject.point = operating_point(compiled, subject.params, subject.near)
     for section in _ANALYSIS:
-        attempt(section)
-    said = {
-        *subject.analysis.stability.notes,
-        *getattr(subject.analysis.stable_intervals, "notes", ()),
-    }
-    for note in subject.analysis.notes:
-        if note not in said:
-            warnings.warn(note, ModelgenWarning, stacklevel=1)
+        with subject.attempt():
+            section(subject)
+    said = {*getattr(analysis.stable_intervals, "notes", ())} - {*analysis.stability.notes}
+    return [note for note in analysis.notes if note not in said]
 
 
-def _mathml(latex: str, display: str = "inline") -> str:
-    # Brackets stretch only in a mathematical font, which may be missing, so CSS draws a matrix's.
-    latex = latex.replace(r"\left[\begin{matrix}", r"\begin{matrix}").replace(
-        r"\end{matrix}\right]", r"\end{matrix}"
-    )
-    markup = convert(latex.replace(r"\left(", "(").replace(r"\right)", ")"))
-    markup = re.sub(r' xmlns="[^"]*"', "", markup)
-    return markup.replace("<math ", '<math displaystyle="true" ') if display == "block" else markup
-
-
-def as_html(document: Document) -> str:
-    def text(parts: Text) -> str:
-        return "".join(_mathml(p.latex) if isinstance(p, Math) else html.escape(p) for p in parts)
-
-    return render(
-        "report/page.html.j2",
-        document=document,
-        mark=f"{_MARK} {VERSION}",
-        text=text,
-        display=lambda latex: _mathml(latex, "block") if latex else "",
-        base64=lambda content: base64.b64encode(content).decode(),
-    )
-
-
-def as_latex(document: Document) -> str:
-    def text(parts: Text) -> str:
-        return "".join(f"${p.latex}$" if isinstance(p, Math) else escape_latex(p) for p in parts)
-
-    return render("report/paper.tex.j2", document=document, mark=f"{_MARK} {VERSION}", text=text)
+def compose(
+    model: Model,
+    compiled: Any,
+    parameter: Any = None,
+    bounds: Any = None,
+    infected: Any = None,
+    params: Params = None,
+    near: Any = None,
+) -> Page:
+    formulas = derivation(model)
+    page = Page(f"Analysis of {model.name}", formulas)
+    with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
+        warnings.simplefilter("always", ModelgenWarning)
+        subject = Subject(model, compiled, formulas, params, near, page)
+        notes = _write_sections(subject, parameter, bounds, infected)
+    notes += [str(warning.message) for warning in caught if warning.category is ModelgenWarning]
+    if notes:
+        page.section("Notes")
+    for note in dict.fromkeys(notes):
+        page.say("{}", page.prose(note))
+    return page
 
 
 def _check_folder(folder: Path) -> None:
@@ -166,20 +136,15 @@ def report_on(
 ) -> Path:
     folder = Path("reports", model.name) if folder is None else Path(folder)
     _check_folder(folder)
-    document = Document(f"Analysis of {model.name}")
-    with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
-        warnings.simplefilter("always", ModelgenWarning)
-        _compose(
-            Subject(model, compiled, derivation(model), params, near, document),
-            parameter,
-            bounds,
-            infected,
-        )
-    if notes := dict.fromkeys(str(w.message) for w in caught if w.category is ModelgenWarning):
-        document.heading("Notes")
-        for note in notes:
-            document.paragraph(note)
-    files = {"report.html": as_html(document).encode(), "report.tex": as_latex(document).encode()}
+    return save(compose(model, compiled, parameter, bounds, infected, params, near), folder)
+
+
+def save(page: Page, folder: Path) -> Path:
+    document, mark = page.document, f"{_MARK} {VERSION}"
+    files = {
+        "report.html": as_html(document, mark).encode(),
+        "report.tex": as_latex(document, mark).encode(),
+    }
     files |= {
         f"report-{block.name}.pdf": block.pdf for block in document.blocks if block.kind == "figure"
     }

@@ -9,21 +9,18 @@ import sympy as sp
 
 import modelgen
 from modelgen import errors
+from modelgen.report import writing
+from modelgen.report.sections import control
 
 from support import BUILT, package, specs
 
 SECTIONS = {
-    "zhao_hybrid_2": [
-        "Routh-Hurwitz",
-        "Hopf normal form",
-        "beside its base",
-        "analysis agree",
-        "2.649031",
-    ],
+    "zhao_hybrid_2": ["Hurwitz", "Hassard", "beside its base", "analysis agree", "2.649031", "hence the signs"],
     "liu_pulse": ["Matignon", "Basic reproduction number", "averaged", "5.201297"],
-    "li_turing": ["Dispersion relation", "Turing instability", "refuted", "unstable, in mode 1"],
-    "hiv": ["12.504084", "in the coefficients too", "the first Hopf crossing", "covered only"],
-    "awkward_names": ["Crossing equations"],
+    "li_turing": ["Dispersion relation", "is a Turing instability", "is false", "fails in mode 1"],
+    "hiv": ["12.504084", "in the coefficients too", "Beretta and Kuang", "bifurcation diagram"],
+    "crowded": ["Case V", "closed form", "stable region"],
+    "awkward_names": ["Characteristic equation"],
     "switching": ["There is no linear analysis"],
 }
 
@@ -58,6 +55,7 @@ def test_the_latex_compiles_and_stays_on_the_page(page):
         command, cwd=page.parent, capture_output=True, text=True, errors="replace"
     )
     assert done.returncode == 0, done.stdout[-1500:]
+    assert "undefined" not in done.stdout, "a reference needs a second run"
     assert [
         width
         for width in re.findall(r"Overfull \\hbox \(([\d.]+)pt", done.stdout)
@@ -93,6 +91,28 @@ def test_the_page_renders_in_a_browser_without_a_network(page, tmp_path):
         timeout=100,
     )
     assert re.findall("<title>(.*)</title>", done.stdout) == ["result:true,true,true,true"]
+
+
+@pytest.mark.parametrize("gain", [sp.Symbol("k"), 0.3], ids=["named gain", "numeric gain"])
+def test_the_uncontrolled_run_is_the_bases_and_reaches_its_cycle(gain, tmp_path, monkeypatch):
+    model, base, drawn = specs()["ou_feedback"], package("ou_both_delays"), []
+    if gain == 0.3:
+        gains = dict.fromkeys(model.states, gain)
+        model = modelgen.controllers.delayed_feedback(
+            model.base, "fixed", gains, delay=model._delays[0]
+        )
+    monkeypatch.setattr(writing, "_ANALYSIS", [control.describe_control])
+    monkeypatch.setattr(control, "show_charts", lambda *_: None)
+    monkeypatch.setattr(control, "plot_solution", lambda run, *_, **__: drawn.append(run))
+    page = modelgen.write_report(
+        model, tmp_path / "report", output=tmp_path if gain == 0.3 else BUILT
+    )
+    tex = page.with_suffix(".tex").read_text()
+    tau = float(re.search(r"with control at \$\\tau = ([\d.]+)", tex)[1])
+    uncontrolled, controlled = (np.ptp(run.y[:, -64:], axis=1) for run in (drawn[0], drawn[-1]))
+    cycle = np.ptp(base.simulate(np.linspace(3000, 3030, 600), params={"tau": tau}).y, axis=1)
+    np.testing.assert_allclose(uncontrolled, cycle, rtol=0.03)
+    assert (controlled < 0.05 * cycle).all()
 
 
 def test_a_file_of_the_users_is_not_overwritten(tmp_path):

@@ -213,9 +213,11 @@ def _by_weighted_sum(known: _Known, index: int) -> Proof | None:
                 for w, x in zip(weights, members, strict=True)
                 if w
             )
+            taken = {symbol.name for symbol in (*setting.states, *setting.model.parameters)}
+            total = next((name for name in "WZYV" if name not in taken), "total")
             reason = (
-                f"The weighted sum W = {named} has a rate of at most {supply:.6g} - "
-                f"{float(mu):.6g} W."
+                f"The weighted sum {total} = {named} has a rate of at most {supply:.6g} - "
+                f"{float(mu):.6g} {total}."
             )
             if supply < math.inf:
                 proofs.append((supply / float(mu), reason, dict(zip(rates, weights, strict=True))))

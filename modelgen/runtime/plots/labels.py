@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from modelgen.runtime.errors import import_extra
 
-_GREEK = re.compile(
+GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau"
     "|upsilon|phi|chi|psi|omega|var(epsilon|theta|kappa|pi|rho|sigma|phi)"
     "|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega"
@@ -29,11 +29,11 @@ def symbol(name: str) -> str:
     """
     if _TOGETHER in name:
         return _TOGETHER.join(map(symbol, name.split(_TOGETHER)))
-    formula = _formula(name)
+    formula = formula_of(name)
     return f"${formula}$" if formula and _can_be_set(formula) else plain(name)
 
 
-def _formula(name: str) -> str | None:
+def formula_of(name: str) -> str | None:
     if re.search(r"[\\{]", name):
         return None if "$" in name else name
     if not (parts := _NAME.fullmatch(_with_plain_digits(name))):
@@ -59,7 +59,7 @@ def _with_plain_digits(name: str) -> str:
 
 def _atom(word: str) -> str:
     word = {"lamda": "lambda", "Lamda": "Lambda"}.get(word, word)  # sympy's spellings
-    if _GREEK.fullmatch(word):
+    if GREEK.fullmatch(word):
         return "\\" + word
     return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
 

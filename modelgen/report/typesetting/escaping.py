@@ -2,6 +2,8 @@
 
 import unicodedata
 
+from modelgen.derive.spelling import greek_name
+
 _SPECIAL = {
     **{character: "\\" + character for character in "#$%&{}"},
     "_": r"\_\allowbreak{}",
@@ -43,33 +45,6 @@ _ACCENTS = dict(
         strict=True,
     )
 )
-_GREEK_CAPITALS = [
-    "Gamma",
-    "Delta",
-    "Theta",
-    "Lambda",
-    "Xi",
-    "Pi",
-    "Sigma",
-    "Upsilon",
-    "Phi",
-    "Psi",
-    "Omega",
-]
-
-
-def greek_name(character: str) -> str | None:
-    """The name that LaTeX and sympy have for a Greek letter."""
-    words = (
-        unicodedata.name(unicodedata.normalize("NFKC", character)[0], "")
-        .replace("LAMDA", "LAMBDA")
-        .split()
-    )
-    if len(words) != 4 or words[0] != "GREEK" or words[2] != "LETTER" or ord(character) > 0x3C9:
-        return None
-    if words[1] == "CAPITAL":
-        return words[3].capitalize() if words[3].capitalize() in _GREEK_CAPITALS else None
-    return None if words[3] == "OMICRON" else words[3].lower()
 
 
 def _escape(character: str) -> str:

@@ -1,0 +1,191 @@
+"""What a package is built from, in the user's own symbols and in letters that none of those has."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy
+
+from modelgen.derive.crossing import OMEGA
+from modelgen.derive.derivation import Derivation
+from modelgen.derive.multilinear import DIRECTIONS, Form, direction
+from modelgen.derive.notation import Notation
+from modelgen.derive.quasipolynomial import WAVE_NUMBER, QuasiPolynomial
+from modelgen.derive.switches import rejoined
+from modelgen.derive.system import System
+from modelgen.runtime.frozen import FrozenDict
+from modelgen.spec.model import Model
+from modelgen.spec.symbols import Steady
+
+Definitions = Mapping[sympy.Symbol, sympy.Expr]
+
+
+def as_written(system: System, notation: Notation, expression: sympy.Expr) -> sympy.Expr:
+    """An expression at rest, without the renaming and the splitting into switches."""
+    expression = rejoined(expression, system.resting_switches).xreplace(system.originals)
+    return expression.xreplace({v: notation.steady(v) for v in expression.atoms(Steady)})
+
+
+def expanded(expression: Any, definitions: Definitions) -> Any:
+    expression = sympy.sympify(expression)
+    while expression.free_symbols & definitions.keys():
+        expression = expression.xreplace(definitions)
+    return expression
+
+
+@dataclass(frozen=True, repr=False)
+class Named:
+    """The fields of `Formulas`, which describes them."""
+
+    model: Model
+    s: sympy.Symbol
+    omega: sympy.Symbol
+    k: sympy.Symbol
+    entries: Definitions
+    jacobians: Mapping[sympy.Expr, sympy.ImmutableMatrix]
+    matrix: sympy.ImmutableMatrix
+    coefficients: Definitions
+    characteristic: sympy.Expr | None
+    parts: Definitions
+    real: sympy.Expr | None
+    imaginary: sympy.Expr | None
+    schur_cohn: sympy.ImmutableMatrix | None
+    crossing_polynomial: sympy.Expr | None
+    partials: Definitions
+    bilinear: tuple[sympy.Expr, ...]
+    trilinear: tuple[sympy.Expr, ...]
+    _derivation: Derivation
+    _notation: Notation
+    _quasi: QuasiPolynomial | None  # in these symbols
+    _directions: tuple[tuple[sympy.Symbol, ...], ...]  # of the forms, each by variable
+
+    @property
+    def _definitions(self) -> Definitions:
+        return {**self.coefficients, **self.entries, **self.partials}
+
+    def _as_written(self, expression: sympy.Expr) -> sympy.Expr:
+        return as_written(self._derivation.system, self._notation, expression)
+
+    def _indices(self, *indices: int) -> str:
+        """Counted from 1."""
+        return _joined([index + 1 for index in indices], len(self.model.states))
+
+
+def _joined(indices: Iterable[Any], largest: int) -> str:
+    return ("," * (largest > 9)).join(map(str, indices))
+
+
+def _coefficient_index(harmonics: str, powers: str) -> str:
+    if len(harmonics + powers) == 2:
+        return harmonics + powers
+    return f"{harmonics};{powers}"
+
+
+def _names(derivation: Derivation, notation: Notation) -> dict[sympy.Symbol, sympy.Symbol]:
+    system, quasi, crossing = derivation.system, derivation.quasi, derivation.crossing
+    symbol = notation.symbol
+    names = {
+        sympy.Symbol("s"): symbol("s", "root"),
+        OMEGA: symbol("omega", "frequency", positive=True),
+        WAVE_NUMBER: symbol("k", "wave number"),
+    }
+    for entry in derivation.entries:
+        place = _joined((entry.row + 1, entry.column + 1), len(system.states))
+        names[entry.symbol] = symbol(f"A^({entry.delay})_{place}", "A", place, f"({entry.delay})")
+    for term in quasi.terms if quasi else ():
+        upper, lower = (",".join(map(str, part or (0,))) for part in (term.harmonics, term.powers))
+        names[term.symbol] = symbol(f"C^({upper})_{lower}", "C", _coefficient_index(upper, lower))
+    for part in crossing.harmonics if crossing else ():
+        label = part.real_symbol.name.removeprefix("re_").replace("_", ",")
+        names[part.real_symbol] = symbol(f"R_{label}", "R", label, real=True)
+        names[part.imaginary_symbol] = symbol(f"I_{label}", "I", label, real=True)
+    for name in DIRECTIONS:
+        for number, variable in enumerate(system.variables, 1):
+            names[direction(name, variable.symbol)] = symbol(f"{name}_{number}", name, number)
+    return names
+
+
+def _renamed(form: Form, notation: Notation, variables: int) -> Form:
+    """Both forms may name the steps of a chain rule alike, so each gets its own prefix."""
+    names = {}
+    for name, _ in form.steps:
+        own = f"{'BC'[form.order - 2]}_{name.name.replace('_', ',')}"
+        if partial := re.fullmatch(r"f(\d+)_([\d_]+)", name.name):
+            place = _joined(partial[2].split("_"), variables)
+            names[name] = notation.symbol(own, "f", place, f"({partial[1]})")
+        else:
+            names[name] = notation.symbol(own, "f", rf"\mathrm{{{own.replace('_', '')}}}")
+    steps = tuple((names[name], value.xreplace(names)) for name, value in form.steps)
+    return Form(form.order, steps, tuple(value.xreplace(names) for value in form.values))
+
+
+def fields_of(derivation: Derivation) -> dict[str, Any]:
+    """Those of `Named`."""
+    system, quasi, crossing = derivation.system, derivation.quasi, derivation.crossing
+    model, size, notation = system.model, len(system.states), Notation(system.model)
+    names = _names(derivation, notation)
+    s, k = names[sympy.Symbol("s")], names[WAVE_NUMBER]
+
+    def shown(expression: sympy.Expr) -> sympy.Expr:
+        return as_written(system, notation, sympy.sympify(expression).xreplace(names))
+
+    def defined(pairs: Iterable[tuple[sympy.Symbol, sympy.Expr]]) -> Definitions:
+        return FrozenDict((names.get(name, name), shown(value)) for name, value in pairs)
+
+    delays = [sympy.S.Zero, *model._delays]
+    jacobians = {delay: sympy.zeros(size) for delay in delays}
+    diagonal = [s ** model.order.get(x, 1) + k**2 * model.diffusion.get(x, 0) for x in model.states]
+    matrix = sympy.diag(*diagonal)
+    for entry in derivation.entries:
+        place, delay = (entry.row, entry.column), delays[entry.delay]
+        jacobians[delay][place] = names[entry.symbol]
+        matrix[place] -= names[entry.symbol] * sympy.exp(-s * delay)
+
+    polynomial = None
+    if crossing and crossing.polynomial:
+        powers = enumerate(reversed(crossing.polynomial))
+        polynomial = shown(sympy.Add(*(value * OMEGA ** (2 * power) for power, value in powers)))
+    forms = [
+        _renamed(form, notation, len(system.variables))
+        for form in (derivation.bilinear, derivation.trilinear)
+    ]
+    return {
+        "model": model,
+        "s": s,
+        "omega": names[OMEGA],
+        "k": k,
+        "entries": defined((entry.symbol, entry.value) for entry in derivation.entries),
+        "jacobians": FrozenDict((d, sympy.ImmutableMatrix(m)) for d, m in jacobians.items()),
+        "matrix": sympy.ImmutableMatrix(matrix),
+        "coefficients": defined(
+            (t.symbol, t.value) for t in (quasi.terms if quasi else ()) if not t.value.is_number
+        ),
+        "characteristic": shown(quasi.expression(sympy.Symbol("s"))) if quasi else None,
+        "parts": defined(
+            pair
+            for part in (crossing.harmonics if crossing else ())
+            for pair in ((part.real_symbol, part.real), (part.imaginary_symbol, part.imaginary))
+        ),
+        "real": shown(crossing.real) if crossing else None,
+        "imaginary": shown(crossing.imaginary) if crossing else None,
+        "schur_cohn": crossing.schur_cohn.xreplace(names)
+        if crossing and crossing.schur_cohn
+        else None,
+        "crossing_polynomial": polynomial,
+        "partials": defined(step for form in forms for step in form.steps),
+        "bilinear": tuple(map(shown, forms[0].values)),
+        "trilinear": tuple(map(shown, forms[1].values)),
+        "_derivation": derivation,
+        "_notation": notation,
+        "_quasi": quasi
+        and QuasiPolynomial(
+            tuple(map(shown, quasi.orders)),
+            tuple(map(shown, quasi.delays)),
+            tuple(replace(t, symbol=names[t.symbol], value=shown(t.value)) for t in quasi.terms),
+        ),
+        "_directions": tuple(
+            tuple(names[direction(name, variable.symbol)] for variable in system.variables)
+            for name in DIRECTIONS
+        ),
+    }

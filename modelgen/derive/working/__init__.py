@@ -1,0 +1,1 @@
+"""The steps that a paper shows, from the equilibrium to the normal form, as sympy objects."""

@@ -1,0 +1,213 @@
+"""The Hopf normal form by way of g20, g11, g02 and g21, after Hassard, Kazarinoff and Wan.
+
+Time is not scaled, and |q| = 1, so c1 is that of `normal_form`, which takes another route.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from sympy.matrices.expressions.matexpr import MatrixElement
+
+from modelgen.derive.named import Named
+from modelgen.derive.working.eigenvectors import Eigenvectors, eigenvectors, matrix_at, vector
+from modelgen.derive.working.objects import Called
+from modelgen.derive.working.steps import Working
+from modelgen.derive.working.transversality import wave_number
+
+_SINES = 100  # for each half wave of the mode; the terms of the sum fall at least like j^-6
+
+Symbols = tuple[sympy.Symbol, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Hopf(Working):
+    """The coefficients `g20`, `g11`, `g02`, `g21` and `c1`, and `mu2`, `beta2` and `T2`.
+
+    `mu2` and `T2` need a value for `speed`, which stands for d s / d parameter.
+
+    Attributes
+    ----------
+    variables : dict
+        A name for the deviation of each state or delayed state in a nonlinear term, by its index.
+    nonlinear : tuple
+        The terms of second and third order of each equation in those. Empty for a huge term.
+    """
+
+    eigenvectors: Eigenvectors
+    variables: dict[int, sympy.Symbol]
+    nonlinear: tuple[sympy.Expr, ...]
+    eigenfunction: Symbols
+    weights: Symbols  # the means of powers of the mode's shape
+    quadratic: Symbols
+    responses: dict[Called, sympy.Expr]  # the vectors E20 and E11
+    manifold: Symbols
+    cubic: Symbols
+    g20: sympy.Symbol
+    g11: sympy.Symbol
+    g02: sympy.Symbol
+    g21: sympy.Symbol
+    c1: sympy.Symbol
+    speed: sympy.Symbol
+    mu2: sympy.Symbol
+    beta2: sympy.Symbol
+    T2: sympy.Symbol
+
+
+class _Steps:
+    def __init__(self, named: Named, vectors: Eigenvectors) -> None:
+        self.named, self.definitions = named, dict(vectors.definitions)
+        # The steps of a chain rule hold the directions, and so cannot be defined once for all.
+        self.chained: dict[sympy.Symbol, sympy.Expr] = {}
+        moving = {symbol for names in named._directions for symbol in names}
+        for name, step in named.partials.items():
+            if step.free_symbols & moving:
+                self.chained[name] = step
+                moving.add(name)
+        used = set().union(*(e.free_symbols for e in (*named.bilinear, *self.chained.values())))
+        self.used = [n for n, symbol in enumerate(named._directions[0]) if symbol in used]
+        self.zeros = {name: step for name, step in named.partials.items() if step == 0}
+
+    def define(self, value: Any, name: str, role: str, lower: Any, *, zero: bool = False) -> Any:
+        """A name for the value. Zero gets one only if `zero`."""
+        if value == 0 and not zero:
+            return sympy.S.Zero
+        symbol = self.named._notation.symbol(f"{name}_{lower}", role, lower)
+        self.definitions[symbol] = value
+        return symbol
+
+    def since(self, count: int) -> Symbols:
+        return tuple(self.definitions)[count:]
+
+    def form(self, *directions: dict[int, Any]) -> list[sympy.Expr]:
+        """The second or third derivative of each equation."""
+        pairs = zip(self.named._directions, directions, strict=False)
+        given = {names[n]: value for names, own in pairs for n, value in own.items()} | self.zeros
+        for name, step in self.chained.items():
+            given[name] = sympy.Dummy(name.name)
+            self.definitions[given[name]] = step.xreplace(given)
+        forms = self.named.bilinear if len(directions) == 2 else self.named.trilinear
+        return [form.xreplace(given) for form in forms]
+
+
+def _shape_means(named: Named, mode: int) -> tuple[sympy.Expr, sympy.Expr]:
+    """Those of the cube and of the fourth power, each over that of the square."""
+    if mode == 0:
+        return sympy.S.One, sympy.S.One
+    odd_sine = named.model.boundary == "dirichlet" and mode % 2
+    return 8 / (3 * mode * sympy.pi) if odd_sine else sympy.S.Zero, sympy.Rational(3, 4)
+
+
+def _response(named: Named, mode: int, s: Any, source: Called, row: int | None = None) -> Any:
+    """The square of the shape drives several modes, and each acts back on the critical one.
+
+    This is the whole column, or one row. No operator is used on a matrix: it would invert it.
+    """
+
+    def in_mode(weight: Any, number: Any) -> sympy.Expr:
+        k = wave_number(named, number) if named.model.domain else None
+        factors = sympy.Inverse(matrix_at(named, s, k)), source
+        if row is None:
+            return sympy.MatMul(*[weight] * (weight != 1), *factors)
+        return weight * MatrixElement(sympy.MatMul(*factors), row, 0)
+
+    if mode == 0:
+        return in_mode(1, 0)
+    if named.model.boundary == "neumann":
+        parts = in_mode(sympy.Rational(1, 2), 0), in_mode(sympy.Rational(1, 4), 2 * mode)
+        return sympy.MatAdd(*parts) if row is None else sympy.Add(*parts)
+    odd = 2 * (index := named._notation.symbol("j", "turn")) + 1
+    weight = 64 * mode**4 / (sympy.pi**2 * odd**2 * (4 * mode**2 - odd**2) ** 2)
+    return sympy.Sum(in_mode(weight, odd), (index, 0, _SINES * mode))
+
+
+def hopf(named: Named, mode: int = 0, row: int = 0, column: int = 0, *, odd: bool = False) -> Hopf:
+    """`row` and `column` are those of `eigenvectors`. If `odd`, no term is of second order."""
+    vectors, notation = eigenvectors(named, row, column), named._notation
+    steps, omega, bar, i = _Steps(named, vectors), named.omega, sympy.conjugate, sympy.I
+    define, definitions = steps.define, steps.definitions
+    variables, delays = named._derivation.system.variables, list(named.jacobians)
+
+    def on_variables(entries: Any, s: Any) -> dict[int, Any]:
+        own = {n: variables[n] for n in steps.used}
+        return {n: entries[v.state] * sympy.exp(-s * delays[v.delay]) for n, v in own.items()}
+
+    def sources(values: list[Any], order: str) -> list[Any]:
+        return [define(value, "N", "N", f"{order},{n}") for n, value in enumerate(values, 1)]
+
+    def projected(entries: list[Any]) -> sympy.Expr:
+        return sympy.Add(*(p * entry for p, entry in zip(vectors.left, entries, strict=True)))
+
+    deviations = {n: notation.symbol(f"xi_{n + 1}", "deviation", n + 1) for n in steps.used}
+    nonlinear: tuple[sympy.Expr, ...] = ()
+    if not steps.chained:
+        pairs = zip(steps.form(*[deviations] * 2), steps.form(*[deviations] * 3), strict=True)
+        nonlinear = tuple(second / 2 + third / 6 for second, third in pairs)
+
+    if odd:
+        second = set().union(*(form.free_symbols for form in named.bilinear))
+        steps.zeros |= dict.fromkeys(second & named.partials.keys(), sympy.S.Zero)
+    count, shifted = len(definitions), on_variables(vectors.right, i * omega)
+    phi = {n: define(value, "phi", "eigenfunction", n + 1) for n, value in shifted.items()}
+    eigenfunction, mirror = steps.since(count), {n: bar(value) for n, value in phi.items()}
+    count, (cube, fourth) = len(definitions), _shape_means(named, mode)
+    if mode:
+        cube = define(cube, "Gamma", "weight", 3, zero=True)
+        fourth = define(fourth, "Gamma", "weight", 4)
+    weights = steps.since(count)
+    n20, n11 = sources(steps.form(phi, phi), "20"), sources(steps.form(phi, mirror), "11")
+    g20 = define(cube * projected(n20), "g", "g", 20, zero=True)
+    g11 = define(cube * projected(n11), "g", "g", 11, zero=True)
+    g02 = define(cube * projected(list(map(bar, n20))), "g", "g", "02", zero=True)
+
+    responses, shifts = {}, []
+    for order, s, entries in ((20, 2 * i * omega, n20), (11, sympy.S.Zero, n11)):
+        source = vector(notation.symbol(f"N_{order}", "N", order), entries)
+        own = [sympy.S.Zero] * len(entries)
+        for n in range(len(entries)) if any(entries) else ():
+            own[n] = define(_response(named, mode, s, source, n), "E", "E", f"{order},{n + 1}")
+        whole = vector(notation.symbol(f"E_{order}", "E", order), own)
+        responses[whole] = _response(named, mode, s, source)
+        shifts.append(on_variables(own, s))
+
+    count = len(definitions)
+    along = {
+        20: lambda n: i * g20 * phi[n] / omega + i * bar(g02) * mirror[n] / (3 * omega),
+        11: lambda n: -i * g11 * phi[n] / omega + i * bar(g11) * mirror[n] / omega,
+    }
+    w20, w11 = (
+        {n: define(cube * part(n) + shift[n], "W", "W", f"{order},{n + 1}") for n in phi}
+        for (order, part), shift in zip(along.items(), shifts, strict=True)
+    )
+    manifold = steps.since(count)
+    terms = steps.form(phi, phi, mirror), steps.form(mirror, w20), steps.form(phi, w11)
+    n21 = sources([fourth * c + b + 2 * a for c, b, a in zip(*terms, strict=True)], "21")
+    g21 = define(projected(n21), "g", "g", 21, zero=True)
+
+    squares = [sympy.Abs(g, evaluate=False) ** 2 for g in (g11, g02)]
+    second_order = sympy.Mul(i, g20 * g11 - 2 * squares[0] - squares[1] / 3, 1 / (2 * omega))
+    c1 = define(second_order + g21 / 2, "c", "c", 1)
+    speed = notation.symbol("s'", "root", upper=r"\prime")
+    mu2 = define(-sympy.re(c1) / sympy.re(speed), "mu", r"\mu", 2)
+    return Hopf(
+        named,
+        definitions,
+        eigenvectors=vectors,
+        variables=deviations,
+        nonlinear=nonlinear,
+        eigenfunction=eigenfunction,
+        weights=weights,
+        quadratic=tuple(name for name in (*n20, *n11) if name != 0),
+        responses=responses,
+        manifold=manifold,
+        cubic=tuple(name for name in n21 if name != 0),
+        g20=g20,
+        g11=g11,
+        g02=g02,
+        g21=g21,
+        c1=c1,
+        speed=speed,
+        mu2=mu2,
+        beta2=define(2 * sympy.re(c1), "beta", r"\beta", 2),
+        T2=define(-(sympy.im(c1) + mu2 * sympy.im(speed)) / omega, "T", "T", 2),
+    )

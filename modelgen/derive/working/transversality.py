@@ -1,0 +1,106 @@
+"""The speed of a root in any parameter, which may move the equilibrium and so every coefficient."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from sympy.matrices.expressions.matexpr import MatrixElement
+
+from modelgen.derive.linear import gradient
+from modelgen.derive.named import Named
+from modelgen.derive.working.eigenvectors import eigenvectors, matrix_at, vector
+from modelgen.derive.working.objects import Called
+from modelgen.derive.working.steps import Working
+
+
+@dataclass(frozen=True, repr=False)
+class Transversality(Working):
+    """`speed` is d s / d parameter at s = i*omega. Derivatives follow the equilibrium.
+
+    It is a quotient of the two `derivatives` of the characteristic function. Past the size budget
+    there are none, and it is taken from the null vectors.
+    """
+
+    entry_slopes: dict[sympy.Symbol, sympy.Symbol]  # of those that change
+    coefficient_slopes: tuple[sympy.Symbol, ...]
+    derivatives: tuple[sympy.Symbol, ...]
+    speed: sympy.Expr
+
+
+def wave_number(named: Named, mode: Any) -> sympy.Expr:
+    domain = named.model.domain
+    return mode * sympy.pi / (domain[1] - domain[0]) if domain else sympy.S.Zero
+
+
+def _entry_slopes(named: Named, parameters: Sequence[sympy.Symbol]) -> dict[Any, Any]:
+    """Definitions of the slopes of the equilibrium, and then by entry the slope of that."""
+    derivation, notation = named._derivation, named._notation
+    system, model = derivation.system, named.model
+    safe = {original: symbol for symbol, original in system.originals.items()}
+    rates: dict[Any, Any] = {safe[parameter]: 1 for parameter in parameters}
+    if set(map(system.constants.index, rates)) <= set(system.pure_delays):
+        return {}
+    for constant in system.constants[len(model.parameters) :]:
+        rates[constant] = notation.slope(notation.steady(system.originals[constant]), parameters[0])
+
+    def slope(expression: sympy.Expr) -> sympy.Expr:
+        slopes = gradient(expression, rates).items()
+        return sympy.Add(*(named._as_written(value) * rates[x] for x, value in slopes))
+
+    push = sympy.ImmutableMatrix([slope(system.at_rest(rate)) for rate in system.equations])
+    drift = sympy.MatMul(sympy.Inverse(matrix_at(named, 0, 0).args[1]), push)
+    definitions = {}
+    for n, state in enumerate(system.states if any(push) else ()):
+        rates[state] = notation.slope(model.states[n], parameters[0])
+        definitions[rates[state]] = MatrixElement(drift, n, 0)
+    slopes = zip(named.entries, (slope(entry.value) for entry in derivation.entries), strict=True)
+    return definitions | {entry: value for entry, value in slopes if value != 0}
+
+
+def transversality(
+    named: Named, parameters: Sequence[sympy.Symbol], row: int = 0, column: int = 0
+) -> Transversality:
+    """The parameters move together. `row` and `column` are those of `eigenvectors`."""
+    notation, parameter, s = named._notation, parameters[0], named.s
+    definitions, entry_slopes = {}, {}
+    for symbol, slope in _entry_slopes(named, parameters).items():
+        if symbol in named.entries:
+            entry_slopes[symbol] = notation.slope(symbol, parameter)
+        definitions[entry_slopes.get(symbol, symbol)] = slope
+    unit = wave_number(named, 1)
+    rates: dict[Any, Any] = dict.fromkeys(parameters, 1) | entry_slopes
+
+    def total(expression: sympy.Expr) -> sympy.Expr:
+        moving = sorted(expression.free_symbols & rates.keys(), key=str)
+        return sympy.Add(*(expression.diff(symbol) * rates[symbol] for symbol in moving))
+
+    if unit != 0:
+        rates[named.k] = named.k * total(unit) / unit
+    if named.characteristic is None:
+        vectors = eigenvectors(named, row, column)
+        name = notation.slope(notation.symbol("M", "M"), parameter)
+        entries = {place: total(entry) for place, entry in named.matrix.todok().items()}
+        change = Called(name, sympy.ImmutableSparseMatrix(*named.matrix.shape, entries))
+        p = vector(notation.symbol("p", "p"), vectors.left, row=True)
+        q = vector(notation.symbol("q", "q"), vectors.right)
+        definitions |= {**vectors.definitions, s: sympy.I * named.omega}
+        speed = -MatrixElement(sympy.MatMul(p, change, q), 0, 0)
+        return Transversality(named, definitions, entry_slopes, (), (), speed)
+    slopes = {symbol: total(formula) for symbol, formula in named.coefficients.items()}
+    names = {symbol: notation.slope(symbol, parameter) for symbol in slopes if slopes[symbol] != 0}
+    definitions |= {name: slopes[symbol] for symbol, name in names.items()}
+    rates |= names
+    function = notation.symbol("Delta", "characteristic")
+    by_root, by_parameter = (notation.partial(function, x) for x in (s, parameter))
+    definitions[by_root] = named.characteristic.diff(s)
+    definitions[by_parameter] = total(named.characteristic)
+    definitions[s] = sympy.I * named.omega
+    return Transversality(
+        named,
+        definitions,
+        entry_slopes,
+        tuple(names.values()),
+        (by_root, by_parameter),
+        -by_parameter / by_root,
+    )

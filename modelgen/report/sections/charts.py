@@ -1,0 +1,44 @@
+"""Stability charts over two parameters."""
+
+from typing import Any
+
+from modelgen.report.page import listed
+from modelgen.report.subject import Subject
+from modelgen.runtime.plots.pen import draw
+
+_LINES = 41
+
+Ranges = dict[str, tuple[float, float]]
+
+
+def show_charts(subject: Subject, name: str, planes: list[Ranges]) -> None:
+    """One figure, with a panel for each."""
+    page, compiled, given = subject.page, subject.compiled, subject.analysis.params
+    pure = set(map(compiled.parameter_name, compiled.declared.pure_delays))
+    charts = [
+        compiled.chart(
+            ranges,
+            lines=_LINES if pure & set(ranges) else None,
+            params=subject.params,
+            near=subject.near,
+        )
+        for ranges in planes
+    ]
+
+    def panels(figure: Any) -> None:
+        for ax, chart in zip(
+            figure.subplots(1, len(charts), squeeze=False)[0], charts, strict=True
+        ):
+            place = [given[parameter] for parameter in chart.names]
+            draw(ax, *place, marker="+", color="black", linestyle="none", zorder=5, label="given")
+            chart.plot(ax)
+
+    pairs = listed((["(", listed(map(page.name, c.names), ", "), ")"] for c in charts), " and of ")
+    page.say(
+        "{} shows the stable region in the plane of {}. Its boundary is followed by continuation, "
+        "and root counts on a grid of lines confirm the region.",
+        page.document.upcoming("figure"),
+        pairs,
+    )
+    caption = page.text("Stability in the plane of {}. A cross marks the given values.", pairs)
+    page.figure(name, panels, caption, 3.4)

@@ -1,0 +1,61 @@
+"""The equations of the equilibria, their closed form, and the one that is analysed."""
+
+import sympy
+
+from modelgen.derive.working.equilibrium import closed_form
+from modelgen.derive.working.objects import Mean
+from modelgen.report.page import Formula
+from modelgen.report.subject import Subject
+from modelgen.spec.symbols import Steady
+
+_MOST_COLUMNS, _MOST_ROWS = 5, 30
+
+
+def _list_all(subject: Subject) -> None:
+    page, found = subject.page, subject.analysis.equilibria
+    count = "one equilibrium" if len(found) == 1 else f"{len(found)} equilibria"
+    search = "A search from many starts finds {}{}; that is no proof that there are no others."
+    if len(subject.model.states) > _MOST_COLUMNS:
+        page.say(search, count, "")
+        return
+    page.say(search, count, [", see ", page.document.upcoming("table")])
+    rows = [[*e.y.tolist(), e.without_delay] for e in found[:_MOST_ROWS]]
+    page.table(["The equilibria."], [*subject.model.states, "Without delay"], rows)
+
+
+def describe_equilibria(subject: Subject) -> None:
+    page, model, equilibrium = subject.page, subject.model, subject.equilibrium
+    equations = subject.formulas.equilibrium_equations
+    page.section("Equilibria")
+    if subject.compiled.averaged:
+        means = " Angle brackets denote that mean." * any(eq.has(Mean) for eq in equations)
+        page.say("From here on, the forcing is replaced by its mean over one period.{}", means)
+    values = subject.values(subject.point)
+    page.say(
+        "A constant solution of {} is an equilibrium. Its components, marked by a star, solve",
+        subject.labels["model"],
+    )
+    label = page.display((Formula(sympy.S.Zero, rate) for rate in equations), values)
+    _list_all(subject)
+    solved = closed_form(subject.formulas, values)
+    if solved:
+        kept = any(rate.has(Steady) for rate in model.equations.values())
+        origin = (
+            "It is that of the model without control, and"
+            if kept
+            else ["Solved from ", label, ", it"]
+        )
+        page.say("We study the equilibrium {}. {} has the closed form", equilibrium, origin)
+        rows = (Formula(*pair) for pair in solved.definitions.items())
+        subject.labels["equilibrium"] = page.display(rows, values)
+    else:
+        page.say(
+            "We study the equilibrium {}. No short closed form was found for it; Newton's method "
+            "on {} gives",
+            equilibrium,
+            label,
+        )
+        page.grid(zip(model.states, subject.point.x.tolist(), strict=True), 10)
+    if len(model.states) == 2:
+        lines = subject.compiled.nullclines(params=subject.params, near=subject.near)
+        page.plot("nullclines", lines.plot, ["The nullclines, and the equilibria where they meet."])

@@ -1,0 +1,183 @@
+"""The Hopf normal form: eigenvectors, nonlinear terms, g20 to g21, and what they imply."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import sympy
+
+from modelgen.derive.working.eigenvectors import matrix_at, slope_at, vector
+from modelgen.derive.working.hopf import Hopf, hopf
+from modelgen.derive.working.values import Values
+from modelgen.report import sources
+from modelgen.report.document import Math
+from modelgen.report.page import Formula, listed
+from modelgen.report.sections.cycles import describe_cycles
+from modelgen.report.sections.speeds import pivots
+from modelgen.report.subject import Subject, agrees
+from modelgen.runtime.normal_forms.hopf import NormalForm
+from modelgen.runtime.spectrum.crossings import point_of
+from modelgen.spec.symbols import t
+
+_MOST_STATES, _MOST_PARTIALS = 12, 60  # with more, the working would fill dozens of pages
+
+
+def _show_eigenvectors(subject: Subject, working: Hopf, values: Values) -> None:
+    page, formulas, vectors = subject.page, subject.formulas, working.eigenvectors
+    symbol, s = formulas._notation.symbol, sympy.I * formulas.omega
+    p, q = vector(symbol("p", "p"), vectors.left, row=True), vector(symbol("q", "q"), vectors.right)
+    matrix = matrix_at(formulas, s)
+    page.subsection("Eigenvectors")
+    page.say(
+        "The column {0} and the row {1} are the null vectors of {2} at {3}. Neither is conjugated "
+        "in a product, a prime is the derivative by {4}, and {0} has the Euclidean length 1:",
+        *(q, p, subject.labels["matrix"], page.relation(formulas.s, s), formulas.s),
+    )
+    products = [(0, (matrix, q)), (0, (p, matrix)), (1, (p, slope_at(formulas, s), q))]
+    page.display((Formula(side, sympy.MatMul(*factors)) for side, factors in products), values)
+    if vectors.entries or len(vectors.right) == 1:
+        page.say("In the entries of that matrix, this gives" if vectors.entries else "This gives")
+        names = [*vectors.entries, *vectors.ratios, *vectors.right, vectors.pairing, *vectors.left]
+        page.define(names, values)
+    else:
+        page.say("Solving these linear equations gives")
+        page.grid((name, values(name)) for name in (*vectors.right, *vectors.left))
+
+
+def _show_nonlinear_terms(subject: Subject, working: Hopf, values: Values) -> None:
+    page, formulas, states = subject.page, subject.formulas, subject.model.states
+    variables, delays = formulas._derivation.system.variables, list(formulas.jacobians)
+    page.subsection("Terms of second and third order")
+    page.say("The nonlinear terms hold the deviations")
+    cells = []
+    for n, name in working.variables.items():
+        state, delay = states[variables[n].state], delays[variables[n].delay]
+        value = page.as_written(state(t - delay) if delay != 0 else state)
+        cells.append((name, Math(f"{value} - {page.at_rest(state)}")))
+    page.grid(cells)
+    if not working.nonlinear:
+        page.say("Their derivatives are too long to print; derivation() has them.")
+        return
+    page.say("Up to third order, the right-hand sides add to their linear parts the terms")
+    names = (
+        formulas._notation.symbol(f"f^({n})", "f", upper=f"({n})")
+        for n in range(1, len(states) + 1)
+    )
+    pairs = [
+        (name, terms) for name, terms in zip(names, working.nonlinear, strict=True) if terms != 0
+    ]
+    page.display((Formula(*pair) for pair in pairs), None)
+    page.say("whose coefficients are the partial derivatives at {}:", subject.equilibrium)
+    page.define((name for name, formula in formulas.partials.items() if formula != 0), values)
+
+
+def _show(subject: Subject, working: Hopf, names: Iterable[Any], values: Values) -> None:
+    """With their formulas, unless those are in the steps of a chain rule."""
+    if working.nonlinear:
+        subject.page.define(names, values)
+    else:
+        subject.page.grid((name, values(name)) for name in names)
+
+
+def _show_second_order(subject: Subject, working: Hopf, values: Values, mode: int) -> None:
+    page, z = subject.page, subject.formulas._notation.symbol("z", "amplitude")
+    monomials = listed([z**2 / 2, z * sympy.conjugate(z)])
+    page.say(
+        "Put them into the quadratic terms of each equation. The coefficients of {} have the "
+        "indices 20 and 11, and any that is left out is zero. With their projections, they are",
+        monomials,
+    )
+    _show(subject, working, (*working.quadratic, working.g20, working.g11, working.g02), values)
+    modes = (
+        " The square of the shape is a sum of modes. Each answers through its own matrix, and "
+        "counts as much as it acts back on the critical mode."
+    )
+    page.say(
+        "They drive a second harmonic and a shift of the mean.{} As columns,", modes * bool(mode)
+    )
+    page.display((Formula(*pair) for pair in working.responses.items()), values)
+    page.grid((x, values(x)) for whole in working.responses for x in whole.args[1] if x != 0)
+    page.say(
+        "On the centre manifold, the deviations thus have these coefficients of {}:", monomials
+    )
+    page.define(working.manifold, values)
+
+
+def _show_coefficients(subject: Subject, working: Hopf, values: Values, mode: int) -> None:
+    page, notation = subject.page, subject.formulas._notation
+    z = notation.symbol("z", "amplitude")
+    bar = sympy.conjugate(z)
+    page.subsection("The centre manifold")
+    page.say("To first order each deviation is {} times one of these, plus its conjugate:", z)
+    page.define(working.eigenfunction, values)
+    if working.weights:
+        page.say(
+            "The deviations have the shape of mode {}, with the peak 1. The means of its cube and "
+            "of its fourth power over the domain, each divided by that of its square, are",
+            mode,
+        )
+        page.define(working.weights, values)
+    if working.quadratic:
+        _show_second_order(subject, working, values, mode)
+    else:
+        zeros = page.relation(working.g20, working.g11, working.g02, 0)
+        page.say("There are no terms of second order here, so {}.", zeros)
+    page.say("The coefficients of {} in the equations, and their projection, are", z**2 * bar / 2)
+    _show(subject, working, (*working.cubic, working.g21), values)
+
+
+def _introduce(subject: Subject, form: NormalForm, working: Hopf) -> None:
+    page, formulas, crossing = subject.page, subject.formulas, form.crossing
+    facts = [page.relation(page.name(crossing.parameter), crossing.value, digits=10)]
+    facts += [page.relation(formulas.omega, crossing.omega, digits=10)]
+    facts += [page.relation(subject.mode, crossing.mode)] * bool(subject.model.domain)
+    z = formulas._notation.symbol("z", "amplitude")
+    page.say(
+        "We reduce the model to its centre manifold at the Hopf point{} with {}, by the method of "
+        "Hassard, Kazarinoff and Wan {}. Time is not rescaled. After a change of the complex "
+        "amplitude {} near the identity, the flow there is, to third order,",
+        f" of case {subject.case}" * bool(subject.case),
+        *(listed(facts), sources.HASSARD, z),
+    )
+    flow = sympy.I * formulas.omega * z + working.c1 * z * sympy.Abs(z) ** 2
+    page.display([Formula(formulas._notation.slope(z, t), flow)], None)
+    if not (point_of(subject.compiled, crossing).entries == subject.point.entries).all():
+        page.say("At this point the equilibrium and the entries of the Jacobians are")
+        values = subject.values_at(crossing)
+        shown = len(subject.model.states) <= _MOST_STATES
+        page.grid(((x, values(x)) for x in (*subject.model.states, *formulas.entries) if shown), 10)
+
+
+def describe_normal_form(subject: Subject) -> None:
+    page, form = subject.page, subject.analysis.normal_form
+    if form is None:
+        return
+    crossing = form.crossing
+    formulas, plain = subject.formulas, subject.values_at(crossing)
+    second = set().union(*(form.free_symbols for form in formulas.bilinear)) & {*formulas.partials}
+    odd = all(name.name.startswith("B_f") and plain(name) == 0 for name in second)
+    row, column = pivots(point_of(subject.compiled, crossing), crossing)
+    working = hopf(formulas, crossing.mode, row, column, odd=odd)
+    values = subject.values_at(crossing, working).also({working.speed: crossing.speed})
+    page.section("Direction and stability of the Hopf bifurcation")
+    _introduce(subject, form, working)
+    if not agrees(values(working.c1), form.c1):
+        page.say(
+            "The steps of that method lose too many digits here. The formula of Bosschaert, "
+            "Janssens and Kuznetsov {} gives {}, which is thus not confirmed by a second formula.",
+            sources.BOSSCHAERT,
+            page.relation(working.c1, form.c1),
+        )
+        describe_cycles(subject, form, working, values.also({working.c1: form.c1}), worked=False)
+        return
+    partials = sum(formula != 0 for formula in subject.formulas.partials.values())
+    if len(subject.model.states) <= _MOST_STATES and (
+        partials <= _MOST_PARTIALS or not working.nonlinear
+    ):
+        _show_eigenvectors(subject, working, values)
+        _show_nonlinear_terms(subject, working, values)
+        _show_coefficients(subject, working, values, crossing.mode)
+        page.subsection("The cycles")
+    else:
+        page.say("The steps are too many to print, and derivation() has them. They give")
+        page.grid((g, values(g)) for g in (working.g20, working.g11, working.g02, working.g21))
+    describe_cycles(subject, form, working, values, worked=True)

@@ -1,0 +1,153 @@
+"""Simulations: the check of the analysis, a bifurcation diagram, and sample runs."""
+
+from typing import Any
+
+import numpy as np
+
+from modelgen.report.document import Text
+from modelgen.report.page import listed, number
+from modelgen.report.runs import has_settled, line_width, settled_runs, typical_period
+from modelgen.report.subject import Subject
+from modelgen.runtime.model.axis import Axis
+from modelgen.runtime.plots.space_time import Run, plot_space_time
+from modelgen.runtime.plots.trajectories import plot_phase, plot_solution
+
+_DIAGRAM_RUNS, _DIAGRAM_CYCLES = 40, 200
+_DIAGRAM_REACH = 0.4  # of the threshold, to the unstable side; half of it to the other
+_RUN_REACH = 0.1
+_MOST_STATES_IN_SPACE = 3
+
+
+def _check(subject: Subject) -> None:
+    page, intervals = subject.page, subject.analysis.stable_intervals
+    assert intervals is not None
+    check = subject.compiled.check(
+        intervals.parameter, intervals.bounds, params=subject.params, near=subject.near
+    )
+    if not check.measurements:
+        page.say("{}", page.prose(check.verdict))
+        return
+    where = (
+        "on each side of the threshold" if check.threshold is not None else "at the given values"
+    )
+    page.say(
+        "As a check, the full model was simulated from a small perturbation {}, and near the "
+        "predicted cycle where there is one. {} sets the measurements beside the predictions. {}",
+        where,
+        page.document.upcoming("table"),
+        page.prose(
+            *(note for note in check.notes if note.startswith(("No cycle", "Under"))), check.verdict
+        ),
+    )
+    rows = [
+        [m.value, page.prose(m.quantity), number(m.predicted, 6), number(m.measured, 6)]
+        + ["yes" if m.agrees else "NO"]
+        for m in check.measurements
+    ]
+    header = [page.name(check.parameter), "Quantity", "Predicted", "Measured", "Agrees"]
+    page.table(["Analysis against simulation."], header, rows, (0.12, 0.27, 0.19, 0.19, 0.08))
+
+
+def _around_threshold(subject: Subject, stable: float, unstable: float) -> tuple[float, float]:
+    """Values at these shares of the threshold to each side, short of the next change and valid."""
+    threshold, intervals = subject.threshold, subject.analysis.stable_intervals
+    assert threshold and intervals is not None
+    axis, value = Axis.of(subject.compiled, threshold.parameter), threshold.value
+    size = abs(value) or intervals.bounds[1] - intervals.bounds[0]
+    stable_below = any(high == value for _, high in intervals)
+    ends = []
+    for sign, share in (
+        ((-1, stable), (1, unstable)) if stable_below else ((-1, unstable), (1, stable))
+    ):
+        gaps = [
+            sign * (end - value)
+            for part in intervals
+            for end in part
+            if end not in intervals.bounds
+        ]
+        reach = min([share * size, *(gap / 2 for gap in gaps if gap > 0)])
+        while subject.compiled.problems(axis.at(subject.point.p, value + sign * reach)) and reach:
+            reach /= 2
+        digits = 1 - int(np.floor(np.log10(reach))) if reach else 16
+        ends.append(round(value + sign * reach, digits))
+    return ends[0], ends[1]
+
+
+def _diagram(subject: Subject) -> None:
+    page, threshold = subject.page, subject.threshold
+    assert threshold
+    low, high = _around_threshold(subject, _DIAGRAM_REACH / 2, _DIAGRAM_REACH)
+    diagram = subject.compiled.bifurcation_diagram(
+        threshold.parameter,
+        np.linspace(low, high, _DIAGRAM_RUNS),
+        until=_DIAGRAM_CYCLES * typical_period(subject),
+        params=subject.params,
+        near=subject.near,
+    )
+    name, failed = page.name(threshold.parameter), int((~diagram.sweep.ok).sum())
+    page.say(
+        "{} is a bifurcation diagram in {}. Each of its {} runs starts from the history, and its "
+        "extrema are taken from the last quarter of the time up to {}.{}",
+        *(page.document.upcoming("figure"), name, _DIAGRAM_RUNS),
+        number(_DIAGRAM_CYCLES * typical_period(subject), 4),
+        f" Of the runs, {failed} stopped early and are left out." * bool(failed),
+    )
+    caption = page.text("The extrema of {} against {}.", subject.state_names()[0], name)
+    page.plot("diagram", diagram.plot, caption)
+
+
+def _time_series(subject: Subject, runs: list[Run], places: Text) -> None:
+    size = subject.compiled.size
+
+    def panels(figure: Any) -> None:
+        shape = {"width_ratios": (3, 2)} if size > 1 else {}
+        grid = figure.add_gridspec(len(runs), 1 + (size > 1), **shape)
+        for row, solution in enumerate(runs):
+            plot_solution(solution, figure.add_subplot(grid[row, 0]), lw=line_width(solution))
+            if size > 1:
+                ax = figure.add_subplot(grid[row, 1], projection="3d" if size > 2 else None)
+                plot_phase(solution, ax=ax, lw=line_width(solution))
+
+    what = "The solution and its orbit" if size > 1 else "The solution"
+    subject.page.figure("runs", panels, subject.page.text("{} {}.", what, places), 2.5 * len(runs))
+
+
+def _surfaces(subject: Subject, runs: list[Run], places: Text) -> None:
+    states = subject.compiled.states[:_MOST_STATES_IN_SPACE]
+
+    def panels(figure: Any) -> None:
+        grid = figure.add_gridspec(len(runs), len(states))
+        for row, solution in enumerate(runs):
+            for column, state in enumerate(states):
+                ax = figure.add_subplot(grid[row, column], projection="3d")
+                plot_space_time(solution, ax, state, surface=True)
+
+    caption = subject.page.text("The solution over time and space {}.", places)
+    subject.page.figure("runs", panels, caption, 2.7 * len(runs))
+
+
+def _runs(subject: Subject) -> None:
+    page, compiled, threshold = subject.page, subject.compiled, subject.threshold
+    settings, places = [dict(subject.analysis.params)], page.text("at the given parameters")
+    if threshold:
+        names = Axis.of(compiled, threshold.parameter).names
+        values = _around_threshold(subject, _RUN_REACH, _RUN_REACH)
+        settings = [settings[0] | dict.fromkeys(names, value) for value in values]
+        at = (page.relation(page.name(threshold.parameter), value) for value in values)
+        places = page.text("at {}", listed(zip(at, (" (top)", " (bottom)"), strict=True)))
+    runs = [settled_runs(subject, [(compiled, params)])[0] for params in settings]
+    page.say(
+        "{} shows the solution from the history {}.{}",
+        page.document.upcoming("figure"),
+        "on each side of the threshold" if threshold else places,
+        "" if all(map(has_settled, runs)) else " The swing is still changing where a run ends.",
+    )
+    (_surfaces if subject.model.domain else _time_series)(subject, runs, places)
+
+
+def describe_simulations(subject: Subject) -> None:
+    subject.page.section("Simulations")
+    parts = [_check] * (subject.analysis.stable_intervals is not None)
+    for part in (*parts, *[_diagram] * bool(subject.threshold), _runs):
+        with subject.attempt():
+            part(subject)

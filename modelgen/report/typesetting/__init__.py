@@ -1,0 +1,1 @@
+"""From sympy objects and sentences to LaTeX and HTML."""

@@ -1,0 +1,30 @@
+"""Models of the kinds that papers analyse by hand, written as their authors would."""
+
+import sympy as sp
+
+from modelgen import Model, states, t
+
+# The two delays are named in LaTeX, and the other parameters have a derivation's usual letters.
+prey, predator = states("prey predator", positive=True)
+first, second = sp.Symbol(r"\tau_1"), sp.Symbol(r"\tau_2")
+omega, n, q, s, c1, T2, e = sp.symbols("omega n q s c1 T2 e")
+crowded = Model(
+    "crowded",
+    {
+        prey: prey * (omega - n * prey(t - first) - q * predator),
+        predator: predator * (-s + e * prey(t - second) - c1 * predator) - T2 * predator,
+    },
+    {omega: 1, n: 1, q: 0.8, s: 0.2, e: 0.9, c1: 0.5, T2: 0.05, first: 1.5, second: 0.6},
+    {prey: 0.5, predator: 0.5},
+)
+
+cells = states("x1:7")
+decays, weights, tau = sp.symbols("a1:7"), sp.symbols("w1:7"), sp.Symbol("tau")
+six_neurons = Model(
+    "six_neurons",
+    {x: -decays[i] * x + weights[i] * sp.tanh(cells[i - 1](t - tau)) for i, x in enumerate(cells)},
+    dict(zip(decays, (1, 0.9, 1.1, 0.8, 1.2, 1), strict=True))
+    | dict(zip(weights, (-1.1, 1.05, 1.2, 0.95, 1.1, 1), strict=True))
+    | {tau: 1},
+    dict.fromkeys(cells, 0.1),
+)
