@@ -15,11 +15,11 @@ from modelgen.report.sections import control
 from support import BUILT, package, specs
 
 SECTIONS = {
-    "zhao_hybrid_2": ["Hurwitz", "Hassard", "beside its base", "analysis agree", "2.649031", "hence the signs"],
+    "zhao_hybrid_2": ["Hurwitz", "Hassard", "beside its base", "analysis agree", "2.649031"],
     "liu_pulse": ["Matignon", "Basic reproduction number", "averaged", "5.201297"],
     "li_turing": ["Dispersion relation", "is a Turing instability", "is false", "fails in mode 1"],
-    "hiv": ["12.504084", "in the coefficients too", "Beretta and Kuang", "bifurcation diagram"],
-    "crowded": ["Case V", "closed form", "stable region"],
+    "hiv": ["12.504084", "hence the signs", "in the coefficients too", "Beretta and Kuang"],
+    "crowded": ["Case V", "bifurcation diagram", "closed form", "stable region"],
     "awkward_names": ["Characteristic equation"],
     "switching": ["There is no linear analysis"],
 }
