@@ -214,11 +214,15 @@ def test_stacked_controllers_keep_their_own_steady_values(project):
 
 
 def test_importing_a_package_loads_no_symbolic_tool():
-    code = (
-        "import sys, li_hybrid as m; m.analyze(); m.simulate([1]); print({'sympy', 'jinja2', "
-        "'Cython', 'matplotlib'} & set(sys.modules))"
-    )
-    assert python("-c", code, cwd=package("li_hybrid")._model.folder.parent).stdout == "set()\n"
+    code = """\
+import sys, li_hybrid as m
+print({'sympy', 'jinja2', 'Cython', 'matplotlib'} & set(sys.modules))
+m.analyze(), m.simulate([1])
+# These load scipy, which itself asks Cython for its version.
+print({'sympy', 'jinja2', 'Cython.Compiler.Main', 'matplotlib'} & set(sys.modules))
+"""
+    built = package("li_hybrid")._model.folder.parent
+    assert python("-c", code, cwd=built).stdout == "set()\nset()\n"
 
 
 def test_the_wheel_carries_templates_and_kernels(tmp_path):

@@ -117,12 +117,6 @@ class CharacteristicMatrix:
     def _orders(self) -> Array:
         return np.array(self._coefficients.orders)
 
-    orders = _orders  # until the report has moved
-
-    @property
-    def matrices(self) -> Array:  # until the report has moved
-        return self._coefficients.matrices
-
     @property
     def finite(self) -> bool:
         return bool(np.isfinite(self._coefficients.matrices).all())
