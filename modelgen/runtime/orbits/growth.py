@@ -101,6 +101,16 @@ def dominant_exponent(times: Array, signals: Array) -> complex:
     return complex(np.log(complex(factors[late.argmax()])) / (times[1] - times[0]))
 
 
+def _unaliased(
+    exponent: complex, times: Array, signals: Array, later: Array, shift: float
+) -> float:
+    """The frequency of signals that are sampled too rarely to show it, from those `shift` later."""
+    wave = np.exp(-exponent * (times[1:] - times[0])) * np.hanning(len(times) - 1)
+    early, late = (np.diff(part, axis=1) @ wave for part in (signals, later))
+    rough, alias = np.angle(np.vdot(early, late)) / shift, 2 * np.pi / (times[1] - times[0])
+    return float(abs(exponent.imag + alias * round((rough - exponent.imag) / alias)))
+
+
 def measure_growth(point: Point, modes: Modes) -> Growth:
     """The roots set only the length and the sampling of the run."""
     model, linear = point.model, point.linear
@@ -122,15 +132,23 @@ def measure_growth(point: Point, modes: Modes) -> Growth:
     options: dict[str, Any] = {"rtol": _ACCURACY, "atol": _ACCURACY * point.scale}
     if "step" in solver_for(model).own_options:
         options = {"step": min(cycle, end / 10, 20 / linear.unit) / 150}
+    # With a delay of many cycles, the samples can be further apart than half a cycle.
+    shift = cycle / 8 if period is None and omega and times[1] > cycle / 4 else 0.0
+    outputs = np.sort([*times, *(times + shift)]) if shift else times
     try:
-        deviations = run_from(point, mode, lambda _: offset, times, **options)
+        deviations = run_from(point, mode, lambda _: offset, outputs, **options)
     except IntegrationError as error:
         raise AnalysisError(f"A perturbation grows too fast to be measured: {error}") from error
-    signals = deviations / point.scale[:, None]
+    both = deviations / point.scale[:, None]
+    signals = both[:, ::2] if shift else both
     linear_part = np.logical_and.accumulate(np.abs(signals).max(axis=0) < _LINEAR).sum()
     kept = slice(linear_part // 4, max(linear_part, 10))
     exponent = dominant_exponent(times[kept], signals[:, kept])
     frequency = abs(exponent.imag) if period is None else None
+    if shift:
+        frequency = _unaliased(
+            exponent, times[kept], signals[:, kept], both[:, 1::2][:, kept], shift
+        )
     notes = tuple(note for note in notes_on(point, modes) if note != AVERAGED)
     return Growth(exponent.real, frequency, root.real if root else None, mode, point.x, notes)
 

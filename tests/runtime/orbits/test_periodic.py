@@ -130,3 +130,10 @@ def test_a_narrow_tongue_is_found_in_a_wide_range():
     assert m.stability(params=params | {"stiffness": 0.2}).verdict == "unstable"
     with pytest.warns(errors.ModelgenWarning, match="Undecided.*Floquet"):
         assert not m.stable_intervals("stiffness", (0.1, 5), params=params)
+
+
+@pytest.mark.parametrize("rpm", [748.7, 752.4, 3000])
+def test_the_measured_frequency_is_right_when_a_delay_spans_many_cycles(rpm):
+    m, params = package("chatter"), {"rpm": rpm}
+    root, growth = m.stability(params=params).rightmost, m.growth_rate(params=params)
+    np.testing.assert_allclose([growth.rate, growth.omega], [root.real, root.imag], rtol=1e-3)
