@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 import modelgen
 from modelgen.derive.spelling import look, name_latex
-from modelgen.derive.working.objects import Called, Mean
+from modelgen.derive.working.objects import Called, Mean, OverModes
 from modelgen.derive.working.values import Values
 from modelgen.report import writing
 from modelgen.report.document import Math
@@ -20,7 +20,7 @@ from modelgen.spec.symbols import PulseTrain
 from latex_reading import read
 from support import package, specs
 
-OPAQUE = (AppliedUndef, PulseTrain, Mean, Called, sp.Sum)
+OPAQUE = (AppliedUndef, PulseTrain, Mean, Called)
 CASES = {
     "ou_feedback": {},
     "zhao_hybrid_2": {},
@@ -99,7 +99,7 @@ def test_each_formula_reads_as_its_object_and_holds(case, written):
         if not is_part[at]:
             end = next((n for n in range(at + 1, len(is_part)) if not is_part[n]), len(is_part))
             right = sp.sympify(shown.formula.right)
-            if not right.has(sp.Sum):
+            if not right.has(OverModes):
                 assert_reads_as_its_object(
                     shown.printer, right, shown.latex, draw, page.shown[at + 1 : end]
                 )

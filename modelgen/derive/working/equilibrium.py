@@ -21,6 +21,7 @@ from modelgen.spec.symbols import PulseTrain, Steady, t
 _MOST_STATES = 6
 _LONGEST_EQUATION = 110  # operations; factoring a longer one can take minutes
 _LONGEST_FORMULA = 45
+_WIDTH, _TRIES = 2, 10  # ways to go on from a step, and steps in all
 _SOLVED = 1e-9  # of a state's size, or of the terms of an equation
 _INVERSES = {sympy.exp: sympy.log, sympy.log: sympy.exp, sympy.tanh: sympy.atanh}
 
@@ -135,8 +136,8 @@ def _roots(equation: sympy.Expr, state: sympy.Symbol) -> Iterator[sympy.Expr]:
         yield from _inverted(inner, (sign * sympy.sqrt(b**2 - 4 * a * c) - b) / (2 * a), state)
 
 
-def _next_step(equations: list[Any], states: set[Any], values: Values) -> Any:
-    """The equation, the state and its formula, with as few other states as can be."""
+def _steps(equations: list[Any], states: set[Any], values: Values) -> list[Any]:
+    """Each is an equation, a state and its formula. Those with the fewest other states lead."""
     steps = [
         (equation, state, root)
         for equation in equations
@@ -150,7 +151,23 @@ def _next_step(equations: list[Any], states: set[Any], values: Values) -> Any:
         others = step[2].free_symbols & states
         return not step[2].is_rational_function(*others or [t]), len(others), _size(step[2])
 
-    return min(steps, key=cost, default=None)
+    return sorted(steps, key=cost)
+
+
+def _eliminations(
+    equations: list[Any], states: set[Any], values: Values, tries: Iterator[int]
+) -> Iterator[dict[Any, Any]]:
+    """Solutions in several orders of elimination, each with the last state first."""
+    if not states:
+        yield {}
+    if not states or next(tries, None) is None:
+        return
+    factors = (_vanishing_factor(equation, states, values) for equation in equations)
+    equations = [factor for factor in factors if factor is not None]
+    for used, state, formula in _steps(equations, states, values)[:_WIDTH]:
+        rest = [eq.xreplace({state: formula}) for eq in equations if eq is not used]
+        for solved in _eliminations(rest, states - {state}, values, tries):
+            yield solved | {state: formula}
 
 
 def closed_form(named: Named, values: Values) -> ClosedForm | None:
@@ -166,16 +183,10 @@ def closed_form(named: Named, values: Values) -> ClosedForm | None:
     values = values.also({name: float(number) for number, name in decimals.items()})
     exact = decimals | {-number: -name for number, name in decimals.items()}
     solved = {state: sympy.S.Zero for state in model.states if values(state) == 0}
-    states = set(model.states) - set(solved)
     equations = [rate.xreplace(exact | solved) for rate in rates]
-    while states:
-        factors = (_vanishing_factor(equation, states, values) for equation in equations)
-        equations = [factor for factor in factors if factor is not None]
-        if (step := _next_step(equations, states, values)) is None:
-            return None
-        used, state, formula = step
-        solved[state] = formula
-        states.remove(state)
-        equations = [eq.xreplace({state: formula}) for eq in equations if eq is not used]
+    found = _eliminations(equations, set(model.states) - set(solved), values, iter(range(_TRIES)))
+    best = min(found, key=lambda formulas: sum(map(_size, formulas.values())), default=None)
+    if best is None:
+        return None
     back = {name: number for number, name in decimals.items()}
-    return ClosedForm(named, {x: value.xreplace(back) for x, value in reversed(solved.items())})
+    return ClosedForm(named, {x: value.xreplace(back) for x, value in (solved | best).items()})

@@ -11,7 +11,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 
 from modelgen.derive.named import Named
 from modelgen.derive.working.eigenvectors import Eigenvectors, eigenvectors, matrix_at, vector
-from modelgen.derive.working.objects import Called
+from modelgen.derive.working.objects import Called, OverModes
 from modelgen.derive.working.steps import Working
 from modelgen.derive.working.transversality import wave_number
 
@@ -118,7 +118,7 @@ def _response(named: Named, mode: int, s: Any, source: Called, row: int | None =
         return sympy.MatAdd(*parts) if row is None else sympy.Add(*parts)
     odd = 2 * (index := named._notation.symbol("j", "turn")) + 1
     weight = 64 * mode**4 / (sympy.pi**2 * odd**2 * (4 * mode**2 - odd**2) ** 2)
-    return sympy.Sum(in_mode(weight, odd), (index, 0, _SINES * mode))
+    return OverModes(in_mode(weight, odd), index, sympy.Integer(_SINES * mode))
 
 
 def hopf(named: Named, mode: int = 0, row: int = 0, column: int = 0, *, odd: bool = False) -> Hopf:

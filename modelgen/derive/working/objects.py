@@ -1,4 +1,4 @@
-"""Two sympy objects that papers use, and sympy lacks."""
+"""Objects that papers use, and that sympy lacks or would evaluate."""
 
 from typing import Any
 
@@ -35,3 +35,21 @@ class Called(sympy.MatrixExpr):
         )
 
     _latex = _sympystr
+
+
+class OverModes(sympy.Expr):
+    """`OverModes(term, j, last)` is the sum from j = 0. `sympy.Sum` would invert its matrices."""
+
+    is_commutative = True
+
+    @property
+    def free_symbols(self) -> set[sympy.Basic]:
+        return set(self.args[0].free_symbols - {self.args[1]})
+
+    def doit(self, **hints: Any) -> Any:
+        term, index, last = self.args
+        return sympy.Add(*(term.xreplace({index: at}).doit(**hints) for at in range(last + 1)))
+
+    def _latex(self, printer: Any) -> str:
+        term, index, last = map(printer._print, self.args)
+        return rf"\sum_{{{index}=0}}^{{{last}}} {term}"

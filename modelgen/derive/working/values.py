@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from modelgen.derive.working.objects import Called, Mean
+from modelgen.derive.working.objects import Called, Mean, OverModes
 from modelgen.runtime.errors import InputError
 from modelgen.spec.symbols import PulseTrain, t
 
@@ -73,13 +73,13 @@ class Values:
         if isinstance(node, Mean):
             times, weights = self.nodes
             return (self.also({t: times})._of(node.args[0]) * weights).sum()
-        if isinstance(node, sympy.Sum):
-            ((index, first, last),) = node.limits
+        if isinstance(node, OverModes):
+            term, index, last = node.args
             # A name in a `Called` has no value, and needs none.
             names = {called.args[0] for called in node.atoms(Called)}
             fixed = {symbol: self._of(symbol) for symbol in node.free_symbols - names}
-            places = range(int(first), int(last) + 1)
-            return sum(Values({}, fixed | {index: at})._of(node.function) for at in places)
+            places = range(last + 1)
+            return sum(Values({}, fixed | {index: at})._of(term) for at in places)
         if isinstance(node, sympy.Piecewise):
             tests = [np.asarray(self._of(piece.cond)) for piece in node.args]
             return np.select(tests, [self._of(piece.expr) for piece in node.args], np.nan)[()]

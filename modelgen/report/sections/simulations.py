@@ -1,5 +1,6 @@
 """Simulations: the check of the analysis, a bifurcation diagram, and sample runs."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from modelgen.runtime.plots.trajectories import plot_phase, plot_solution
 
 _DIAGRAM_RUNS, _DIAGRAM_CYCLES = 40, 200
 _DIAGRAM_REACH = 0.4  # of the threshold, to the unstable side; half of it to the other
+_LEAST_FINISHED = 0.7  # of the range; if runs finish in less, the diagram is redrawn over that
 _RUN_REACH = 0.1
 _MOST_STATES_IN_SPACE = 3
 
@@ -27,12 +29,12 @@ def _check(subject: Subject) -> None:
     if not check.measurements:
         page.say("{}", page.prose(check.verdict))
         return
-    where = (
-        "on each side of the threshold" if check.threshold is not None else "at the given values"
-    )
+    where = "on each side of the threshold" * (check.threshold is not None) or "of the equilibrium"
+    if any("cycle" in measurement.quantity for measurement in check.measurements):
+        where += ", and near the predicted cycle"
     page.say(
-        "As a check, the full model was simulated from a small perturbation {}, and near the "
-        "predicted cycle where there is one. {} sets the measurements beside the predictions. {}",
+        "As a check, the full model was simulated from a small perturbation {}. {} sets the "
+        "measurements beside the predictions. {}",
         where,
         page.document.upcoming("table"),
         page.prose(
@@ -77,13 +79,17 @@ def _diagram(subject: Subject) -> None:
     page, threshold = subject.page, subject.threshold
     assert threshold
     low, high = _around_threshold(subject, _DIAGRAM_REACH / 2, _DIAGRAM_REACH)
-    diagram = subject.compiled.bifurcation_diagram(
+    over = partial(
+        subject.compiled.bifurcation_diagram,
         threshold.parameter,
-        np.linspace(low, high, _DIAGRAM_RUNS),
         until=_DIAGRAM_CYCLES * typical_period(subject),
         params=subject.params,
         near=subject.near,
     )
+    diagram = over(np.linspace(low, high, _DIAGRAM_RUNS))
+    ends = [threshold.value, *diagram.values[diagram.sweep.ok]]
+    if 0 < np.ptp(ends) < _LEAST_FINISHED * (high - low):
+        diagram = over(np.linspace(min(ends), max(ends), _DIAGRAM_RUNS))
     name, failed = page.name(threshold.parameter), int((~diagram.sweep.ok).sum())
     page.say(
         "{} is a bifurcation diagram in {}. Each of its {} runs starts from the history, and its "

@@ -160,10 +160,12 @@ def show_switches(case: Case, working: Critical, phases: Label, equation: Label)
     )
     names = [f"${page.at_rest(x)}$" for x in (*map(function, map(str, range(_MOST_TURNS))), name)]
     caption = page.text(
-        "The functions {}{}. The circles are the crossings that were found on the characteristic "
-        "matrix.{}",
+        "The functions {}{}.{}{}",
         shown,
         f" of mode {mode}" * bool(subject.model.domain),
+        " The circles are the crossings that were found on the characteristic matrix."
+        if case.first_hopf
+        else " None has a zero.",
         " Solid curves belong to the highest frequency, and broken ones to the lower."
         * (len(curves) > 1),
     )

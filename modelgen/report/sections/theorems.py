@@ -8,6 +8,7 @@ from modelgen.report.document import Label, Text
 from modelgen.report.page import listed, number
 from modelgen.report.sections.speeds import speed_symbol
 from modelgen.runtime.spectrum.crossings import Crossing
+from modelgen.runtime.spectrum.notes import AVERAGED
 
 _MOST_CROSSINGS = 12
 _MOST_INTERVALS = 12
@@ -190,13 +191,15 @@ def state_theorems(case: Case, table: Label | None, labels: tuple[Label, Label] 
     where += " and for the averaged system" * case.subject.compiled.averaged
     page.state("theorem", "{}, {}", where, _verdict(case))
     found = ["changes only at the crossings of ", table] if table else "does not change"
+    if intervals.for_every_delay:
+        found = "does not change, since no frequency puts a root on the axis at any delay"
     page.prove(
         "The number of unstable roots {}. It is counted by the argument principle inside each "
         "interval that is given a verdict, independently of the crossings{}.",
         found,
         ", and the counts differ as the table says" * bool(table),
     )
-    known = {*case.subject.analysis.stability.notes}
+    known = {AVERAGED, *case.subject.analysis.stability.notes}
     notes = [
         n for n in intervals.notes if n not in known and not n.startswith("The search covered")
     ]

@@ -18,6 +18,8 @@ def _mathml(latex: str, display: str = "inline") -> str:
     latex = latex.replace(r"\left[\begin{matrix}", r"\begin{matrix}").replace(
         r"\end{matrix}\right]", r"\end{matrix}"
     )
+    # The converter would leave a single upright letter italic.
+    latex = re.sub(r"\\mathrm(?=\{[A-Za-z]+\})", r"\\text", latex)
     markup = convert(re.sub(r"\\(?:left|right)(?=[()|]|\\[lr]angle)", "", latex))
     markup = re.sub(r' xmlns="[^"]*"', "", markup)
     return markup.replace("<math ", '<math displaystyle="true" ') if display == "block" else markup

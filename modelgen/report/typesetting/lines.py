@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import sympy
 
+from modelgen.derive.working.objects import Called
 from modelgen.report.typesetting.printing import Printer, added
 
 LINE = 72.0  # in letters, beside the number of the equation
@@ -78,6 +79,7 @@ def narrowed(
 
     while size(term) > room:
         parts = [p for p in sympy.preorder_traversal(term) if p is not term and p.is_Add]
+        parts *= not term.has(Called)  # the entries of a named matrix are not printed
         sums = [part for part in parts if not part.is_Matrix and size(part) > room / 5]
         if sums:
             part = max(sums, key=size)

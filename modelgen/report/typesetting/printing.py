@@ -157,7 +157,7 @@ class Printer(LatexPrinter):
         text, was_word = "", False
         for factor in factors:
             latex = self._print(factor)
-            if factor.is_Add or isinstance(factor, sympy.Piecewise | sympy.Mod | sympy.Sum):
+            if factor.is_Add or isinstance(factor, sympy.Piecewise | sympy.Mod):
                 latex = _bracketed(latex)
             is_word = latex.startswith((r"\partial", r"\mathrm", r"\mathtt", r"\overline"))
             gap = r" \cdot " if latex[0].isdigit() else r"\," if is_word or was_word else " "

@@ -13,7 +13,7 @@ _PIECE = re.compile(rf"{_NUMBER}|[^\W\d]\w*|\*\*|<=|>=|.")
 _SIGNS = {"<=": r"\leq ", ">=": r"\geq ", "*": r"\,", "**": "^", "inf": r"\infty "}
 _SIGNS |= {name: f"\\{name} " for name in ("exp", "sin", "cos", "tanh")}
 _OPERATORS = ("=", "<=", ">=", "<", ">", "+", "-")
-_ALSO_WORDS = ("a", "A", "I")
+_ALSO_WORDS = ("a", "A")
 
 
 def _latex(word: str, names: Mapping[str, str]) -> str | None:

@@ -75,8 +75,8 @@ class _Source:
         node, line = self._resolved(node, line)
         match node:
             case ast.Name(name) | ast.Attribute(attr=name):
-                name = self._symbols.get(name, name)
-                return frozenset([name] * (name in self._names or name in _FUNCTIONS))
+                known = name in self._symbols or name in self._names or name in _FUNCTIONS
+                return frozenset([self._symbols.get(name, name)] * known)
             case ast.Constant(int(value) | float(value)):
                 return frozenset([float(value)])
             case ast.Subscript():

@@ -11,6 +11,7 @@ from modelgen.runtime.plots import legends
 WIDTH, HEIGHT = 6.4, 4.2  # of a new figure, in inches
 _NARROW = 130  # points; axes of less width get small type, unless the user has chosen a size
 _SMALL_LABELS, _SMALL_TICKS = 8, 7
+_SMALL_BOX = 220  # points; on a smaller one, the labels of five ticks touch
 _ROOM_FOR_LABELS = 36  # points, round a box in three dimensions
 _TRUE_TYPE = {"pdf.fonttype": 42, "ps.fonttype": 42}
 
@@ -97,7 +98,7 @@ def _tidy_3d(ax: Any) -> None:
     """Layout engines overlook the labels of a box in three dimensions, so it leaves them room."""
     narrow, side = is_narrow(ax), min(legends.size_in_points(ax))
     ax.set_box_aspect(None, zoom=float(np.clip(1 - _ROOM_FOR_LABELS / side, 0.7, 0.9)))
-    ax.locator_params(nbins=2 if narrow else 4)
+    ax.locator_params(nbins=2 if narrow else 3 if side < _SMALL_BOX else 4)
     for axis, further in ((ax.xaxis, 0), (ax.yaxis, 0), (ax.zaxis, 3)):
         axis.set_pane_color((1, 1, 1, 0))
         axis.set_tick_params(pad=further + (-4 if narrow else 0))
