@@ -27,7 +27,10 @@ class Axis:
     @classmethod
     def of(cls, model: CompiledModel, key: Any) -> "Axis":
         """From a parameter, a tuple of them, or the `name` of an axis."""
-        if isinstance(key, str) and key not in model.parameters:
+        if isinstance(key, str):
+            if key in model.parameters:
+                index = model.index(key)
+                return cls((index,), (key,), index in model.declared.pure_delays)
             key = key.split(JOINT)
         indices = tuple(map(model.index, key if isinstance(key, tuple | list) else [key]))
         if not indices or len(set(indices)) < len(indices):

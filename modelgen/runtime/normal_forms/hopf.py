@@ -5,6 +5,7 @@ With diffusion, the square of the critical mode is expanded in modes, and each a
 own characteristic matrix.
 """
 
+import cmath
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from modelgen.runtime.errors import DegenerateError, UnsupportedError
 from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.model.compiled import CompiledModel, Params
-from modelgen.runtime.numerics.matrices import solve
+from modelgen.runtime.numerics.matrices import inverted
 from modelgen.runtime.results import Array, Result, Table, result
 from modelgen.runtime.spectrum.crossings import Crossing, point_of
 from modelgen.runtime.spectrum.point import Point
@@ -103,9 +104,10 @@ def cubic_coefficient(point: Point, omega: float, mode: int) -> Cubic:
     model, linear, s = point.model, point.linear, 1j * omega
     left, right = linear.mode(mode).null_vectors(s)
     modes, weights, quartic = model.domain.square(mode)
+    states, delays = model.field.states, model.field.delays
 
     def on_variables(vector: Array, factors: Array) -> Array:
-        return np.asarray(vector[model.field.states] * factors[model.field.delays])
+        return np.asarray(vector[states] * factors[delays])
 
     def form(*directions: Array) -> Array:
         return mean_derivative(model, point.x, point.p, *directions)
@@ -116,16 +118,16 @@ def cubic_coefficient(point: Point, omega: float, mode: int) -> Cubic:
     # The second harmonic acts back through conj(phi), and the shift of the mean twice through phi.
     for harmonic, partner, back in ((2 * s, phi, mirror), (0 * s, mirror, 2 * phi)):
         source = form(phi, partner)
-        if source.any():
-            sides = np.concatenate([source[:, None], linear.slope(harmonic)], axis=1)
-            both = solve(linear.in_modes(harmonic, modes), sides)
-            nearness = omega * np.abs(both.trace(1, 1, 2)).max()  # of the nearest root
-            resonant |= not nearness < _RESONANT
-            response = on_variables(weights @ both[:, :, 0], linear.factors(harmonic))
-            terms.append(form(back, response))
+        if any(source.tolist()):
+            inverse = inverted(linear.in_modes(harmonic, modes if len(modes) > 1 else modes[0]))
+            # The determinant's log-slope in a mode is about one over the distance to a root.
+            slopes = inverse.reshape(len(modes), -1).dot(linear.slope(harmonic).T.ravel())
+            resonant |= not all(omega * abs(slope) < _RESONANT for slope in slopes.tolist())
+            answer = weights.dot(inverse.dot(source).reshape(len(modes), -1))
+            terms.append(form(back, on_variables(answer, linear.factors(harmonic))))
     parts = np.array(terms)
-    size = float((np.abs(parts) @ np.abs(left)).sum())
-    return Cubic(complex((parts @ left).sum()) / 2, size, right, resonant)
+    size = sum(np.abs(parts).dot(np.abs(left)).tolist())
+    return Cubic(sum(parts.dot(left).tolist()) / 2, size, right, resonant)
 
 
 def _hassard(point: Point, crossing: Crossing, cubic: Cubic) -> Hassard:
@@ -178,7 +180,7 @@ def normal_form(
     c1 = cubic.c1
     if cubic.resonant:
         raise degenerate("zero or twice its frequency is a root too")
-    if not np.isfinite(c1):
+    if not cmath.isfinite(c1):
         raise degenerate("the equations have no third derivative there")
     if cubic.vanishes:
         raise degenerate("the first Lyapunov coefficient is zero, as in any linear model")
@@ -197,7 +199,7 @@ def normal_form(
         c1=c1,
         l1=c1.real / omega,
         mu2=mu2,
-        amplitude=2 * np.abs(cubic.eigenvector) / np.sqrt(abs(mu2)),
+        amplitude=np.abs(cubic.eigenvector) * (2 / np.sqrt(abs(mu2))),
         period=2 * np.pi / omega,
         period_slope=-2 * np.pi / omega**2 * (speed.imag + c1.imag / mu2),
         direction=direction,

@@ -35,12 +35,12 @@ def spectral_radius(matrices: Array) -> Any:
 
 
 def inverted(matrix: Array) -> Array:
-    """Of one matrix; infinite if that is singular."""
-    if matrix.size == 4:
+    """Of a matrix or a stack of them; infinite where one is singular."""
+    if matrix.shape == (2, 2):
         a, b, c, d = matrix.ravel().tolist()
         if _LEAST < abs(scale := a * d - b * c) < _MOST:
             return np.array([[d / scale, -b / scale], [-c / scale, a / scale]])
-    return solve(matrix, np.eye(len(matrix)))
+    return solve(matrix, np.eye(matrix.shape[-1]))
 
 
 def solve(matrices: Array, right: Array) -> Array:

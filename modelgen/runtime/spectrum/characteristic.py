@@ -51,11 +51,11 @@ class CharacteristicMatrix:
 
     def __init__(self, coefficients: Coefficients, reads: Sequence[Read], mode: float = 0) -> None:
         self._coefficients, self._mode = coefficients, mode
-        self._acting = coefficients.in_effect(reads)
-        self._frequency_bounds: dict[float, float] = {}
         self.reads = tuple(reads)
+        self._acting = coefficients.in_effect(self.reads)
+        self._frequency_bounds: dict[float, float] = {}
         self.size = coefficients.size
-        self.order_range = min(coefficients.orders), max(coefficients.orders)
+        self.order_range = coefficients.order_range
         self.fractional = self.order_range != (1, 1)
         self.longest: float = max([read.span for read in self._acting])  # delay with an effect
 
@@ -92,6 +92,10 @@ class CharacteristicMatrix:
         return self.with_reads([*_lags(delays), *self.reads[len(delays) :]])
 
     def undelayed(self) -> "CharacteristicMatrix":
+        return self._undelayed
+
+    @cached_property
+    def _undelayed(self) -> "CharacteristicMatrix":
         return self.with_reads([PRESENT if read.span else read for read in self.reads])
 
     def block(self, states: Array) -> "CharacteristicMatrix":

@@ -44,6 +44,7 @@ class Coefficients:
         self.matrices = np.ascontiguousarray(matrices, dtype=float)
         self.size: int = matrices.shape[-1]
         self.orders: list[float] = [1.0] * self.size if orders is None else orders.tolist()
+        self.order_range = min(self.orders), max(self.orders)
         self._entries = self.matrices != 0
         self.acting: list[bool] = self._entries.any(axis=(1, 2)).tolist()
         # Whether it pays to work on the entries alone.
@@ -52,6 +53,8 @@ class Coefficients:
 
     def in_effect(self, reads: Sequence[Read]) -> Sequence[Read]:
         """With the present in place of a read without effect, whose factor might overflow."""
+        if all(self.acting):
+            return reads
         return [read if acts else PRESENT for read, acts in zip(reads, self.acting, strict=True)]
 
     @cached_property

@@ -99,7 +99,15 @@ class DelayProblem:
         return [offset + harmonic * self.unit * value for offset, harmonic in pairs]
 
     def linear(self, value: float) -> CharacteristicMatrix:
+        if not value:
+            return self._at_zero
         return self.point.linear.with_delays([0.0, *self.delays(float(value))])
+
+    @cached_property
+    def _at_zero(self) -> CharacteristicMatrix:
+        if any(self.offsets):
+            return self.point.linear.with_delays([0.0, *self.offsets])
+        return self.point.linear.undelayed()
 
     @cached_property
     def any_delay(self) -> CharacteristicMatrix:

@@ -9,6 +9,7 @@ the matrix.
 import cmath
 import math
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -92,7 +93,7 @@ def sweep(pencil: Pencil, top: float) -> list[float]:
 def around(polynomial: Array, top: float) -> list[float]:
     """Frequencies that bracket each root of a polynomial in omega**2."""
     marks = {top * share for share in _ALWAYS_SAMPLED}
-    for square in _zeros_of(polynomial * top ** (-2.0 * np.arange(len(polynomial)))):
+    for square in _zeros_of(polynomial, top * top):
         if square.real > abs(square.imag):
             omega = top * math.sqrt(square.real)
             marks |= {omega * (1 - _BRACKET), omega * (1 + _BRACKET)}
@@ -100,12 +101,21 @@ def around(polynomial: Array, top: float) -> list[float]:
     return sorted(marks.union((low + high) / 2 for low, high in pairwise(ordered)))
 
 
-def _zeros_of(polynomial: Array) -> list[complex]:
-    if len(polynomial) < 2 or not polynomial[0]:
-        return list(np.roots(polynomial).tolist())
-    companion = np.eye(len(polynomial) - 1, k=-1)  # np.roots spends longer on its checks
-    companion[0] = polynomial[1:] / -polynomial[0]
+def _zeros_of(polynomial: Array, unit: float) -> list[complex]:
+    """In this unit."""
+    degree = len(polynomial) - 1
+    scaled = polynomial * unit ** -_powers(degree)[0]
+    if not degree or not scaled[0]:
+        return list(np.roots(scaled).tolist())
+    companion = _powers(degree)[1].copy()  # np.roots spends longer on its checks
+    companion[0] = scaled[1:] / -scaled[0]
     return eigenvalues(companion)
+
+
+@cache
+def _powers(degree: int) -> tuple[Array, Array]:
+    """The exponents up to it, and the matrix that shifts each to the next."""
+    return np.arange(degree + 1.0), np.eye(degree, k=-1)
 
 
 def families_among(pencil: Pencil, omegas: list[float]) -> list[Family]:

@@ -28,12 +28,13 @@ def newton_with_errors(
 ) -> Array:
     """For each equilibrium two rows: the states, and how far rounding leaves each uncertain."""
     nodes = np.column_stack(quadrature(model, p)) if model.averaged else _AUTONOMOUS
-    points, found = np.array(starts, dtype=float, order="C"), np.zeros(len(starts))
-    errors = np.zeros(points.shape)
+    both, found = np.zeros((2, *np.shape(starts))), np.zeros(len(starts))
+    points, errors = both[0], both[1]
+    points[:] = starts
     model.kernel.find_equilibria(
         model.declared.level, p, nodes, scale, roles, points, found, errors, iterations
     )
-    return np.concatenate([points[:, None], errors[:, None]], axis=1).compress(found > 0, axis=0)
+    return both.compress(found, axis=1).swapaxes(0, 1)
 
 
 def without_asymptotes(model: CompiledModel, p: Array, found: Array, scale: Array) -> Array:

@@ -140,10 +140,11 @@ def candidates(model: CompiledModel, p: Array, near: Array | None) -> Array:
             return by_distance(found, near)
     else:
         for thorough in (False, True):
-            found = admissible(model, search(model, p, centre, thorough=thorough))
-            interior = found[(found[:, model.positive] > 0).all(axis=1)]
-            if interior.size:
-                return by_distance(interior, centre)
+            found = search(model, p, centre, thorough=thorough)
+            lowest = found.compress(model.positive, axis=1).tolist()
+            if interior := [at for at, row in enumerate(lowest) if min(row, default=1) > 0]:
+                return by_distance(found.take(interior, axis=0), centre)
+        found = admissible(model, found)
     if found.size:
         names = ", ".join(np.array(model.states)[model.positive])
         raise NoEquilibriumError(
