@@ -85,7 +85,7 @@ class Formulas(Named):
         case = dict.fromkeys(tied, first) | dict.fromkeys(self._parameters(zero, 0), 0)
         if found := critical(self, first, case):
             return found
-        if self.characteristic is None:
+        if self._quasi is None:
             cause = "its determinant is past the size budget"
         else:
             cause = f"its lags are not the first few multiples of one that grows with {first}"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import sympy
@@ -11,6 +12,7 @@ from modelgen.derive.crossing import OMEGA
 from modelgen.derive.derivation import Derivation
 from modelgen.derive.multilinear import DIRECTIONS, Form, direction
 from modelgen.derive.notation import Notation
+from modelgen.derive.outline import outline
 from modelgen.derive.quasipolynomial import WAVE_NUMBER, QuasiPolynomial
 from modelgen.derive.switches import rejoined
 from modelgen.derive.system import System
@@ -57,12 +59,28 @@ class Named:
     trilinear: tuple[sympy.Expr, ...]
     _derivation: Derivation
     _notation: Notation
-    _quasi: QuasiPolynomial | None  # in these symbols
+    _written_out: QuasiPolynomial | None  # in these symbols
     _directions: tuple[tuple[sympy.Symbol, ...], ...]  # of the forms, each by variable
+
+    @cached_property
+    def _quasi(self) -> QuasiPolynomial | None:
+        """Past the size budget, its coefficients have values but no formulas."""
+        model = self.model
+        return self._written_out or outline(
+            [model.order.get(x, sympy.S.One) for x in model.states],
+            [self.k**2 * model.diffusion.get(x, 0) for x in model.states],
+            dict(self.jacobians),
+            partial(_coefficient, self._notation),
+        )
+
+    @property
+    def _coefficients(self) -> Definitions:
+        terms = self._quasi.terms if self._quasi else ()
+        return {term.symbol: term.value for term in terms if term.coefficient == term.symbol}
 
     @property
     def _definitions(self) -> Definitions:
-        return {**self.coefficients, **self.entries, **self.partials}
+        return {**self._coefficients, **self.entries, **self.partials}
 
     def _as_written(self, expression: sympy.Expr) -> sympy.Expr:
         return as_written(self._derivation.system, self._notation, expression)
@@ -76,10 +94,12 @@ def _joined(indices: Iterable[Any], largest: int) -> str:
     return ("," * (largest > 9)).join(map(str, indices))
 
 
-def _coefficient_index(harmonics: str, powers: str) -> str:
-    if len(harmonics + powers) == 2:
-        return harmonics + powers
-    return f"{harmonics};{powers}"
+def _coefficient(
+    notation: Notation, powers: tuple[int, ...], harmonics: tuple[int, ...]
+) -> sympy.Symbol:
+    upper, lower = (",".join(map(str, part or (0,))) for part in (harmonics, powers))
+    index = upper + ";" * (len(upper + lower) > 2) + lower
+    return notation.symbol(f"C^({upper})_{lower}", "C", index)
 
 
 def _names(derivation: Derivation, notation: Notation) -> dict[sympy.Symbol, sympy.Symbol]:
@@ -94,8 +114,7 @@ def _names(derivation: Derivation, notation: Notation) -> dict[sympy.Symbol, sym
         place = _joined((entry.row + 1, entry.column + 1), len(system.states))
         names[entry.symbol] = symbol(f"A^({entry.delay})_{place}", "A", place, f"({entry.delay})")
     for term in quasi.terms if quasi else ():
-        upper, lower = (",".join(map(str, part or (0,))) for part in (term.harmonics, term.powers))
-        names[term.symbol] = symbol(f"C^({upper})_{lower}", "C", _coefficient_index(upper, lower))
+        names[term.symbol] = _coefficient(notation, term.powers, term.harmonics)
     for part in crossing.harmonics if crossing else ():
         label = part.real_symbol.name.removeprefix("re_").replace("_", ",")
         names[part.real_symbol] = symbol(f"R_{label}", "R", label, real=True)
@@ -111,9 +130,9 @@ def _renamed(form: Form, notation: Notation, variables: int) -> Form:
     names = {}
     for name, _ in form.steps:
         own = f"{'BC'[form.order - 2]}_{name.name.replace('_', ',')}"
-        if partial := re.fullmatch(r"f(\d+)_([\d_]+)", name.name):
-            place = _joined(partial[2].split("_"), variables)
-            names[name] = notation.symbol(own, "f", place, f"({partial[1]})")
+        if indices := re.fullmatch(r"f(\d+)_([\d_]+)", name.name):
+            place = _joined(indices[2].split("_"), variables)
+            names[name] = notation.symbol(own, "f", place, f"({indices[1]})")
         else:
             names[name] = notation.symbol(own, "f", rf"\mathrm{{{own.replace('_', '')}}}")
     steps = tuple((names[name], value.xreplace(names)) for name, value in form.steps)
@@ -178,7 +197,7 @@ def fields_of(derivation: Derivation) -> dict[str, Any]:
         "trilinear": tuple(map(shown, forms[1].values)),
         "_derivation": derivation,
         "_notation": notation,
-        "_quasi": quasi
+        "_written_out": quasi
         and QuasiPolynomial(
             tuple(map(shown, quasi.orders)),
             tuple(map(shown, quasi.delays)),

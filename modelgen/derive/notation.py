@@ -32,7 +32,8 @@ _FAMILIES = {
     "left ratio": (r"\sigma", r"\varsigma"),
     "weight": (r"\Gamma",),
     "abbreviation": (r"\Phi", r"\Psi"),
-    **{letter: (letter, rf"\mathcal{{{letter}}}") for letter in "ACEFGHIKMNPQRSUVW"},
+    **{letter: (letter, rf"\mathcal{{{letter}}}") for letter in "ACEFGHIKMNPQSUVW"},
+    "R": ("R", "X"),
     **{letter: (letter,) for letter in "fpquvw"},
 }
 _ACCENTS = (r"\hat", r"\tilde", r"\check", r"\breve")

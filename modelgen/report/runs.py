@@ -1,19 +1,28 @@
 """Sample runs that last until they have reached the equilibrium or the cycle."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from modelgen.report.subject import Subject
+from modelgen.runtime.errors import IntegrationError
 from modelgen.runtime.plots.space_time import Run
 from modelgen.runtime.simulation.simulate import simulate
 
 _FEWEST_CYCLES, _MOST_CYCLES = 20, 160
-_OUTPUTS, _OUTPUTS_IN_SPACE = 32, 16  # for each cycle
+_OUTPUTS, _OUTPUTS_IN_SPACE = 32, 24  # for each cycle
 _WINDOWS = 5
 _SETTLED, _GONE = 0.01, 0.03  # of a swing: so little change, and so little left, hardly show
+_BEFORE_THE_END = 0.97
+_LAST_CYCLES = 4
 _RTOL = 1e-4
+
+
+class Escape(Run):
+    """The part of a run before the solver had to stop."""
 
 
 def typical_period(subject: Subject) -> float:
@@ -34,11 +43,32 @@ def has_settled(solution: Run) -> bool:
 
 
 def run(subject: Subject, model: Any, params: Mapping[str, float], cycles: int) -> Run:
+    """If the solution escapes, as it can past a subcritical point, up to shortly before."""
     outputs = cycles * (_OUTPUTS_IN_SPACE if subject.model.domain else _OUTPUTS)
     times = np.linspace(0, cycles * typical_period(subject), outputs + 1)
     own = {name: value for name, value in params.items() if name in model.parameters}
-    solution = simulate(model, times, params=own, near=subject.near, rtol=_RTOL)
-    return Run(solution.states, solution.t, solution.y, solution.x)
+    over = partial(simulate, model, params=own, near=subject.near, rtol=_RTOL)
+    try:
+        solution, kind = over(times), Run
+    except IntegrationError as error:
+        solution, kind = over(np.linspace(0, _BEFORE_THE_END * error.time, outputs + 1)), Escape
+    return kind(solution.states, solution.t, solution.y, solution.x)
+
+
+def ending(runs: list[Run]) -> str:
+    """A sentence on those that have not settled, if any."""
+    if any(isinstance(own, Escape) for own in runs):
+        return " A run that could not be continued is shown up to shortly before it stopped."
+    return "" if all(map(has_settled, runs)) else " The swing is still changing where a run ends."
+
+
+def last_cycles(subject: Subject, whole: Run) -> Run | None:
+    """Of a run that ends in an oscillation, which a surface over all of it would not resolve."""
+    late = whole.t > whole.t[-1] - _LAST_CYCLES * typical_period(subject)
+    y = whole.y[:, late]
+    if isinstance(whole, Escape) or np.ptp(y, axis=1).max() < _GONE * np.ptp(whole.y, axis=1).max():
+        return None
+    return replace(whole, t=whole.t[late], y=y)
 
 
 def line_width(run: Run) -> float:
@@ -51,6 +81,6 @@ def settled_runs(subject: Subject, settings: list[tuple[Any, Mapping[str, float]
     cycles = _FEWEST_CYCLES
     while True:
         runs = [run(subject, model, params, cycles) for model, params in settings]
-        if cycles >= _MOST_CYCLES or all(map(has_settled, runs)):
+        if cycles >= _MOST_CYCLES or all(isinstance(x, Escape) or has_settled(x) for x in runs):
             return runs
         cycles *= 2

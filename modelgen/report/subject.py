@@ -42,6 +42,7 @@ class Subject:
     analysis: Analysis = field(init=False)
     point: Point = field(init=False)
     labels: dict[str, Label] = field(default_factory=dict)  # of what later sections refer to
+    said: set[str] = field(default_factory=set)  # notes of results that a section has reworded
     case: str = ""  # with several delays, the numeral of the case that was asked for
 
     @property

@@ -59,6 +59,7 @@ def _write_sections(subject: Subject, parameter: Any, bounds: Any, infected: Any
         with subject.attempt():
             section(subject)
     said = {*getattr(analysis.stable_intervals, "notes", ())} - {*analysis.stability.notes}
+    said |= subject.said
     return [note for note in analysis.notes if note not in said]
 
 

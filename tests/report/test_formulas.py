@@ -36,6 +36,8 @@ CASES = {
     "stem_cells": {},
     "six_neurons": {},
     "harmonics": {},
+    "toggle": {},
+    "two_way_ring": {},
     "two_neurons": {"parameter": "a21", "bounds": (0, 2)},
     "ring": {"bounds": (0, 1), "params": {"forward": -0.9}},
     "mathieu": {"params": {"a": 0.05}, "bounds": (0, 3)},

@@ -144,3 +144,11 @@ def test_the_derivation_as_sympy_objects(name):
         atol=1e-12,
     )
     assert derived._repr_latex_().startswith("$$")
+
+
+def test_a_run_that_escapes_past_a_subcritical_point_is_shown_up_to_there(tmp_path):
+    params = {"cube": 1, "c": -0.6, "offset": 0}
+    page = modelgen.write_report(package("scalar"), tmp_path, params=params, near=[0])
+    text = page.read_text(encoding="utf-8")
+    assert "is subcritical" in text and "shortly before it stopped" in text
+    assert "could not be completed" not in text and ".reasons" not in text

@@ -28,3 +28,20 @@ six_neurons = Model(
     | {tau: 1},
     dict.fromkeys(cells, 0.1),
 )
+
+# With named entries, its determinant is past the size budget.
+own, left, right = sp.symbols("own left right")
+two_way_ring = Model(
+    "two_way_ring",
+    {
+        x: -decays[i] * x
+        + own * sp.tanh(x(t - tau))
+        + left * sp.tanh(cells[i - 1](t - tau))
+        + right * sp.tanh(cells[i - 5](t - tau))
+        + 0.1 * cells[i - 3](t - tau)
+        for i, x in enumerate(cells)
+    },
+    dict(zip(decays, (1, 0.9, 1.1, 0.8, 1.2, 1), strict=True))
+    | {own: -0.9, left: 0.7, right: -0.3, tau: 1},
+    dict.fromkeys(cells, 0.1),
+)

@@ -166,11 +166,14 @@ def _by_logistic(known: _Known, index: int) -> Proof | None:
                 else r / a * math.exp(r * delay)
             )
             rate = f"{x} ({r:.6g} - {a:.6g} {past})" + f" + {c:.6g} {past}" * bool(c)
+            level, pace = ((c + max(c, 2 * r)) / a, 2 * r) if c else (r / a, r)
+            above = f"{x} - {c / a:.6g}" if c else x
             proofs.append(
                 (
                     bound,
-                    f"By comparison with a delayed logistic equation: its rate is at most {rate}, "
-                    "so it can overshoot for one delay only.",
+                    f"By comparison with a delayed logistic equation: its rate is at most {rate}. "
+                    f"So {above} grows at a relative rate of at most {pace:.6g}, and only for one "
+                    f"delay after {x} has passed {level:.6g}.",
                 )
             )
     return min(proofs, default=None)
@@ -272,7 +275,11 @@ def boundedness_claims(setting: Setting, non_negative: frozenset[int]) -> dict[i
         progress = False
         for index in [i for i in range(len(setting.states)) if i not in bounds]:
             if proof := _best_proof(_Known(setting, non_negative, bounds), index):
-                bounds[index], reasons[index], progress = proof[0] * _SLACK, proof[1], True
+                alone = _best_proof(_Known(setting, non_negative, {}), index) if bounds else proof
+                used = f" That uses the limits of {setting.names(bounds)}"
+                late = f"{used}, so it holds for large t, up to any margin."
+                reasons[index] = proof[1] + late * (alone != proof)
+                bounds[index], progress = proof[0] * _SLACK, True
 
     # A solution ends only where a state blows up, or where the equations are singular.
     lasting = (

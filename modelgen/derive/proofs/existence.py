@@ -148,9 +148,10 @@ def _smoothness(setting: Setting) -> Claim:
         return Claim(statement, UNDECIDED, _SWITCH)
     doubtful = [place for place in _conditions(setting.equations) if not _holds(*place, box)]
     if not doubtful:
+        kinked = any(rate.has(sympy.Abs, sympy.Min, sympy.Max) for rate in setting.equations)
         reason = (
-            "It is built from smooth functions, Abs, Min and Max, and no denominator, root or "
-            "logarithm becomes singular there."
+            f"It is built from smooth functions{', moduli, minima and maxima' * kinked}, and no "
+            "denominator, root or logarithm becomes singular there."
         )
         return Claim(statement, PROVED, reason)
     places = "; ".join(

@@ -15,7 +15,7 @@ class Hurwitz(Working):
     """At integer order, all roots of `polynomial` lie left of the axis exactly if each of the
     `determinants` is positive. With one Caputo order, it is a polynomial in that power of s.
 
-    Past the size budget, the `coefficients` have no definitions.
+    Past 8 states, the `coefficients` have no definitions.
     """
 
     polynomial: sympy.Expr

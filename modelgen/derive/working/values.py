@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 from sympy.matrices.expressions.matexpr import MatrixElement
 
+from modelgen.derive.outline import Coefficient, Determinant
 from modelgen.derive.working.objects import Called, Mean, OverModes
 from modelgen.runtime.errors import InputError
 from modelgen.spec.symbols import PulseTrain, t
@@ -70,6 +71,10 @@ class Values:
             if isinstance(node, sympy.logic.boolalg.BooleanAtom):
                 return bool(node)
             return np.float64(node) if node.is_extended_real else np.complex128(node)
+        if isinstance(node, Determinant):
+            return node.coefficients(self)
+        if isinstance(node, Coefficient):
+            return np.float64(self._of(node.args[0]).get(tuple(node.args[1]), 0))
         if isinstance(node, Mean):
             times, weights = self.nodes
             return (self.also({t: times})._of(node.args[0]) * weights).sum()

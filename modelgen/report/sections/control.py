@@ -5,7 +5,7 @@ from typing import Any
 
 from modelgen.build.loading import load
 from modelgen.report.page import listed
-from modelgen.report.runs import has_settled, line_width, settled_runs
+from modelgen.report.runs import ending, line_width, settled_runs
 from modelgen.report.sections.charts import Ranges, show_charts
 from modelgen.report.subject import Subject
 from modelgen.runtime.control.comparison import Comparison
@@ -44,12 +44,13 @@ def _tabulate(subject: Subject, comparison: Comparison) -> None:
     if own.moves_equilibrium:
         page.grid(zip(subject.state_names(), base.y.tolist(), strict=True), 10)
     rows = []
-    for row in comparison:
+    roles = ["no control", *["partial control"] * (len(comparison) - 2), "with control"]
+    for role, row in zip(roles, comparison, strict=True):
         stable = [page.interval(*ends, digits=6) for ends in row.intervals[:_MOST_INTERVALS]]
         more = ["others"] * (len(row.intervals) > len(stable))
         doubts = ["; partly undecided"] * bool(row.intervals.undecided)
         numbers = ("none" if x is None else x for x in (row.threshold, row.omega, row.l1))
-        rows.append([row.name, *numbers, [listed([*stable, *more] or ["nowhere"]), doubts]])
+        rows.append([role, *numbers, [listed([*stable, *more] or ["nowhere"]), doubts]])
     lyapunov = subject.formulas._notation.symbol("l_1", "l", 1)
     header = ["Model", "Threshold", subject.formulas.omega, lyapunov, ["Stable for ", name, " in"]]
     caption = ["The controlled model beside its base."]
@@ -122,7 +123,7 @@ def _show_runs(subject: Subject, comparison: Comparison) -> None:
     page.say(
         "{} sets the two side by side at {}, from the same history.{}",
         *(page.document.upcoming("figure"), where),
-        "" if all(map(has_settled, runs)) else " Where the runs end, the swing is still changing.",
+        ending(runs),
     )
     caption = page.text("The solution without and with control at {}.", where)
     page.figure("control", panels, caption, 0.7 + 1.35 * len(states))

@@ -48,7 +48,7 @@ def _stability(form: NormalForm) -> str:
     if form.stability == "stable":
         return "orbitally asymptotically stable"
     if form.direction == "supercritical":
-        return f"unstable, since {form.crossing.unstable} other roots lie right of the axis"
+        return "unstable, since the equilibrium has an unstable direction already"
     return "unstable"
 
 

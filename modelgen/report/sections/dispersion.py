@@ -25,8 +25,8 @@ def describe_dispersion(subject: Subject) -> None:
             else ["no mode is unstable"]
         )
     page.say(
-        "At the given parameters {}; see {} and {}. {} Past the modes drawn, diffusion outweighs "
-        "every other term and no root can be unstable.",
+        "At the given parameters {}; see {} and {}. {} Past the modes drawn, a bound of "
+        "Gershgorin's kind on the characteristic matrix excludes unstable roots.",
         *(verdict, page.document.upcoming("table"), page.document.upcoming("figure")),
         "Without diffusion the equilibrium is stable, so this is a Turing instability."
         if dispersion.turing

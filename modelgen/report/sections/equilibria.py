@@ -1,11 +1,15 @@
 """The equations of the equilibria, their closed form, and the one that is analysed."""
 
+from typing import Any
+
 import sympy
 
 from modelgen.derive.working.equilibrium import closed_form
 from modelgen.derive.working.objects import Mean
 from modelgen.report.page import Formula
 from modelgen.report.subject import Subject
+from modelgen.runtime.spectrum.notes import AVERAGED
+from modelgen.runtime.steady.search import chosen_among
 from modelgen.spec.symbols import Steady
 
 _MOST_COLUMNS, _MOST_ROWS = 5, 30
@@ -20,11 +24,16 @@ def _list_all(subject: Subject) -> None:
         return
     page.say(search, count, [", see ", page.document.upcoming("table")])
     rows = [[*e.y.tolist(), e.without_delay] for e in found[:_MOST_ROWS]]
-    page.table(["The equilibria."], [*subject.model.states, "Without delay"], rows)
+    page.table(
+        ["The equilibria at the given parameters."],
+        [*subject.model.states, "Stability without delay"],
+        rows,
+    )
 
 
 def describe_equilibria(subject: Subject) -> None:
-    page, model, equilibrium = subject.page, subject.model, subject.equilibrium
+    page, model = subject.page, subject.model
+    equilibrium: Any = subject.equilibrium
     equations = subject.formulas.equilibrium_equations
     page.section("Equilibria")
     if subject.compiled.averaged:
@@ -37,6 +46,12 @@ def describe_equilibria(subject: Subject) -> None:
     )
     label = page.display((Formula(sympy.S.Zero, rate) for rate in equations), values)
     _list_all(subject)
+    guessed = subject.near is not None
+    subject.said |= {chosen_among(subject.point.x, guessed), AVERAGED}
+    if len(subject.analysis.equilibria) > 1:
+        inside = " with positive components" * bool(subject.compiled.positive.any() and not guessed)
+        nearest = f"{inside} that is nearest to the {'given guess' if guessed else 'history'}"
+        equilibrium = [equilibrium, nearest]
     solved = closed_form(subject.formulas, values)
     if solved:
         kept = any(rate.has(Steady) for rate in model.equations.values())

@@ -96,6 +96,22 @@ def _state_verdict(subject: Subject) -> None:
     page.plot("roots", stability.plot, ["The rightmost characteristic roots."], 2.6)
 
 
+def characteristic(subject: Subject) -> sympy.Expr:
+    assert subject.formulas._quasi
+    return subject.formulas._quasi.expression(subject.formulas.s)
+
+
+def _show_coefficients(subject: Subject, mode: int) -> None:
+    page, formulas, values = subject.page, subject.formulas, subject.values(subject.point, mode)
+    in_mode = f" (their values are those of mode {mode})" * bool(subject.model.domain)
+    if formulas.coefficients:
+        page.say("with the coefficients{}", in_mode)
+        page.define(formulas.coefficients, values)
+    elif formulas._coefficients:
+        page.say("whose coefficients are too long to write in the entries{}. They are", in_mode)
+        page.grid(((name, values(name)) for name in formulas._coefficients), 10)
+
+
 def describe_characteristic(subject: Subject) -> None:
     page, formulas, model = subject.page, subject.formulas, subject.model
     symbol, s, mode = formulas._notation.symbol, formulas.s, shown_mode(subject)
@@ -113,7 +129,7 @@ def describe_characteristic(subject: Subject) -> None:
         )
     page.say("{}", _introduce_modes(subject))
     _show_matrix(subject, matrix)
-    if formulas.characteristic is None:
+    if formulas._quasi is None:
         page.say(
             "The characteristic roots are the zeros of {}. Written out, that determinant would "
             "fill pages, so we work on the matrix.",
@@ -121,13 +137,7 @@ def describe_characteristic(subject: Subject) -> None:
         )
     else:
         page.say("The characteristic roots are the zeros of its determinant,")
-        row = Formula(function, formulas.characteristic, of=arguments)
+        row = Formula(function, characteristic(subject), of=arguments)
         subject.labels["characteristic"] = page.display([row], None)
-        if formulas.coefficients:
-            page.say(
-                "with the coefficients{}",
-                f" (their values are those of mode {mode})" * bool(model.domain),
-            )
-            values = subject.values(subject.point, mode)
-            subject.labels["coefficients"] = page.define(formulas.coefficients, values)
+        _show_coefficients(subject, mode)
     _state_verdict(subject)

@@ -11,7 +11,6 @@ from modelgen.report.document import Math, Text
 from modelgen.report.page import Formula, Page, listed
 from modelgen.report.posedness import examine
 from modelgen.report.subject import Subject
-from modelgen.runtime.results import show
 from modelgen.spec.symbols import PulseTrain, Steady, space, t
 
 _MOST_STATES_PROVED = 12  # with more, the claims about each state would fill pages
@@ -92,9 +91,15 @@ def _state_claim(page: Page, claim: Claim) -> None:
         page.prove("{}", page.prose(claim.reason))
         return
     verdict = "is false" if claim.status == REFUTED else "could be neither proved nor refuted"
-    witness = f" A witness is {show(claim.witness)}." if claim.witness else ""
-    sentence = "The claim \u201c{}\u201d {}. {}"
-    page.say(sentence, page.prose(claim.statement), verdict, page.prose(claim.reason + witness))
+    facts = [
+        page.text("the {} is {}", page.prose(name), value)
+        if name.startswith("rate of")
+        else page.prose(f"{name} = {value:.7g}")
+        for name, value in (claim.witness or {}).items()
+    ]
+    example = [" For example, ", listed(facts), "."] if facts else ""
+    sentence = "The claim \u201c{}\u201d {}. {}{}"
+    page.say(sentence, page.prose(claim.statement), verdict, page.prose(claim.reason), example)
 
 
 def describe_posedness(subject: Subject) -> None:
@@ -108,9 +113,16 @@ def describe_posedness(subject: Subject) -> None:
     for claim in (found.smooth, found.unique, found.lipschitz):
         _state_claim(page, claim)
     states = subject.compiled.states
-    for claims in (found.non_negative, found.bounded):
-        for name in states[:_MOST_STATES_PROVED]:
-            if name in claims:
-                _state_claim(page, claims[name])
+    signed = dict(zip(states, subject.compiled.positive, strict=True))
+    for name in states[:_MOST_STATES_PROVED]:
+        if (sign := found.non_negative.get(name)) and (signed[name] or sign.status == PROVED):
+            _state_claim(page, sign)
+    bounded = {name: found.bounded[name] for name in states[:_MOST_STATES_PROVED]}
+    # A proof that uses other bounds names them all, so the shorter list comes first.
+    proved = [claim for claim in bounded.values() if claim.status == PROVED]
+    for claim in sorted(proved, key=lambda claim: len(claim.reason.partition("That uses")[2])):
+        _state_claim(page, claim)
+    if rest := [page.name(name) for name, claim in bounded.items() if claim.status != PROVED]:
+        page.say("No bound could be proved for {}.", listed(rest))
     if len(states) > _MOST_STATES_PROVED:
         page.say("The claims about the other states are given by well_posedness().")

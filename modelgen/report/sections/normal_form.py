@@ -14,10 +14,12 @@ from modelgen.report.page import Formula, listed
 from modelgen.report.sections.cycles import describe_cycles
 from modelgen.report.sections.speeds import pivots
 from modelgen.report.subject import Subject, agrees
+from modelgen.runtime.control.comparison import normal_form_or_reason
 from modelgen.runtime.normal_forms.hopf import NormalForm
 from modelgen.runtime.spectrum.crossings import point_of
 from modelgen.spec.symbols import t
 
+_TITLE = "Direction and stability of the Hopf bifurcation"
 _MOST_STATES, _MOST_PARTIALS = 12, 60  # with more, the working would fill dozens of pages
 
 
@@ -47,7 +49,9 @@ def _show_nonlinear_terms(subject: Subject, working: Hopf, values: Values) -> No
     page, formulas, states = subject.page, subject.formulas, subject.model.states
     variables, delays = formulas._derivation.system.variables, list(formulas.jacobians)
     page.subsection("Terms of second and third order")
-    page.say("The nonlinear terms hold the deviations")
+    page.say(
+        "Number the states and then the delayed states. The nonlinear terms hold the deviations"
+    )
     cells = []
     for n, name in working.variables.items():
         state, delay = states[variables[n].state], delays[variables[n].delay]
@@ -147,9 +151,26 @@ def _introduce(subject: Subject, form: NormalForm, working: Hopf) -> None:
         page.grid(((x, values(x)) for x in (*subject.model.states, *formulas.entries) if shown), 10)
 
 
+def _explain_absence(subject: Subject) -> None:
+    first = subject.threshold or next(iter(subject.analysis.crossings or ()), None)
+    reason = normal_form_or_reason(subject.compiled, first)
+    if not isinstance(reason, str):
+        return
+    subject.page.section(_TITLE)
+    subject.said.add(reason)
+    if subject.point.linear.fractional:
+        subject.page.say(
+            "A Caputo system of an order below 1 has no exactly periodic solution, and so no Hopf "
+            "normal form. The simulations below show what happens past the threshold."
+        )
+    else:  # the last sentence is advice to a user
+        subject.page.say("{}.", subject.page.prose(reason.rpartition(". ")[0] or reason))
+
+
 def describe_normal_form(subject: Subject) -> None:
     page, form = subject.page, subject.analysis.normal_form
     if form is None:
+        _explain_absence(subject)
         return
     crossing = form.crossing
     formulas, plain = subject.formulas, subject.values_at(crossing)
@@ -158,7 +179,7 @@ def describe_normal_form(subject: Subject) -> None:
     row, column = pivots(point_of(subject.compiled, crossing), crossing)
     working = hopf(formulas, crossing.mode, row, column, odd=odd)
     values = subject.values_at(crossing, working).also({working.speed: crossing.speed})
-    page.section("Direction and stability of the Hopf bifurcation")
+    page.section(_TITLE)
     _introduce(subject, form, working)
     if not agrees(values(working.c1), form.c1):
         page.say(

@@ -12,7 +12,7 @@ from modelgen.derive.working.values import Values
 from modelgen.report.cases import Case
 from modelgen.report.document import Label, Math
 from modelgen.report.page import Formula, listed
-from modelgen.report.sections.linearisation import shown_mode
+from modelgen.report.sections.linearisation import characteristic, shown_mode
 from modelgen.report.subject import agrees
 from modelgen.runtime.spectrum.crossings import Crossing
 from modelgen.runtime.spectrum.delay_problem import DelayProblem
@@ -55,7 +55,7 @@ def _show_harmonics(case: Case, working: Critical, values: Values) -> None:
     rows = [Formula(function, working.characteristic, valued=False)]
     rows += [Formula(p, working.definitions[p], (s,), valued=False) for p in working.harmonics]
     rows += [Formula(symbol, working.definitions[symbol]) for symbol in working.merged]
-    page.display(rows, values.also({function: values(subject.formulas.characteristic)}))
+    page.display(rows, values.also({function: values(characteristic(subject))}))
 
 
 def _show_parts(case: Case, working: Critical, values: Values, at: Crossing | None) -> Label:
@@ -167,7 +167,12 @@ def show_critical_delays(case: Case, working: Critical, phases: Label, equation:
     label = page.display([Formula(name, working.delay, valued=False)], values)
     found = list(_frequencies(case, working))
     if not found:
-        page.say("At the given parameters no zero of {} puts a root on the axis.", equation)
+        none = (
+            "has no positive zero"
+            if not working.reduced
+            else "has no zero that solves both equations"
+        )
+        page.say("At the given parameters {} {}{}.", equation, none, ", in any mode" * spatial)
         return label
     rows = []
     for mode, frequency, angle, confirmed in found[:_MOST_FREQUENCIES]:
@@ -187,8 +192,8 @@ def show_critical_delays(case: Case, working: Critical, phases: Label, equation:
         "the zeros" if len(found) == len(rows) else f"the first {len(rows)} of {len(found)} zeros",
         " Other modes have none." * (spatial and len(found) == len(rows)),
         page.text(
-            " In a row marked (a) the quotients in {} degenerate to 0/0, as when two phases share "
-            "a frequency, and the phase is taken from the matrix.",
+            " In a row marked (a) the quotients in {} degenerate to 0/0 or lose their digits, as "
+            "when two phases share a frequency, and the phase is taken from the matrix.",
             phases,
         )
         if not all(confirmed for *_, confirmed in found[:_MOST_FREQUENCIES])

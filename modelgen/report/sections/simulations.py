@@ -1,5 +1,6 @@
 """Simulations: the check of the analysis, a bifurcation diagram, and sample runs."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from modelgen.report.document import Text
 from modelgen.report.page import listed, number
-from modelgen.report.runs import has_settled, line_width, settled_runs, typical_period
+from modelgen.report.runs import ending, last_cycles, line_width, settled_runs, typical_period
 from modelgen.report.subject import Subject
 from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.plots.space_time import Run, plot_space_time
@@ -37,9 +38,7 @@ def _check(subject: Subject) -> None:
         "measurements beside the predictions. {}",
         where,
         page.document.upcoming("table"),
-        page.prose(
-            *(note for note in check.notes if note.startswith(("No cycle", "Under"))), check.verdict
-        ),
+        page.prose(*(note for note in check.notes if note.startswith("Under")), check.verdict),
     )
     rows = [
         [m.value, page.prose(m.quantity), number(m.predicted, 6), number(m.measured, 6)]
@@ -79,6 +78,7 @@ def _diagram(subject: Subject) -> None:
     page, threshold = subject.page, subject.threshold
     assert threshold
     low, high = _around_threshold(subject, _DIAGRAM_REACH / 2, _DIAGRAM_REACH)
+    warnings.filterwarnings("ignore", r"\d+ of \d+ runs .* failed")  # the text below says so
     over = partial(
         subject.compiled.bifurcation_diagram,
         threshold.parameter,
@@ -120,6 +120,8 @@ def _time_series(subject: Subject, runs: list[Run], places: Text) -> None:
 
 def _surfaces(subject: Subject, runs: list[Run], places: Text) -> None:
     states = subject.compiled.states[:_MOST_STATES_IN_SPACE]
+    late = [last_cycles(subject, whole) for whole in runs]
+    runs = [part or whole for part, whole in zip(late, runs, strict=True)]
 
     def panels(figure: Any) -> None:
         grid = figure.add_gridspec(len(runs), len(states))
@@ -128,8 +130,9 @@ def _surfaces(subject: Subject, runs: list[Run], places: Text) -> None:
                 ax = figure.add_subplot(grid[row, column], projection="3d")
                 plot_space_time(solution, ax, state, surface=True)
 
-    caption = subject.page.text("The solution over time and space {}.", places)
-    subject.page.figure("runs", panels, caption, 2.7 * len(runs))
+    cut = " Of an oscillation, the last periods are shown." * any(late)
+    caption = subject.page.text("The solution over time and space {}.{}", places, cut)
+    subject.page.figure("runs", panels, caption, 3.1 * len(runs))
 
 
 def _runs(subject: Subject) -> None:
@@ -146,7 +149,7 @@ def _runs(subject: Subject) -> None:
         "{} shows the solution from the history {}.{}",
         page.document.upcoming("figure"),
         "on each side of the threshold" if threshold else places,
-        "" if all(map(has_settled, runs)) else " The swing is still changing where a run ends.",
+        ending(runs),
     )
     (_surfaces if subject.model.domain else _time_series)(subject, runs, places)
 

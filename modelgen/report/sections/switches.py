@@ -23,7 +23,7 @@ from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import AnalysisError
 from modelgen.runtime.plots import colours, panels, points
 from modelgen.runtime.plots.labels import symbol
-from modelgen.runtime.plots.pen import DASHES, Pen
+from modelgen.runtime.plots.pen import DASHES, Pen, draw
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.crossings import Crossing
 from modelgen.runtime.spectrum.delay_problem import DelayProblem
@@ -85,7 +85,10 @@ def _draw(ax: Any, case: Case, curves: dict[int, Array], names: list[str], mode:
         peak = -np.inf
         for rank, (delay, first, gap) in ((rank, rows.T) for rank, rows in curves.items()):
             heights = delay - first - turn * gap
-            pen.line(name, delay, heights, color=colour, linestyle=DASHES[rank % len(DASHES)])
+            if rank:  # the legend shows the solid one
+                draw(ax, delay, heights, color=colour, linestyle=DASHES[1 + rank % 4])
+            else:
+                pen.line(name, delay, heights, color=colour)
             peak = max(peak, float(np.nanmax(heights)))
         top = max(top, abs(peak))
         if peak < 0:

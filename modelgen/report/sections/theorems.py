@@ -8,7 +8,6 @@ from modelgen.report.document import Label, Text
 from modelgen.report.page import listed, number
 from modelgen.report.sections.speeds import speed_symbol
 from modelgen.runtime.spectrum.crossings import Crossing
-from modelgen.runtime.spectrum.notes import AVERAGED
 
 _MOST_CROSSINGS = 12
 _MOST_INTERVALS = 12
@@ -28,7 +27,8 @@ def tabulate_crossings(case: Case) -> Label | None:
     span = page.interval(*case.intervals.bounds, "[]")
     if not crossings:
         found = "is found to reach" if case.intervals.undecided else "reaches"
-        page.say("For {} in {}, no root {} the imaginary axis.", parameter, span, found)
+        if not case.intervals.for_every_delay:
+            page.say("For {} in {}, no root {} the imaginary axis.", parameter, span, found)
         return None
     count = "is one crossing" if len(crossings) == 1 else f"are {len(crossings)} crossings"
     listing = (
@@ -119,6 +119,36 @@ def _first_loss(case: Case, first: Crossing, equations: Label, delays: Label) ->
     page.say("At the given parameters all three hold, with {}.", listed(facts))
 
 
+def _no_loss(case: Case, equations: Label) -> None:
+    """Stability for every delay, at any parameters that meet the hypotheses."""
+    subject, page, parameter = case.subject, case.subject.page, case.parameters[0]
+    start, working = _start_hypothesis(case), case.working
+    none = page.state(
+        "hypothesis",
+        "The equations {} have no solution with {}{}, for any {}.",
+        *(equations, page.relation(subject.formulas.omega, 0, sign=">")),
+        *(" in any mode" * bool(subject.model.domain), parameter),
+    )
+    page.state(
+        "theorem",
+        "Suppose that {} and {} hold. Then {} is locally asymptotically stable for every {}.",
+        *(start, none, subject.equilibrium, page.relation(parameter, 0, sign=r"\geq")),
+    )
+    page.prove(
+        "By {} no root is unstable at {}, and zero is no root at any delay. A root could enter the "
+        "right half-plane only through the imaginary axis {}, which {} excludes.",
+        *(start, page.relation(parameter, 0)),
+        sources.DENG if case.point.linear.fractional else sources.KUANG,
+        none,
+    )
+    assert working
+    page.say(
+        "For {0} it is enough that {1} has no positive zero. At the given parameters {2} and {0} "
+        "hold.",
+        *(none, working.frequency_equation, start),
+    )
+
+
 def _intervals(case: Case) -> Text:
     page, intervals = case.subject.page, case.intervals
     ends = {crossing.value for crossing in case.crossings}
@@ -172,6 +202,9 @@ def state_theorems(case: Case, table: Label | None, labels: tuple[Label, Label] 
     page, first, intervals = case.subject.page, case.threshold, case.intervals
     from_zero = bool(intervals) and first and intervals[0] == (0, first.value)
     simple = first and first.kind == "hopf" and first.change == 2 and first._alone
+    if labels and intervals.for_every_delay and not case.subject.compiled.averaged:
+        _no_loss(case, labels[0])
+        return
     if labels and first and from_zero and simple and not case.subject.compiled.averaged:
         _first_loss(case, first, *labels)
     elif first and first.kind == "hopf" and first.multiplicity == 1:
@@ -194,13 +227,13 @@ def state_theorems(case: Case, table: Label | None, labels: tuple[Label, Label] 
     if intervals.for_every_delay:
         found = "does not change, since no frequency puts a root on the axis at any delay"
     page.prove(
-        "The number of unstable roots {}. It is counted by the argument principle inside each "
-        "interval that is given a verdict, independently of the crossings{}.",
+        "The number of unstable roots {}. The argument principle gives that number within each of "
+        "these intervals, independently of the crossings{}.",
         found,
         ", and the counts differ as the table says" * bool(table),
     )
-    known = {AVERAGED, *case.subject.analysis.stability.notes}
-    notes = [
-        n for n in intervals.notes if n not in known and not n.startswith("The search covered")
-    ]
-    page.say("{}", page.prose(*notes))
+    for part in intervals.undecided[:_MOST_INTERVALS]:
+        page.say("{}", page.prose(part.sentence(case.axis.name)))
+    if intervals.exists != intervals.bounds:
+        span = page.interval(*intervals.exists, "[]", 8)
+        page.say("Beyond {} the equilibrium ceases to exist, or to be positive.", span)

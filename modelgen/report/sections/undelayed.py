@@ -14,17 +14,19 @@ from modelgen.report.page import Formula, listed
 from modelgen.report.subject import Subject, agrees
 from modelgen.runtime.errors import AnalysisError, LimitError
 from modelgen.runtime.numerics.hurwitz import characteristic_polynomial
+from modelgen.runtime.results import denoised
 from modelgen.runtime.spectrum.modes import Modes
 from modelgen.runtime.spectrum.point import Point
 from modelgen.runtime.verdicts.undelayed import delays_in_coefficients, undelayed
 
+_ROUNDINGS = 100  # of a state's size, which a state that shrinks to zero is left with
 _MOST_MODES = 10
 _LARGEST_WRITTEN = 8  # states; with more, the determinants are given by their values
 
 
 def _values(subject: Subject, point: Point, mode: int, hurwitz: Hurwitz) -> Values:
     values = subject.values(point, mode, hurwitz)
-    if subject.formulas.characteristic is not None:
+    if subject.formulas._quasi:
         return values
     numbers = characteristic_polynomial(point.linear.mode(mode).jacobian)[1:]
     return values.also(dict(zip(hurwitz.coefficients, numbers.tolist(), strict=True)))
@@ -44,7 +46,10 @@ def _tabulate_modes(subject: Subject, point: Point, hurwitz: Hurwitz) -> Text:
     modes = range(first, first + _MOST_MODES)
     with suppress(AnalysisError, LimitError):
         modes = Modes.of(compiled).active(point.linear.undelayed())
-        sentence = " Past mode {}, diffusion outweighs every other term, and no root is unstable."
+        sentence = (
+            " Past mode {}, a bound of Gershgorin's kind on the matrix without delay, which "
+            "diffusion only improves, excludes unstable roots."
+        )
         bound = page.text(sentence, modes[-1])
     deciding = subject.analysis.equilibrium.mode
     shown = sorted({*range(first, first + 3), *modes[:_MOST_MODES], deciding})
@@ -53,7 +58,7 @@ def _tabulate_modes(subject: Subject, point: Point, hurwitz: Hurwitz) -> Text:
     table = page.table(
         ["The Hurwitz determinants of the first modes."], [subject.mode, *columns], rows
     )
-    return page.text(" {} has their values.{}", table, bound)
+    return page.text(" {} has the determinants by mode.{}", table, bound)
 
 
 def _routh_hurwitz(subject: Subject, point: Point, hurwitz: Hurwitz, values: Values) -> Text:
@@ -106,7 +111,8 @@ def describe_undelayed(subject: Subject) -> None:
     if axes:
         zeros = listed(page.relation(page.name(axis.name), 0) for axis in axes)
         page.say("Here {} in the coefficients too. The equilibrium then lies at", zeros)
-        page.grid(zip(subject.model.states, point.x.tolist(), strict=True), 10)
+        place = denoised(point.x, _ROUNDINGS * subject.point.scale)
+        page.grid(zip(subject.model.states, place.tolist(), strict=True), 10)
     hurwitz, eigenvalues = subject.formulas.hurwitz, np.linalg.eigvals(equilibrium._undelayed)
     values = hurwitz and _values(subject, point, equilibrium.mode, hurwitz)
     written = False

@@ -16,12 +16,17 @@ from modelgen.spec.symbols import State, Steady, space, t
 DIGITS = 7
 _WAVES = (sympy.exp, sympy.cos, sympy.sin)
 _POWER_AFTER_NAME = (sympy.sin, sympy.cos, sympy.tan, sympy.sinh, sympy.cosh, sympy.tanh)
+_ROUNDING = 1e-14  # of a complex number: a smaller part of it is zero
 _SHORT = 12  # characters of LaTeX
 _LONGEST_EXPONENT = 6  # operations; a longer one is too small to read
 
 
 def number_latex(value: complex, digits: int = DIGITS) -> str:
     if isinstance(value, complex):
+        noise = _ROUNDING * abs(value)
+        value = complex(
+            *(0 if abs(part) < noise < math.inf else part for part in (value.real, value.imag))
+        )
         imaginary = rf"{number_latex(abs(value.imag), digits)}\,\mathrm{{i}}"
         real, sign = number_latex(value.real, digits), "-" if value.imag < 0 else "+"
         if not value.imag:
@@ -57,6 +62,10 @@ class Printer(LatexPrinter):
         self._states = {state.name: state for state in model.states}
         self._users = {t, space, *model.states, *model.parameters}
         self._gains = set(model.parameters) - set(model._lineage()[0].parameters)
+        self._added: set[sympy.Expr] = set()  # by a controller that leaves the other terms alone
+        for state, rate in model._lineage()[0].equations.items():
+            base, own = (set(sympy.Add.make_args(x)) for x in (rate, model.equations[state]))
+            self._added |= own - base if base & own else set()
         self._has_e = any(look(self._notation.latex[symbol]) == "e" for symbol in self._users)
         self._last = {x for delay in model._delays for x in delay.free_symbols}  # in a product
         self._last |= {space, self._notation.symbol("z", "amplitude")}
@@ -94,10 +103,13 @@ class Printer(LatexPrinter):
         if not self._is_users(expression):
             return terms if expression.has(*self._variables) else self._positive_first(terms)
         # A controller's terms follow the model's. The longest leads: it may weight the whole model.
-        control = [term for term in terms if expression.has(State) and term.has(*self._gains)]
+        control = [term for term in terms if expression.has(State) and self._is_control(term)]
         own = [term for term in terms if term not in control]
         control.sort(key=sympy.count_ops, reverse=True)
         return [term for group in (own, control) for term in self._as_written(group)]
+
+    def _is_control(self, term: sympy.Expr) -> bool:
+        return term in self._added or bool(term.has(Steady, *self._gains))
 
     def _as_written(self, terms: list[sympy.Expr]) -> list[sympy.Expr]:
         if len(terms) < 2:

@@ -34,6 +34,11 @@ def _latex(word: str, names: Mapping[str, str]) -> str | None:
 
 def prose(sentence: str, names: Mapping[str, str]) -> Text:
     """`names` has the LaTeX of each of the user's names."""
+    sentence = re.sub(  # a factor of 1
+        r"(?<=[-+ ])1 (\w+)",
+        lambda found: found[1] if found[1] in names.keys() - {*_ALSO_WORDS} else found[0],
+        sentence,
+    )
     words = re.findall(r"\s+|[.,:;](?=\s|$)|\S+?(?=[.,:;]?(?:\s|$))", sentence)
     solid = [at for at, word in enumerate(words) if word.strip()]
     formulas: dict[int, str] = {}

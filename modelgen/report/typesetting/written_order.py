@@ -138,6 +138,10 @@ class WrittenOrder:
     def _likeness(self, part: Marks, operand: Marks) -> float:
         if any(isinstance(mark, str) for mark in operand - part - self._loose):
             return 0.0
+        own = part - {_ANY, _MINUS}
+        is_number = not any(isinstance(mark, str) for mark in own)
+        if (own & {*_FUNCTIONS}) - operand or (is_number and own and not own & operand):
+            return 0.0
         return len(part & operand) / len(part | operand)
 
     def __call__(self, parts: Sequence[sympy.Expr], *, terms: bool) -> list[sympy.Expr] | None:

@@ -37,7 +37,7 @@ _FREE_OF_DELAYS = ("_entry_sizes", "term_sizes", "entries", "jacobians", "_jacob
 
 def _read_only(array: Array) -> Array:
     """A point outlives a call, and results hand its arrays to the user."""
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 

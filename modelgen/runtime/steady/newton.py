@@ -34,7 +34,7 @@ def newton_with_errors(
     model.kernel.find_equilibria(
         model.declared.level, p, nodes, scale, roles, points, found, errors, iterations
     )
-    return both.compress(found, axis=1).swapaxes(0, 1)
+    return both.compress(found > 0, axis=1).swapaxes(0, 1)
 
 
 def without_asymptotes(model: CompiledModel, p: Array, found: Array, scale: Array) -> Array:
