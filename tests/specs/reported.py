@@ -29,6 +29,12 @@ six_neurons = Model(
     dict.fromkeys(cells, 0.1),
 )
 
+# Its second delay is negative for tau below 1/2.
+x = states("x")
+offset_lag = Model(
+    "offset_lag", {x: -x(t - tau) - 0.2 * sp.tanh(x(t - 2 * tau + 1))}, {tau: 1}, {x: 0.1}
+)
+
 # With named entries, its determinant is past the size budget.
 own, left, right = sp.symbols("own left right")
 two_way_ring = Model(

@@ -37,7 +37,6 @@ _SMALL_CYCLE = 0.06  # of the state: the largest cycle that the normal form is t
 _SMALL_PERIOD_CHANGE = 0.01  # and the largest change of its period
 # Of the frequency: a growth rate that is clear of zero, and still near the threshold.
 _CLEAR_RATE = 0.01
-_TOWARDS_BRANCH = 1e-3  # of the way back from a fold, so that the search finds the same branch
 _THRESHOLD_PRECISION = 1e-8  # relative; a claim with more digits is not held to them
 _TINY = 1e-300  # keeps a zero from being divided by
 
@@ -222,11 +221,9 @@ def _around(found: Scan, crossing: Crossing, modes: Modes, notes: list[str]) -> 
         p = axis.at(start.p, value)
         exists = found.exists[0] < value < found.exists[1] or not crossing.ends
         if exists and not model.problems(p):
-            point = (
-                locate(model, p, start.x + _TOWARDS_BRANCH * (found.anchor.x - start.x))
-                if crossing.ends
-                else _at(start, axis, value)
-            )
+            # Near its end, a search or a step could find the branch that this one meets.
+            ends = crossing.ends
+            point = point_along(found.anchor, axis, value) if ends else _at(start, axis, value)
             rows += _linear_rows(point, axis, modes)
     if crossing.kind == "hopf" and model.averaged:
         notes.append(

@@ -55,11 +55,10 @@ def default_range(
     value, problem = axis.value(point.p), DelayProblem.frozen(point, axis)
     plain = 4 * value or 10 / point.linear.unit
     if problem is None or min(problem.offsets) < 0:
-        if set(axis.names) <= set(model.declared.delay_names):
-            return 0.0, plain
         low, high = sorted((value / 4, 4 * value)) if value else (0.0, 1.0)
-        allowed = not model.problems(axis.at(point.p, high))
-        return low, high if allowed else max(value, 1.0 if value < 1 else value)
+        if set(axis.names) <= set(model.declared.delay_names):
+            low, high = 0.0, plain
+        return _allowed(point, axis, low), _allowed(point, axis, high)
     if axis.pure_delay:
         high = _past_the_windows(problem, modes)
         return 0.0, _rounded_up(max(high, 2 * value)) if high else plain
@@ -72,6 +71,17 @@ def default_range(
             "there are very many roots to follow. Give a range to search a part of that."
         )
     return 0.0, high
+
+
+def _allowed(point: Point, axis: Axis, end: float) -> float:
+    """The value nearest this end at which no delay is negative, no order above 1, and so on."""
+    inside, outside = axis.value(point.p), end
+    if not point.model.problems(axis.at(point.p, end)):
+        return end
+    while inside != (middle := (inside + outside) / 2) != outside:
+        broken = point.model.problems(axis.at(point.p, middle))
+        inside, outside = (inside, middle) if broken else (middle, outside)
+    return inside
 
 
 def _affordable(nodes: list[Node], far: float) -> float:

@@ -77,3 +77,22 @@ def test_sensitivity_of_the_critical_delay_and_of_a_function():
     own = m.sensitivity(["b"], lambda run: {"end": run["x"][-1]}, t=[0.5], samples=20)
     assert_allclose(own.values[:, 0], 1 + 0.5 * own.samples[:, 0])
     assert own["end", "b"] == pytest.approx(1)
+
+
+def test_check_stays_on_the_branch_that_ends_at_a_transcritical_point():
+    m = package("hiv")
+    found = m.check("tau", (13, 20), params={"tau": 14})
+    (rate,) = (row for row in found.measurements if row.quantity == "growth rate")
+    assert rate.value < found.threshold
+    own = m.stability(params={"tau": rate.value})
+    assert own.verdict == "stable"
+    np.testing.assert_allclose(rate.predicted, own.rightmost.real, rtol=1e-7)
+
+
+def test_the_default_range_stops_where_a_delay_would_be_negative():
+    m = package("offset_lag")
+    found = m.analyze()
+    assert found.bounds == (0.5, 4)
+    first = found.crossings[0]
+    s, tau = 1j * first.omega, first.value
+    assert abs(s + np.exp(-s * tau) + 0.2 * np.exp(-s * (2 * tau - 1))) < 1e-10
