@@ -1,6 +1,6 @@
 """`derivation`: every formula of the analysis, for reading and for further work in sympy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -84,7 +84,13 @@ class Formulas(Named):
         first, *tied = self._parameters(parameter)
         case = dict.fromkeys(tied, first) | dict.fromkeys(self._parameters(zero, 0), 0)
         if found := critical(self, first, case):
-            return found
+            system = self._derivation.system
+            pure = {system.originals[system.constants[at]] for at in system.pure_delays}
+            if {first, *tied} <= pure:
+                return found
+            moving = transversality(self, [first, *tied])
+            definitions = {**moving.definitions, **found.definitions}
+            return replace(found, definitions=definitions, speed=moving.speed, inverse_rate=None)
         if self._quasi is None:
             cause = "its determinant is past the size budget"
         else:

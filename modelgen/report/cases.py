@@ -83,7 +83,8 @@ class Case:
     @property
     def first_hopf(self) -> Crossing | None:
         """The one at which the formulas are given their values."""
-        return next((c for c in (self.threshold, *self.crossings) if c and c.omega), None)
+        hopfs = [crossing for crossing in self.crossings if crossing.omega]
+        return next((c for c in hopfs if not c.unstable and c.change), next(iter(hopfs), None))
 
     @cached_property
     def substitution(self) -> dict[sympy.Symbol, sympy.Expr]:

@@ -73,7 +73,7 @@ def last_cycles(subject: Subject, whole: Run) -> Run | None:
 
 def line_width(run: Run) -> float:
     """Finer for more cycles, which would else merge into a block."""
-    return float(np.clip(20 * _OUTPUTS / run.t.size, 0.2, 0.8))
+    return float(np.clip(20 * _OUTPUTS / run.t.size, 0.3, 0.8))
 
 
 def settled_runs(subject: Subject, settings: list[tuple[Any, Mapping[str, float]]]) -> list[Run]:

@@ -43,7 +43,9 @@ class Subject:
     point: Point = field(init=False)
     labels: dict[str, Label] = field(default_factory=dict)  # of what later sections refer to
     said: set[str] = field(default_factory=set)  # notes of results that a section has reworded
-    case: str = ""  # with several delays, the numeral of the case that was asked for
+    on_boundary: bool = False  # for want of a positive equilibrium
+    hopf: Crossing | None = None  # the first Hopf point, by choice of the case that was asked for
+    case: str = ""  # with several delays, the numeral of its case
 
     @property
     def equilibrium(self) -> sympy.Symbol:

@@ -23,7 +23,13 @@ from modelgen.report.sections.simulations import describe_simulations
 from modelgen.report.sections.undelayed import describe_undelayed
 from modelgen.report.subject import Subject
 from modelgen.report.typesetting.formats import as_html, as_latex
-from modelgen.runtime.errors import AnalysisError, InputError, ModelgenWarning, import_extra
+from modelgen.runtime.errors import (
+    AnalysisError,
+    InputError,
+    ModelgenWarning,
+    NoEquilibriumError,
+    import_extra,
+)
 from modelgen.runtime.files import named_failure, write_files
 from modelgen.runtime.model.compiled import Params
 from modelgen.runtime.model.stamp import VERSION
@@ -38,6 +44,18 @@ _ANALYSIS = (
 )
 
 
+def _choose_equilibrium(subject: Subject) -> None:
+    """Without a positive one, as where an infection dies out, one on the boundary is studied."""
+    try:
+        operating_point(subject.compiled, subject.params, subject.near)
+    except NoEquilibriumError:
+        found = subject.compiled.equilibria(params=subject.params)
+        if subject.near is not None or not found:
+            raise
+        subject.near = min(found, key=lambda e: e.without_delay != "stable").y
+        subject.on_boundary = True
+
+
 def _write_sections(subject: Subject, parameter: Any, bounds: Any, infected: Any) -> list[str]:
     """Returns the notes that no section has shown."""
     page, compiled = subject.page, subject.compiled
@@ -48,6 +66,7 @@ def _write_sections(subject: Subject, parameter: Any, bounds: Any, infected: Any
         with subject.attempt():
             describe_invasion(subject, infected)
     try:
+        _choose_equilibrium(subject)
         analysis = compiled.analyze(parameter, bounds, params=subject.params, near=subject.near)
     except AnalysisError as error:
         page.section("Analysis")

@@ -60,6 +60,7 @@ def numbers(working, derived, crossing, **more):
         ("li", "tau", {}),
         ("six_neurons", "tau", {}),
         ("zhao_hybrid_2", "tau", {}),
+        ("hiv", "tau", {}),
         ("wang_two_delays", "tau", {}),
         ("wang_two_delays", ("tau", "tau1"), {}),
         ("wang_two_delays", "tau", {"tau1": 0}),
@@ -69,6 +70,7 @@ def test_critical_delays_and_their_speeds(name, varied, params):
     derived = modelgen.derivation(specs()[name])
     working = derived.critical(varied, zero=list(params))
     crossings = package(name).crossings(varied, (0, 20), params=params)
+    crossings = [crossing for crossing in crossings if crossing.omega]
     for crossing in (crossings[0], crossings[-1]):
         number = numbers(working, derived, crossing)
         first, second = (number(working.delay.subs(working.turn, j)).real for j in (0, 1))

@@ -213,3 +213,9 @@ def test_a_formula_that_degenerates_says_so_and_gives_no_number(written):
     assert "degenerate to 0/0" in words(page)
     cosine = next(s for s in page.shown if isinstance(s.formula.left, sp.cos))
     assert np.isnan(cosine.values(cosine.formula.right))
+
+
+def test_without_a_positive_equilibrium_the_one_without_infection_is_studied(written):
+    page = written("seir", params={"beta": 0.1}, infected=["E", "I"])
+    assert "on the boundary" in words(page) and "no linear analysis" not in words(page)
+    assert "locally asymptotically stable for every" in words(page)

@@ -39,11 +39,13 @@ class Critical(Working):
     frequency_equation : Symbol
         It is zero at each crossing frequency, and `polynomial` is its expansion, if that is short.
     delay : Expr
-        The critical value for `turn` = 0, 1, 2 and so on.
+        The critical value for `turn` = 0, 1, 2 and so on. If the parameter stands in the
+        coefficients too, a critical value is a fixed point of this.
     speed : Expr
-        d s / d parameter, if the parameter stands only in delays.
+        d s / d parameter.
     inverse_rate : Expr or None
-        With one harmonic, the real part of 1/speed. It has the sign of `frequency_slope`.
+        With one harmonic and constant coefficients, the real part of 1/speed. It has the sign of
+        `frequency_slope`.
     """
 
     parameter: sympy.Symbol
@@ -212,7 +214,7 @@ def critical(
         definitions[frequency_slope] = _frequency_slope(steps, polynomial, u + v)
         inverse_rate = frequency_slope / (2 * unit * omega * size)
     turn = notation.symbol("j", "turn")
-    definitions[s] = sympy.I * omega
+    definitions |= {s: sympy.I * omega} | {x: sympy.sympify(value) for x, value in case.items()}
     return Critical(
         named,
         definitions,

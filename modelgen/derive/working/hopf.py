@@ -126,6 +126,8 @@ def hopf(named: Named, mode: int = 0, row: int = 0, column: int = 0, *, odd: boo
     vectors, notation = eigenvectors(named, row, column), named._notation
     steps, omega, bar, i = _Steps(named, vectors), named.omega, sympy.conjugate, sympy.I
     define, definitions = steps.define, steps.definitions
+    if named.model.domain:
+        definitions[named.k] = wave_number(named, mode)
     variables, delays = named._derivation.system.variables, list(named.jacobians)
 
     def on_variables(entries: Any, s: Any) -> dict[int, Any]:

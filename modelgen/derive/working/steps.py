@@ -29,6 +29,7 @@ class Working:
         """Its number. `values` has the parameters, the states and omega, by symbol or by name."""
         known = {symbol.name: symbol for symbol in self._named._notation.latex}
         given = {known.get(getattr(key, "name", key), key): value for key, value in values.items()}
+        given = {key: value for key, value in given.items() if key not in self.definitions}
         return Values(self._all_definitions, given)(expression)
 
     def __repr__(self) -> str:

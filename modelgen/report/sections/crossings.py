@@ -88,8 +88,9 @@ def describe_crossings(subject: Subject) -> None:
         with subject.attempt():
             _work_through(case)
             done.append(case)
+            if case.first_hopf and (case.is_main or not subject.hopf):
+                subject.hopf, subject.case = case.first_hopf, case.label
             if case.is_main:
-                subject.case = case.label
                 caption = page.text("Stability along {}.", page.name(case.axis.name))
                 page.plot("intervals", case.intervals.plot, caption, 1.4)
     varied = [name for case in done for name in case.varied]

@@ -48,7 +48,12 @@ def describe_equilibria(subject: Subject) -> None:
     _list_all(subject)
     guessed = subject.near is not None
     subject.said |= {chosen_among(subject.point.x, guessed), AVERAGED}
-    if len(subject.analysis.equilibria) > 1:
+    if subject.on_boundary:
+        equilibrium = [
+            equilibrium,
+            " on the boundary, since none with positive components is found",
+        ]
+    elif len(subject.analysis.equilibria) > 1:
         inside = " with positive components" * bool(subject.compiled.positive.any() and not guessed)
         nearest = f"{inside} that is nearest to the {'given guess' if guessed else 'history'}"
         equilibrium = [equilibrium, nearest]

@@ -4,11 +4,14 @@ from typing import Any
 
 import sympy
 
+from modelgen.derive.working.equilibrium import closed_form
+from modelgen.derive.working.values import Values
 from modelgen.report import sources
 from modelgen.report.page import Formula, listed
 from modelgen.report.posedness import infected_states, invasion
 from modelgen.report.subject import Subject
 from modelgen.runtime.steady.search import read_near
+from modelgen.spec.symbols import t
 
 
 def describe_invasion(subject: Subject, infected: Any) -> None:
@@ -20,7 +23,20 @@ def describe_invasion(subject: Subject, infected: Any) -> None:
     page.section("Basic reproduction number")
     found = invasion(subject.model, compiled, infected, subject.params, near)
     page.say("Without {}, the equilibrium is", listed(map(page.name, found.infected)))
-    page.grid((page.name(name), value) for name, value in found.equilibrium.items())
+    given = {
+        subject.parameter(name): x
+        for name, x in compiled.named(compiled.values(subject.params)).items()
+    }
+    values = Values(
+        {}, given | dict(zip(subject.model.states, found.equilibrium.values(), strict=True))
+    )
+    forced = any(rate.has(t) for rate in subject.formulas.equilibrium_equations)
+    if solved := not forced and closed_form(subject.formulas, values):
+        page.display(
+            (Formula(*pair) for pair in solved.definitions.items()), values, page.as_written
+        )
+    else:
+        page.grid((page.name(name), value) for name, value in found.equilibrium.items())
     gains, losses = symbol("new", r"\mathbf{f}"), symbol("transitions", r"\mathbf{v}")
     page.say(
         "The rates of the infected states are split into {}, the new infections less the "
@@ -38,8 +54,8 @@ def describe_invasion(subject: Subject, infected: Any) -> None:
     number = symbol("R0", r"\mathcal{R}", 0)
     size = len(found.infected)
     page.say(
-        "Let {} and {} be their derivatives by the infected states at that equilibrium. Then {} is "
-        "the spectral radius of {}:",
+        "Let {} and {} be their derivatives by the infected states, where each state has its value "
+        "at that equilibrium. Then {} is the spectral radius of {}:",
         f,
         v,
         number,

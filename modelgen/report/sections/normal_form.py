@@ -96,7 +96,9 @@ def _show_second_order(subject: Subject, working: Hopf, values: Values, mode: in
         "counts as much as it acts back on the critical mode."
     )
     page.say(
-        "They drive a second harmonic and a shift of the mean.{} As columns,", modes * bool(mode)
+        "They drive a second harmonic and a shift of the mean.{} With those coefficients in "
+        "columns, one row for each equation,",
+        modes * bool(mode),
     )
     page.display((Formula(*pair) for pair in working.responses.items()), values)
     page.grid((x, values(x)) for whole in working.responses for x in whole.args[1] if x != 0)
@@ -151,11 +153,7 @@ def _introduce(subject: Subject, form: NormalForm, working: Hopf) -> None:
         page.grid(((x, values(x)) for x in (*subject.model.states, *formulas.entries) if shown), 10)
 
 
-def _explain_absence(subject: Subject) -> None:
-    first = subject.threshold or next(iter(subject.analysis.crossings or ()), None)
-    reason = normal_form_or_reason(subject.compiled, first)
-    if not isinstance(reason, str):
-        return
+def _explain_absence(subject: Subject, reason: str) -> None:
     subject.page.section(_TITLE)
     subject.said.add(reason)
     if subject.point.linear.fractional:
@@ -168,9 +166,10 @@ def _explain_absence(subject: Subject) -> None:
 
 
 def describe_normal_form(subject: Subject) -> None:
-    page, form = subject.page, subject.analysis.normal_form
-    if form is None:
-        _explain_absence(subject)
+    page, form = subject.page, normal_form_or_reason(subject.compiled, subject.hopf)
+    if isinstance(form, str):
+        _explain_absence(subject, form)
+    if not isinstance(form, NormalForm):
         return
     crossing = form.crossing
     formulas, plain = subject.formulas, subject.values_at(crossing)

@@ -65,7 +65,7 @@ def _show_parts(case: Case, working: Critical, values: Values, at: Crossing | No
         facts = [page.relation(formulas.omega, at.omega)]
         facts += [page.relation(working.parameter, at.value)] * (not case.axis.pure_delay)
         facts += [page.relation(case.subject.mode, at.mode)] * bool(case.subject.model.domain)
-        which = "at which stability first changes" if at is case.threshold else "that comes first"
+        which = "at which stability first changes" if at is case.threshold else "of the table below"
         sentence = " The numbers beside the formulas belong to the crossing {}, where {}."
         where = [*page.text(sentence, which, listed(facts))]
     page.say(

@@ -17,6 +17,7 @@ from modelgen.runtime.plots.trajectories import plot_phase, plot_solution
 _DIAGRAM_RUNS, _DIAGRAM_CYCLES = 40, 200
 _DIAGRAM_REACH = 0.4  # of the threshold, to the unstable side; half of it to the other
 _LEAST_FINISHED = 0.7  # of the range; if runs finish in less, the diagram is redrawn over that
+_WIDEST_RATIO = 20  # of the states' sizes; past it the smallest would lie on the axis
 _RUN_REACH = 0.1
 _MOST_STATES_IN_SPACE = 3
 
@@ -30,7 +31,8 @@ def _check(subject: Subject) -> None:
     if not check.measurements:
         page.say("{}", page.prose(check.verdict))
         return
-    where = "on each side of the threshold" * (check.threshold is not None) or "of the equilibrium"
+    sides = len({measurement.value for measurement in check.measurements})
+    where = "on each side of the threshold" if sides > 1 else "of the equilibrium"
     if any("cycle" in measurement.quantity for measurement in check.measurements):
         where += ", and near the predicted cycle"
     page.say(
@@ -109,7 +111,10 @@ def _time_series(subject: Subject, runs: list[Run], places: Text) -> None:
         shape = {"width_ratios": (3, 2)} if size > 1 else {}
         grid = figure.add_gridspec(len(runs), 1 + (size > 1), **shape)
         for row, solution in enumerate(runs):
-            plot_solution(solution, figure.add_subplot(grid[row, 0]), lw=line_width(solution))
+            ax = plot_solution(solution, figure.add_subplot(grid[row, 0]), lw=line_width(solution))
+            peaks = solution.y.max(axis=1)
+            if solution.y.min() > 0 and peaks.max() > _WIDEST_RATIO * peaks.min():
+                ax.set_yscale("log")
             if size > 1:
                 ax = figure.add_subplot(grid[row, 1], projection="3d" if size > 2 else None)
                 plot_phase(solution, ax=ax, lw=line_width(solution))

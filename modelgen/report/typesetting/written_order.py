@@ -35,6 +35,7 @@ class _Source:
         self._names, self._symbols = names, dict[str, str]()
         self._values: dict[str, list[tuple[int, ast.AST]]] = {}
         self._nodes: list[tuple[int, ast.AST]] = []
+        self._local: set[str] = set()  # names that a loop or a function gives other values
         start = 0
         for tree in trees:
             lines = [(start + getattr(node, "lineno", 0), node) for node in ast.walk(tree)]
@@ -45,6 +46,10 @@ class _Source:
 
     def _bind(self, line: int, node: ast.AST) -> None:
         match node:
+            case ast.comprehension(target) | ast.For(target):
+                self._local |= {name.id for name in ast.walk(target) if isinstance(name, ast.Name)}
+            case ast.arg(name):
+                self._local.add(name)
             case ast.Assign([target], ast.Call(args=[ast.Constant(str(text)), *_]) as call) if (
                 _called(call) in _DECLARING
             ):
@@ -75,8 +80,9 @@ class _Source:
         node, line = self._resolved(node, line)
         match node:
             case ast.Name(name) | ast.Attribute(attr=name):
-                known = name in self._symbols or name in self._names or name in _FUNCTIONS
-                return frozenset([self._symbols.get(name, name)] * known)
+                own = self._symbols.get(name, name)
+                foreign = name in self._symbols and name not in self._local
+                return frozenset([own] * (foreign or own in self._names or own in _FUNCTIONS))
             case ast.Constant(int(value) | float(value)):
                 return frozenset([float(value)])
             case ast.Subscript():
