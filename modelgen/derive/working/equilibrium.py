@@ -98,15 +98,17 @@ def _inverted(inner: sympy.Expr, value: sympy.Expr, state: sympy.Symbol) -> Iter
 def _shortest(expression: sympy.Expr) -> sympy.Expr:
     if _size(expression) > _LONGEST_EQUATION:
         return expression
-    top, bottom = sympy.fraction(sympy.factor(expression))
-    flipped = [
-        sympy.Mul(*(-f if f is sum_ else f for f in factors), -1)
-        for factors in [sympy.Mul.make_args(top / bottom)]
-        for sum_ in factors
-        if sum_.is_Add
-    ]
-    forms = (*flipped, top / bottom, expression)
-    return min(forms, key=lambda form: _size(form) + form.could_extract_minus_sign())
+    return min(sympy.factor(expression), expression, key=_size)
+
+
+def _with_positive_factors(formula: sympy.Expr, values: Values) -> sympy.Expr:
+    """1 - m in place of m - 1, where m is below 1."""
+    factors = []
+    for factor in sympy.Mul.make_args(formula):
+        base, exponent = factor.as_base_exp()
+        flips = base.is_Add and exponent.is_Integer and values(base).real < 0
+        factors += [(-base) ** exponent, (-1) ** exponent] if flips else [factor]
+    return sympy.Mul(*factors)
 
 
 def _roots(equation: sympy.Expr, state: sympy.Symbol) -> Iterator[sympy.Expr]:
@@ -157,7 +159,7 @@ def _steps(equations: list[Any], states: set[Any], values: Values) -> list[Any]:
 def _eliminations(
     equations: list[Any], states: set[Any], values: Values, tries: Iterator[int]
 ) -> Iterator[dict[Any, Any]]:
-    """Solutions in several orders of elimination, each with the last state first."""
+    """Solutions in several orders of elimination, each state after those that it needs."""
     if not states:
         yield {}
     if not states or next(tries, None) is None:
@@ -165,9 +167,11 @@ def _eliminations(
     factors = (_vanishing_factor(equation, states, values) for equation in equations)
     equations = [factor for factor in factors if factor is not None]
     for used, state, formula in _steps(equations, states, values)[:_WIDTH]:
-        rest = [eq.xreplace({state: formula}) for eq in equations if eq is not used]
+        own, known = {state: formula}, not formula.free_symbols & states
+        # A state that is known keeps its letter, which is shorter than its formula.
+        rest = [eq if known else eq.xreplace(own) for eq in equations if eq is not used]
         for solved in _eliminations(rest, states - {state}, values, tries):
-            yield solved | {state: formula}
+            yield own | solved if known else solved | own
 
 
 def closed_form(named: Named, values: Values) -> ClosedForm | None:
@@ -189,4 +193,5 @@ def closed_form(named: Named, values: Values) -> ClosedForm | None:
     if best is None:
         return None
     back = {name: number for number, name in decimals.items()}
-    return ClosedForm(named, {x: value.xreplace(back) for x, value in (solved | best).items()})
+    tidy = {x: _with_positive_factors(formula, values) for x, formula in best.items()}
+    return ClosedForm(named, {x: value.xreplace(back) for x, value in (solved | tidy).items()})

@@ -137,7 +137,7 @@ def _surfaces(subject: Subject, runs: list[Run], places: Text) -> None:
 
     cut = " Of an oscillation, the last periods are shown." * any(late)
     caption = subject.page.text("The solution over time and space {}.{}", places, cut)
-    subject.page.figure("runs", panels, caption, 3.1 * len(runs))
+    subject.page.figure("runs", panels, caption, 2.7 * len(runs))
 
 
 def _runs(subject: Subject) -> None:

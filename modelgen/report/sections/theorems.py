@@ -223,14 +223,14 @@ def state_theorems(case: Case, table: Label | None, labels: tuple[Label, Label] 
     where = f"In case {case.label}" if case.label else "At the given parameters"
     where += " and for the averaged system" * case.subject.compiled.averaged
     page.state("theorem", "{}, {}", where, _verdict(case))
-    found = ["changes only at the crossings of ", table] if table else "does not change"
+    found = ["changes only at the crossings (", table, ")"] if table else "does not change"
     if intervals.for_every_delay:
         found = "does not change, since no frequency puts a root on the axis at any delay"
     page.prove(
         "The number of unstable roots {}. The argument principle gives that number within each of "
         "these intervals, independently of the crossings{}.",
         found,
-        ", and the counts differ as the table says" * bool(table),
+        ", and agrees with them" * bool(table),
     )
     for part in intervals.undecided[:_MOST_INTERVALS]:
         page.say("{}", page.prose(part.sentence(case.axis.name)))

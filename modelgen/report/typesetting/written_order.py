@@ -156,17 +156,15 @@ class WrittenOrder:
             return None
         signs = [[_MINUS] * bool(terms and part.as_coeff_Mul()[0].is_negative) for part in parts]
         marks = [frozenset({_ANY, *_marks(p), *sign}) for p, sign in zip(parts, signs, strict=True)]
-        best, places = _ALIKE, None
+        best, order = _ALIKE, None
         for chain in self._chains[terms]:
             table = [[self._likeness(own, operand) for operand in chain] for own in marks]
+            places = [row.index(max(row)) for row in table]
+            ranked = sorted(range(len(parts)), key=places.__getitem__)
+            # A sum opens with a minus only if it was written so.
+            opens = _MINUS not in marks[ranked[0]] or _MINUS in chain[places[ranked[0]]]
             score = sum(map(max, table)) / len(marks)
             score -= 1e-3 * abs(len(chain) - len(marks))  # among equals, the nearest in length
-            if (
-                score > best
-                and all(map(any, table))
-                and len({row.index(max(row)) for row in table}) > 1
-            ):
-                best, places = score, [row.index(max(row)) for row in table]
-        if places is None:
-            return None
-        return [part for _, part in sorted(zip(places, parts, strict=True), key=lambda p: p[0])]
+            if score > best and opens and all(map(any, table)) and len(set(places)) > 1:
+                best, order = score, ranked
+        return None if order is None else [parts[at] for at in order]

@@ -102,7 +102,7 @@ def _tidy_3d(ax: Any) -> None:
     for axis, further in ((ax.xaxis, 0), (ax.yaxis, 0), (ax.zaxis, 3)):
         axis.set_pane_color((1, 1, 1, 0))
         axis.set_tick_params(pad=further + (-4 if narrow else 0))
-        axis.labelpad = 2.5 * further + (-6 if narrow else 3)
+        axis.labelpad = 2.5 * further - 6 if narrow else further + 3
     ax.zaxis.set_rotate_label(len(ax.get_zlabel().strip("$")) > 8)
 
 
