@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from modelgen.runtime.lazy import cached_property
 from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.results import Array
 from modelgen.runtime.simulation import fitting

@@ -49,7 +49,7 @@ def _read_times(t: Any) -> Array:
             f"t has the shape {times.shape}. Give the output times as one list, such as "
             "numpy.linspace(0, 100, 1001)."
         )
-    if (backwards := times[1:] < times[:-1]).any():
+    if np.count_nonzero(backwards := times[1:] < times[:-1]):
         at = int(backwards.argmax())
         raise InputError(
             f"The output times are not sorted: t[{at + 1}] = {times[at + 1]:g} comes after "

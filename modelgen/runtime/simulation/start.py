@@ -71,10 +71,10 @@ def constant_starts(model: CompiledModel, p: Array, history: History, own: Array
     declared = model.declared.history(zero, zero, p.T) if history.is_declared() else history.entries
     entries = [d if e is None else e for e, d in zip(history.entries, declared, strict=True)]
     values = np.where(np.isnan(own), stack(entries, (len(p),)).T, own).copy(order="C")
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < values.size:
         return None
-    places = np.ones((len(p), 2))
-    places[:, 0] = np.arange(len(p))
+    places = np.empty((len(p), 2))
+    places[:, 0], places[:, 1] = np.arange(len(p)), 1
     return Start(segments.constant(values), places, values, scales(values))
 
 
