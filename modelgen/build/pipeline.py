@@ -5,7 +5,8 @@
 3. compile   source text -> binaries: the model's own, and the shared kernels unless they are cached
 4. publish   staging folder -> package, in one move
 
-The first two run in this thread, since they hold the GIL. The others run beside them.
+The first two run in this thread, since they hold the GIL. The others run beside them, and the
+model's Cython is emitted first, so that it is compiled while the rest is written.
 """
 
 import dataclasses
@@ -22,7 +23,7 @@ from modelgen.build import publish
 from modelgen.build.cache import binary_in, cache_key, equations_digest, is_current
 from modelgen.build.lock import locked
 from modelgen.build.shared_binaries import shared_binary
-from modelgen.build.toolchain import Toolchain, module_name
+from modelgen.build.toolchain import Toolchain, module_name, write_sources
 from modelgen.runtime.errors import BuildError, InputError, ModelgenError
 from modelgen.runtime.model import stamp
 from modelgen.runtime.model.kernel_sources import (
@@ -35,7 +36,14 @@ from modelgen.spec.model import Model
 from modelgen.spec.reads import relative
 from modelgen.spec.stored import MODEL_FILE
 
-_Shared = dict[str, Future[tuple[str, bytes]]]
+
+@dataclasses.dataclass(frozen=True)
+class _Sources:
+    """What a package is made of. All but the model's Cython may still be on its way."""
+
+    own: str
+    python: Future[dict[str, str]]
+    shared: dict[str, Future[tuple[str, bytes]]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,9 +98,9 @@ def build_models(
     def report(job: _Job, outcome: str) -> None:
         progress(f"[{next(finished)}/{len(work)}] {job.model.name}: {outcome}")
 
-    def finish(job: _Job, sources: dict[str, str], shared: _Shared) -> None:
+    def finish(job: _Job, sources: _Sources) -> None:
         started = time.perf_counter()
-        compiled = _compile_and_publish(job, sources, shared, compilers.toolchain)
+        compiled = _compile_and_publish(job, sources, compilers.toolchain)
         report(job, f"built in {time.perf_counter() - started:.1f} s" if compiled else "updated")
 
     _make_folder(output)
@@ -108,8 +116,7 @@ def build_models(
                 compilers.toolchain.warm_up()
                 try:
                     publish.check_target(job.package)
-                    emitted = _derive_and_emit(job, compilers)
-                    pending[job.model.name] = compilers.pool.submit(finish, job, *emitted)
+                    pending[job.model.name] = _derive_and_emit(job, compilers, finish)
                 except ModelgenError as error:
                     errors[job.model.name] = error
             for name, future in pending.items():
@@ -123,39 +130,46 @@ def build_models(
     return errors
 
 
-def _derive_and_emit(job: _Job, compilers: _Compilers) -> tuple[dict[str, str], _Shared]:
-    """The text of each file, and the shared kernels that are on their way."""
+def _derive_and_emit(
+    job: _Job, compilers: _Compilers, finish: Callable[[_Job, _Sources], None]
+) -> Future[None]:
+    """Hands the sources to `finish` in another thread, once there is something to compile."""
     # Imported here so that a build with nothing to do stays quick.
     from modelgen.derive.derivation import derive
     from modelgen.derive.system import systems_of
-    from modelgen.emit.package import package_sources
+    from modelgen.emit.kernel import kernel_source
 
     systems = systems_of(job.model)
     shared = {name: compilers.shared(name, job.package) for name in shared_kernel_names()}
-    return package_sources([derive(system) for system in systems]), shared
+    derivations = [derive(system) for system in systems]
+    sources = _Sources(kernel_source(derivations), Future(), shared)
+    try:
+        published = compilers.pool.submit(finish, job, sources)
+        from modelgen.emit.package import python_sources  # it imports the whole runtime
+
+        sources.python.set_result(python_sources(derivations))
+    finally:
+        sources.python.cancel()  # if that failed, the compiling thread must not wait for it
+    return published
 
 
-def _compile_and_publish(
-    job: _Job, sources: dict[str, str], shared: _Shared, toolchain: Toolchain
-) -> bool:
+def _compile_and_publish(job: _Job, sources: _Sources, toolchain: Toolchain) -> bool:
     """Returns whether the model's own module had to be compiled."""
-    own = sources.pop(OWN_SOURCE)
-    parts = included_by(own)
-    kernel = module_name("kernel", parts | {OWN_SOURCE: own}, toolchain.portable)
-    sources |= parts | {f"{kernel}.pyx": own}
-    for name in shared:
-        sources |= sources_of(name)
+    parts = included_by(sources.own)
+    kernel = module_name("kernel", parts | {OWN_SOURCE: sources.own}, toolchain.portable)
+    for name in sources.shared:
+        parts |= sources_of(name)
     try:
         with publish.staged(job.package) as folder:
-            for name, text in sources.items():
-                (folder / name).write_text(text, encoding="utf-8", newline="\n")
-            (folder / MODEL_FILE).write_bytes(pickle.dumps(job.model))
+            write_sources(folder, parts | {f"{kernel}.pyx": sources.own})
             if kept := None if job.force else binary_in(job.package, kernel):
                 (folder / stamp.binary_name(kernel)).write_bytes(kept)
             else:
                 toolchain.compile(folder, kernel)
+            write_sources(folder, sources.python.result())
+            (folder / MODEL_FILE).write_bytes(pickle.dumps(job.model))
             modules = {}
-            for name, future in shared.items():
+            for name, future in sources.shared.items():
                 modules[name], binary = future.result()
                 (folder / stamp.binary_name(modules[name])).write_bytes(binary)
             stamp.Stamp(

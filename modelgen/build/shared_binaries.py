@@ -16,7 +16,7 @@ from pathlib import Path
 
 from modelgen.build.lock import locked
 from modelgen.build.publish import scratch_in
-from modelgen.build.toolchain import Toolchain, module_name
+from modelgen.build.toolchain import Toolchain, module_name, write_sources
 from modelgen.runtime.files import write_files
 from modelgen.runtime.model.kernel_sources import sources_of
 from modelgen.runtime.model.stamp import binary_name
@@ -50,8 +50,7 @@ def shared_binary(kernel: str, toolchain: Toolchain, workplace: Path) -> tuple[s
                 return module, binary
         folder = stack.enter_context(scratch_in(workplace))
         sources[f"{module}.pyx"] = sources.pop(f"{kernel}.pyx")
-        for name, text in sources.items():
-            (folder / name).write_text(text, encoding="utf-8", newline="\n")
+        write_sources(folder, sources)
         toolchain.compile(folder, module)
         binary = (folder / binary_name(module)).read_bytes()
         if entry:

@@ -93,6 +93,11 @@ def module_name(stem: str, sources: Mapping[str, str], portable: bool) -> str:
     return f"_{stem}_{hashlib.sha256(content.encode()).hexdigest()[:12]}"
 
 
+def write_sources(folder: Path, sources: Mapping[str, str]) -> None:
+    for name, text in sources.items():
+        (folder / name).write_text(text, encoding="utf-8", newline="\n")
+
+
 def _start_cython() -> "subprocess.Popen[str]":
     command = [sys.executable, "-P", str(Path(__file__).with_name("cython_server.py"))]
     pipe = subprocess.PIPE

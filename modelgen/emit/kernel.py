@@ -14,7 +14,6 @@ from modelgen.emit.cython_blocks import CythonBlocks
 from modelgen.emit.rendering import render
 from modelgen.emit.tableau import dop853
 
-_LANES = 8
 # Past this size a single run fills the vector units, or the lanes no longer fit the cache.
 _MOST_STATES_IN_LANES = 24
 _MOST_LAGS_IN_LANES = 200
@@ -48,7 +47,7 @@ def kernel_source(derivations: Sequence[Derivation]) -> str:
         first_lags=[bisect_right(delay_of_lag, j) for j in range(len(system.delays) + 1)],
         inner_switches=[switch.symbol in arguments for switch in system.switches],
         timed_switches=[s.kind == "sign" and s not in kinks for s in system.switches],
-        lanes=_LANES if small and not system.switches else 1,
+        has_lanes=small and not system.switches,
         right_hand_side=CythonBlocks(integrated).right_hand_side(),
         knots=CythonBlocks(system).knots(),
         rounding_sizes=lambda: CythonBlocks(

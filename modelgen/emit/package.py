@@ -1,24 +1,17 @@
-"""Renders the text files of a generated package."""
+"""Renders the files of a generated package that the compiler does not need."""
 
 from collections.abc import Sequence
 
 from modelgen.derive.derivation import Derivation
 from modelgen.emit.analysis import analysis_source
-from modelgen.emit.kernel import kernel_source
 from modelgen.emit.rendering import render
 from modelgen.emit.stub import stub_source
 from modelgen.runtime import api
-from modelgen.runtime.model.kernel_sources import OWN_SOURCE
 from modelgen.runtime.model.series import series_file
 
 
-def package_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
-    """File names and their texts. `derivations` are those of a lineage, the model's own last."""
-    return python_sources(derivations) | {OWN_SOURCE: kernel_source(derivations)}
-
-
 def python_sources(derivations: Sequence[Derivation]) -> dict[str, str]:
-    """All the files that the compiler does not need."""
+    """File names and their texts. `derivations` are those of a lineage, the model's own last."""
     *bases, own = derivations
     names = [*api.DATA, *(function.__name__ for function in api.FUNCTIONS)]
     sources = {

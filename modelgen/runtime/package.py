@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime.api import FUNCTIONS
+from modelgen.runtime.model.kernel import Kernel
 from modelgen.runtime.model.loading import load_model
 from modelgen.runtime.model.packaged import PackagedModel
 from modelgen.runtime.model.stamp import Stamp
@@ -20,7 +21,7 @@ class PublicModel(PackagedModel):
     """A package's own model, with each public function bound to it."""
 
     def __init__(
-        self, codes: Sequence[ModuleType], kernel: ModuleType, folder: Path, stamp: Stamp
+        self, codes: Sequence[ModuleType], kernel: Kernel, folder: Path, stamp: Stamp
     ) -> None:
         super().__init__(codes, kernel, folder, stamp)
         for function in FUNCTIONS:

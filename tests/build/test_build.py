@@ -79,7 +79,19 @@ def test_only_a_change_rebuilds_and_the_users_files_stay(project, command):
     assert "tiny: built" in command("build")[1]
     assert answer() == 2 and Path("generated/tiny/notes.txt").read_text() == "mine"
     binaries = sorted(path.name for path in Path("generated/tiny").glob("*.so"))
-    assert [name.split("_")[1] for name in binaries] == ["determinant", "kernel"]
+    modules = [name.split("_")[1] for name in binaries]
+    assert modules == ["determinant", "equilibria", "integrator", "kernel"]
+
+
+def test_a_failure_to_emit_during_the_compiling_leaves_the_package(project, command, monkeypatch):
+    def refuse(derivations):
+        raise errors.SpecError("cannot be written")
+
+    edit(2)
+    monkeypatch.setattr("modelgen.emit.package.python_sources", refuse)
+    status, _, message = command("build")
+    assert status == 2 and "cannot be written" in message
+    assert answer() == 1 and os.listdir("generated") == ["tiny"]
 
 
 def test_a_rebuild_in_a_running_process_is_reported_and_picked_up(project):
@@ -196,7 +208,7 @@ def test_a_package_that_does_not_fit_says_how_to_rebuild(project, change, cause)
     publish.check_target(stamp.parent)
 
 
-@pytest.mark.parametrize("module", ["kernel", "determinant"])
+@pytest.mark.parametrize("module", ["kernel", "integrator"])
 def test_a_damaged_binary_is_never_loaded_and_is_rebuilt(project, command, module):
     (binary,) = Path("generated/tiny").glob(f"_{module}_*.so")
     binary.write_bytes(binary.read_bytes()[:5000])

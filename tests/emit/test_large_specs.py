@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from modelgen import Model, derivation, states, t
 from modelgen.derive.derivation import derive
 from modelgen.derive.system import systems_of
-from modelgen.emit.package import package_sources
+from modelgen.emit.kernel import kernel_source
+from modelgen.emit.package import python_sources
 
 from support import package
 
@@ -37,10 +38,10 @@ def test_twice_the_spec_is_about_twice_the_code(kind):
     lengths = []
     for size in (10, 20):
         model, code = Model("m", {x: LARGE[kind](size)}, history={x: 1}), {}
-        sources = package_sources([derive(systems_of(model)[0])])
-        lengths.append(len(sources["analysis.py"]) + len(sources["kernel.pyx"]))
+        lineage = [derive(systems_of(model)[0])]
+        lengths.append(len(python_sources(lineage)["analysis.py"]) + len(kernel_source(lineage)))
     assert lengths[1] < 2.3 * lengths[0]
-    exec(sources["analysis.py"], code)
+    exec(python_sources(lineage)["analysis.py"], code)
     plain = sp.lambdify(x, model.equations[x].xreplace({x(t - 1): x}), "math")
     for point in np.random.default_rng(0).uniform(-2, 25, 30):
         assert code["rates"](0, [point], [point], []) == pytest.approx([plain(point)])

@@ -15,6 +15,7 @@ from modelgen.runtime.model.declaration import Declaration
 from modelgen.runtime.model.domain import domain_of
 from modelgen.runtime.model.expansion import Expansion
 from modelgen.runtime.model.field import VectorField
+from modelgen.runtime.model.kernel import Kernel
 from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array, denoised
 
@@ -28,14 +29,14 @@ class CompiledModel:
     refers to. Where `p` has a second axis, that runs over the runs of a batch.
     """
 
-    def __init__(self, codes: Sequence[ModuleType], kernel: ModuleType, folder: Path) -> None:
+    def __init__(self, codes: Sequence[ModuleType], kernel: Kernel, folder: Path) -> None:
         self.codes = tuple(codes)  # of the whole lineage, the uncontrolled model first
         names = vars(codes[-1])
         self.declared = Declaration(names)
         self.domain = domain_of(self.declared.boundary, self.declared.domain)
         self.field = VectorField(names)
         self.expanded = Expansion(names) if "quasi_polynomial" in names else None
-        self.kernel: Any = kernel
+        self.kernel = kernel
         self.folder = folder
         self.name: str = names["NAME"]
         self.family: str = names["FAMILY"]
@@ -170,7 +171,7 @@ class CompiledModel:
 def scales(values: Array) -> Array:
     """A size for each state (the last axis): its own, or where that is zero the largest, or 1."""
     sizes = np.abs(values)
-    if sizes.all():
+    if np.count_nonzero(sizes) == sizes.size:  # quicker than `all`
         return sizes
     largest = sizes.max(axis=-1, keepdims=True)
     return np.where(sizes > 0, sizes, np.where(largest > 0, largest, 1.0))

@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from modelgen.runtime.errors import StaleBuildError, warn
+from modelgen.runtime.model.kernel import Kernel
 from modelgen.runtime.model.packaged import PackagedModel
 from modelgen.runtime.model.series import Samples
 from modelgen.runtime.model.shared_kernels import load_extension, load_shared
@@ -59,10 +60,13 @@ def load_model(kind: type[Packaged], name: str, folder: Path) -> Packaged:
                     _load(f"{name}.analysis_base{level}", folder / f"analysis_base{level}.py")
                     for level in range(own.LEVEL)
                 ]
-                for shared, module in stamp.shared.items():
-                    load_shared(shared, module, folder)
+                shared = {
+                    kernel: load_shared(kernel, module, folder)
+                    for kernel, module in stamp.shared.items()
+                }
                 binary = folder / binary_name(stamp.kernel)
-                kernel = _load_kernel(f"{name}.{stamp.kernel}", binary, getattr(own, "SERIES", []))
+                series = getattr(own, "SERIES", [])
+                kernel = Kernel(_load_kernel(f"{name}.{stamp.kernel}", binary, series), shared)
             except (OSError, ImportError, SyntaxError, AttributeError) as error:
                 problem = f"it is damaged ({error})"
             else:

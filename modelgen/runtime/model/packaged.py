@@ -8,12 +8,13 @@ from types import ModuleType
 
 from modelgen.runtime.errors import StaleBuildError
 from modelgen.runtime.model.compiled import CompiledModel
+from modelgen.runtime.model.kernel import Kernel
 from modelgen.runtime.model.stamp import STAMP_FILE, Stamp
 
 
 class PackagedModel(CompiledModel):
     def __init__(
-        self, codes: Sequence[ModuleType], kernel: ModuleType, folder: Path, stamp: Stamp
+        self, codes: Sequence[ModuleType], kernel: Kernel, folder: Path, stamp: Stamp
     ) -> None:
         super().__init__(codes, kernel, folder)
         self.stamp = stamp

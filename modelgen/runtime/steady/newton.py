@@ -6,7 +6,7 @@ from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.results import Array
 from modelgen.runtime.steady.averaging import mean, quadrature
 
-FREE, PER_CAPITA, PINNED = 0.0, 1.0, 2.0  # as in kernels/equilibria.pxi
+FREE, PER_CAPITA, PINNED = 0.0, 1.0, 2.0  # as in kernels/equilibria.pyx
 _AUTONOMOUS = np.array([0.0, 1.0])
 _VAGUE = 1e-9  # a relative error beyond which a point may lie on an asymptote
 _FAR = np.array([0.5, 3, 30, 1e3, 1e6])

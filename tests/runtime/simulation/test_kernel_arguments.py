@@ -1,10 +1,12 @@
 """No argument may crash the compiled code. `make asan` runs this under AddressSanitizer."""
 
 import contextlib
+import datetime
 
 import numpy as np
 import pytest
 
+from modelgen.runtime.model.shared_kernels import shared_kernel
 from modelgen.runtime.simulation import batch
 
 from support import package
@@ -75,3 +77,15 @@ def test_hostile_equilibrium_searches():
         assert set(arrays[-1]) <= {0, 1}
     with pytest.raises(ValueError, match="wrong size"):
         kernel.find_equilibria(0, *arrays[:-1], np.zeros(5), np.zeros((4, 3)), 50)
+
+
+@pytest.mark.parametrize("kernel", ["integrator", "equilibria"])
+def test_a_shared_kernel_takes_nothing_else_for_a_model(kernel):
+    package("zhao")
+    module = shared_kernel(kernel)
+    for wrong in (None, 7, datetime.datetime_CAPI):
+        with pytest.raises(ValueError, match="PyCapsule"):
+            if kernel == "integrator":
+                module.integrate(wrong, (), 1, 1, 0, 1)
+            else:
+                module.find_equilibria(wrong, 0, *[np.zeros(3)] * 7, 1)

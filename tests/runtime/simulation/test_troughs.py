@@ -121,6 +121,17 @@ def test_extinction_in_a_finite_time(name):
     assert run["x"].min() >= 0
 
 
+@pytest.mark.parametrize("tau", [0, 0.01, 2])
+def test_runs_that_die_out_change_no_bit_of_those_beside_them(tau):
+    m, times = package("small_states"), np.linspace(0, 10, 101)
+    roots = np.array([1, 1e-3, 2, 0.5, 2e-3, 3, 1.5, 3e-3, 0.7, 4e-3, 1.2])
+    runs = m.sweep({"root": roots}, times, params={"tau": tau}, threads=1)
+    exact = np.maximum((roots[:, None] + 0.5**0.5) * np.exp(-times / 2) - roots[:, None], 0) ** 2
+    assert_allclose(runs["x"], exact, atol=1e-7)
+    for root, y in zip(roots, runs.y, strict=True):
+        assert np.array_equal(m.sweep({"root": [root]}, times, params={"tau": tau}).y[0], y)
+
+
 @pytest.mark.parametrize("name", BOTH)
 def test_a_state_that_does_cross_zero(name):
     run = package(name).simulate([60], params={"drift": -1e-20, "loss": 2})

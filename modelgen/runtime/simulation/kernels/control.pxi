@@ -21,7 +21,8 @@ cdef struct Control:
 
 cdef void open_control(Control* control, const Run* run, const double* rates) noexcept nogil:
     # `rates` is the right-hand side at the start, by channel.
-    cdef Py_ssize_t i, per_state = run.batch.channels // STATES
+    cdef Py_ssize_t states = run.model.states
+    cdef Py_ssize_t i, per_state = run.batch.channels // states
     cdef double speed = 0, size
     memset(control, 0, sizeof(Control))
     for i in range(run.batch.channels):
@@ -68,7 +69,7 @@ cdef void guess_segment(Run* run, const Control* control) noexcept nogil:
         memcpy(c, run.state, channels*sizeof(double))
 
 
-cdef inline void plan_step(Run* run, Control* control) noexcept nogil:
+cdef Inlined plan_step(Run* run, Control* control) noexcept nogil:
     cdef Past* past = &run.past
     cdef double step = smaller(control.proposal, run.settings.max_step)
     cdef double stop = next_stop(run), shortest = INFINITY, delay, reach, lean
@@ -76,7 +77,7 @@ cdef inline void plan_step(Run* run, Control* control) noexcept nogil:
     cdef Py_ssize_t j
     if control.passes:
         return
-    for j in range(DELAYS):
+    for j in range(run.model.delays):
         delay = run.delays[j]
         if delay > 0:
             shortest = smaller(shortest, delay)

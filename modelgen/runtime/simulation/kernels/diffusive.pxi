@@ -261,7 +261,7 @@ cdef void review_progress(Field* field) noexcept nogil:
 cdef void open_field(Field* field, Batch* batch, Py_ssize_t index) noexcept nogil:
     cdef Run* run = &field.run
     cdef Py_ssize_t state
-    open_run(run, batch, index)
+    open_run(run, batch, index, field.room)
     if run.status != RUNNING:
         return
     field.p = batch.constants + CONSTANTS*index
@@ -307,7 +307,8 @@ cdef void march(Field* field, Batch* batch, Py_ssize_t index) noexcept nogil:
     close_run(run)
 
 
-cdef bint run_batch(Batch* batch) noexcept nogil:
+cdef bint run_batch(void* given) noexcept nogil:
+    cdef Batch* batch = <Batch*>given
     cdef Field* field = <Field*>calloc(1, sizeof(Field))
     cdef Py_ssize_t index, points = batch.channels//STATES
     cdef bint allocated

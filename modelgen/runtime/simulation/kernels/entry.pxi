@@ -15,17 +15,20 @@ cdef bytes export_past(const Past* past):
     return records
 
 
-def integrate(tuple arrays, Py_ssize_t runs, Py_ssize_t channels, int flags, Py_ssize_t threads):
+def integrate(
+    capsule, tuple arrays, Py_ssize_t runs, Py_ssize_t channels, int flags, Py_ssize_t threads
+):
     """Run a batch without the GIL. Returns the last segments of its first run, if asked to."""
+    cdef const Model* model = imported(capsule)
     cdef Buffers buffers
     cdef Batch batch
-    cdef Py_ssize_t index, segments
+    cdef Py_ssize_t index, segments, states = model.states
     cdef bint allocated
     cdef double values = <double>runs*channels, rows = INFINITY, first
-    if runs < 1 or not 0 < channels < 1 << 30 or not fits(channels):
+    if runs < 1 or not 0 < channels < 1 << 30 or not fits(model, channels):
         raise ValueError("the batch has the wrong shape for this kernel")
     memset(&batch, 0, sizeof(batch))
-    batch.runs, batch.channels = runs, channels
+    batch.model, batch.runs, batch.channels = model, runs, channels
     batch.in_lanes, batch.dirichlet, batch.keeps_past = flags & 1, flags & 2, flags & 4
     batch.local = flags & 8
     batch.threads = 1 if batch.keeps_past else max(1, min(threads, runs))
@@ -38,11 +41,11 @@ def integrate(tuple arrays, Py_ssize_t runs, Py_ssize_t channels, int flags, Py_
         batch.times = borrow(&buffers, times, -1, False)
         batch.output_count = buffers.length
         batch.end = batch.times[buffers.length - 1] if buffers.length else 0
-        batch.constants = borrow(&buffers, constants, <double>runs*CONSTANTS, False)
-        batch.delays = borrow(&buffers, delays, <double>runs*DELAYS, False)
-        batch.pulses = borrow(&buffers, pulses, 2.0*runs*PULSES, False)
-        batch.coefficients = borrow(&buffers, coefficients, <double>runs*STATES, False)
-        batch.atol = borrow(&buffers, atol, 2.0*runs*STATES, False)
+        batch.constants = borrow(&buffers, constants, <double>runs*model.constants, False)
+        batch.delays = borrow(&buffers, delays, <double>runs*model.delays, False)
+        batch.pulses = borrow(&buffers, pulses, 2.0*runs*model.pulses, False)
+        batch.coefficients = borrow(&buffers, coefficients, <double>runs*states, False)
+        batch.atol = borrow(&buffers, atol, 2.0*runs*states, False)
         batch.segments = borrow(&buffers, history, -1, False)
         segments = buffers.length // (HEADER + TERMS*channels)
         batch.settings = <Settings*>borrow(&buffers, settings, runs*(sizeof(Settings)/8.0), False)

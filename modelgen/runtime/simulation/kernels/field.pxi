@@ -31,6 +31,7 @@ cdef struct Species:
 
 cdef struct Field:
     Run run
+    double room[2*STATES + DELAYS]
     Control control
     Transform transform
     Transform cosines[2]  # for the local scheme's weights: on the whole grid, and on a stretch

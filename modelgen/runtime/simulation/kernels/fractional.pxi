@@ -11,6 +11,7 @@ cdef double CORRECTOR_NOISE = 1e-14  # a change this small need not contract
 cdef struct Adams:
     Memory memory
     Run run
+    double room[2*STATES + DELAYS]
     const double* p
     double clock
     double end
@@ -25,6 +26,7 @@ cdef struct Adams:
     double y_rise[STATES]
     double fixed[STATES]  # the corrector is y = fixed + gain*f
     double gain[STATES]
+    double least_size[STATES]  # the floor over the relative tolerance
     double lag[LAGS + 1]
     double own[LAGS + 1]  # a delayed value is lag + own*y, if it falls inside the step
     double side[2*SWITCHES + 1]
@@ -121,7 +123,7 @@ cdef bint solve_corrector(Adams* adams) noexcept nogil:
                 adams.jacobian[i*STATES + j] = (i == j) - adams.gain[i]*slope
         for i in range(STATES):
             residual[i] = (adams.fixed[i] + adams.gain[i]*adams.f[i] - adams.y[i])/size_of(adams, i)
-        solve_in_place(adams.jacobian, residual, move)
+        solve_in_place(adams.jacobian, residual, move, STATES)
         worst = 0
         for i in range(STATES):
             if has_root and adams.run.slack[i] and adams.fixed[i] > 0:
@@ -154,7 +156,7 @@ cdef inline void correct(Adams* adams) noexcept nogil:
         predicted = adams.y[i]
         adams.y[i] = adams.fixed[i] + adams.gain[i]*adams.f[i]
         # A step can be too long for a state in a trough as for any other.
-        weight[i] = 1/(fabs(adams.y[i]) + fabs(run.state[i]) + run.floor[i]/run.settings.rtol)
+        weight[i] = 1/(fabs(adams.y[i]) + fabs(run.state[i]) + adams.least_size[i])
         first += fabs(adams.y[i] - predicted)*weight[i]
     evaluate(adams, adams.end, adams.y, adams.f)
     for i in range(STATES):
@@ -178,7 +180,7 @@ cdef bint is_undefined_when_delayed(Adams* adams, const double* y, Py_ssize_t i)
     return not total < INFINITY
 
 
-cdef void settle(Adams* adams, Py_ssize_t i) noexcept nogil:
+cdef OutOfLine settle(Adams* adams, Py_ssize_t i) noexcept nogil:
     # For a state that ends its step below its floor, or has been there.
     cdef Run* run = &adams.run
     cdef double before = run.state[i], lowest = resting_size(run, i), reach
@@ -221,7 +223,7 @@ cdef inline void take_step(Adams* adams) noexcept nogil:
     if run.status != RUNNING:
         return
     memset(record + HEADER + 3*STATES, 0, (TERMS - 3)*STATES*sizeof(double))
-    record[START], record[INVERSE_WIDTH] = run.t, 1/adams.step
+    record[START], record[INVERSE_WIDTH] = run.t, adams.memory.inverse_step
     for i in range(STATES):
         rise = adams.f[i] - adams.f_start[i]
         adams.f_arch[i] = adams.bend*(adams.ratio*adams.f_rise[i] - rise)
@@ -240,16 +242,19 @@ cdef inline void take_step(Adams* adams) noexcept nogil:
     advance(run, adams.end, STATES)
 
 
-cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
+cdef OutOfLine march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
     cdef Run* run = &adams.run
     cdef const double* orders = batch.coefficients + STATES*index
     cdef double full, length, finest, graded = 0, anchor = 0, since = 0, stop, step, share
     cdef double close = INFINITY, output
     cdef bint narrow
+    cdef Py_ssize_t i
     cdef double count = 0  # steps of one size since `anchor`; adding them up would drift
-    open_run(run, batch, index)
+    open_run(run, batch, index, adams.room)
     adams.p = batch.constants + CONSTANTS*index
     open_signs(run)
+    for i in range(STATES):
+        adams.least_size[i] = run.floor[i]/run.settings.rtol
     memset(adams.held, 0, sizeof(adams.held))
     memset(adams.overshot, 0, sizeof(adams.overshot))
     if not 1e-200 < run.settings.max_step < INFINITY:
@@ -309,7 +314,8 @@ cdef void march(Adams* adams, Batch* batch, Py_ssize_t index) noexcept nogil:
     close_run(run)
 
 
-cdef bint run_batch(Batch* batch) noexcept nogil:
+cdef bint run_batch(void* given) noexcept nogil:
+    cdef Batch* batch = <Batch*>given
     cdef char* block = <char*>calloc(1, sizeof(Adams) + 64)
     cdef Py_ssize_t index
     if block == NULL:

@@ -8,6 +8,16 @@ from libc.math cimport (
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
+cdef extern from * nogil:
+    """
+    #define on_stack(count) ((double*)__builtin_alloca((count)*sizeof(double)))
+    """
+    double* on_stack(Py_ssize_t count)  # an array that lasts until the function returns
+    bint unlikely(bint condition)  # keeps a rare call out of the way of the usual step
+    # In place of `void`, for a function whose callers give it sizes that are constants.
+    ctypedef void Inlined "inline __attribute__((always_inline)) void"
+    ctypedef void OutOfLine "__attribute__((noinline)) void"
+
 
 cdef inline void* aligned(void* block) noexcept nogil:
     # The next multiple of 64 bytes, so that a vector load stays within one cache line.

@@ -19,6 +19,7 @@ cdef struct Memory:
     double gain[3][MOST_RATES]
     double local[3][STATES]
     double step
+    double inverse_step
     double shortest  # the step that the rates suffice for
     double span
     double u  # of the next rate
@@ -71,7 +72,7 @@ cdef void open_memory(
 cdef void set_memory_step(Memory* memory, const double* orders, double step) noexcept nogil:
     cdef Py_ssize_t i, n
     cdef double z, term, flat, ramp, arch, q
-    memory.step = step
+    memory.step, memory.inverse_step = step, 1/step
     for i in range(memory.count):
         z = memory.rate[i]*step
         memory.decay[i] = exp(-z)
@@ -121,5 +122,5 @@ cdef inline void remember(
     cdef Py_ssize_t i
     for i in range(memory.count//BLOCK*BLOCK):
         memory.value[state][i] += (
-            memory.gain[0][i]*f0 + memory.gain[1][i]*f1 + memory.gain[2][i]*f2
+            memory.gain[1][i]*f1 + memory.gain[0][i]*f0 + memory.gain[2][i]*f2
         )

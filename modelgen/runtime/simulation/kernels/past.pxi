@@ -6,7 +6,6 @@ cdef enum:
     INVERSE_WIDTH = 1
     LEVEL = 2  # how many delays ago the discontinuity at START arose; SMOOTH if there is none
     HEADER = 3
-    TERMS = 8
     SMOOTH = 99
 
 cdef struct Past:

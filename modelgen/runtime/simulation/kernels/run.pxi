@@ -10,7 +10,6 @@ cdef extern from *:
     #define take_number(counter) __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED)
     """
     Py_ssize_t take_number(Py_ssize_t* counter) nogil
-    bint unlikely(bint condition) nogil  # keeps a rare call out of the way of the usual step
 
 cdef enum:
     # The status of a run.
@@ -28,6 +27,7 @@ cdef enum:
     NEEDS_LOCAL = 11
 
     MOST_BREAKS = 1024
+    AT_ONCE = 4  # outputs that are computed together
 
 cdef struct Settings:
     double rtol
@@ -52,6 +52,7 @@ cdef struct Report:
     double loss  # see signs.pxi
 
 cdef struct Batch:
+    const Model* model
     Py_ssize_t runs
     Py_ssize_t channels
     Py_ssize_t output_count
@@ -81,15 +82,16 @@ cdef struct Batch:
     Past kept
 
 cdef struct Run:
+    const Model* model
     Batch* batch
     Py_ssize_t index
     Settings settings
     const double* delays
     const double* atol
     const double* floor  # what is left of atol in a trough
-    double slack[STATES]  # while a state has never been negative, so much below zero reads as zero
+    double* slack  # while a state has never been negative, so much below zero reads as zero
     double* state
-    double own_state[STATES]  # in the batch, threads would write to one cache line at every step
+    double* own_state  # in the batch, threads would write to one cache line at every step
     double* y
     int status
     Py_ssize_t steps
@@ -103,7 +105,7 @@ cdef struct Run:
     double tail
     int loss
     Past past
-    Py_ssize_t cursor[DELAYS + 1]  # the segment that each delay reaches from t
+    Py_ssize_t* cursor  # the segment that each delay reaches from t
     Py_ssize_t break_count
     double break_times[MOST_BREAKS]  # the latest first
     double break_levels[MOST_BREAKS]
@@ -136,16 +138,17 @@ cdef void propagate(Run* run, double time, double level) noexcept nogil:
     cdef Py_ssize_t j
     cdef double echo
     if level < run.settings.depth:
-        for j in range(DELAYS):
+        for j in range(run.model.delays):
             echo = time + run.delays[j]
             schedule(run, echo, level + 1, resolution(larger(echo, run.delays[j])))
 
 
 cdef double next_edge(const Run* run) noexcept nogil:
-    cdef const double* pulse = run.batch.pulses + 2*PULSES*run.index
+    cdef const Model* model = run.model
+    cdef const double* pulse = run.batch.pulses + 2*model.pulses*run.index
     cdef double after = run.t + resolution(run.t), edge = INFINITY, cycle, fall
     cdef Py_ssize_t j
-    for j in range(PULSES):
+    for j in range(model.pulses):
         cycle = floor(after/pulse[2*j])
         fall = cycle*pulse[2*j] + pulse[2*j + 1]
         if fall <= after:
@@ -155,13 +158,15 @@ cdef double next_edge(const Run* run) noexcept nogil:
 
 
 cdef void pass_knot(Run* run) noexcept nogil:
+    cdef const Model* model = run.model
+    cdef const double* p = run.batch.constants + model.constants*run.index
     run.last_knot = run.t
-    run.knot = next_knot(run.t + resolution(run.t), run.batch.constants + CONSTANTS*run.index)
+    run.knot = model.next_knot(run.t + resolution(run.t), p)
 
 
 cdef inline double next_stop(const Run* run) noexcept nogil:
     # The time that the coming step must not pass.
-    cdef double stop = smaller(run.batch.end, smaller(run.edge, run.knot) if SERIES else run.edge)
+    cdef double stop = smaller(run.batch.end, smaller(run.edge, run.knot))
     return smaller(stop, run.break_times[run.break_count - 1]) if run.break_count else stop
 
 
@@ -171,16 +176,25 @@ cdef inline bint claim_run(Batch* batch, Py_ssize_t* index) noexcept nogil:
     return index[0] < batch.runs and batch.stop[0] == 0
 
 
-cdef void open_run(Run* run, Batch* batch, Py_ssize_t index) noexcept nogil:
+cdef inline Py_ssize_t run_room(const Model* model) noexcept nogil:
+    return 2*model.states + model.delays
+
+
+cdef void open_run(Run* run, Batch* batch, Py_ssize_t index, double* room) noexcept nogil:
+    # `room` holds the run's own arrays: `run_room` doubles.
+    cdef const Model* model = batch.model
+    cdef Py_ssize_t states = model.states
     cdef Py_ssize_t channels = batch.channels, i, count, capacity = 16
     cdef Past* past = &run.past
-    run.batch, run.index, run.settings = batch, index, batch.settings[index]
-    run.delays = batch.delays + DELAYS*index
-    run.atol = batch.atol + 2*STATES*index
-    run.floor = run.atol + STATES
+    run.model, run.batch, run.index, run.settings = model, batch, index, batch.settings[index]
+    memset(room, 0, run_room(model)*sizeof(double))
+    run.slack, run.own_state, run.cursor = room, room + states, <Py_ssize_t*>(room + 2*states)
+    run.delays = batch.delays + model.delays*index
+    run.atol = batch.atol + 2*states*index
+    run.floor = run.atol + states
     run.state = batch.state + channels*index
-    if channels == STATES:
-        run.state = <double*>memcpy(run.own_state, run.state, sizeof(run.own_state))
+    if channels == states:
+        run.state = <double*>memcpy(run.own_state, run.state, states*sizeof(double))
     run.y = NULL
     if batch.y != NULL:
         run.y = batch.y + <Py_ssize_t>run.settings.row*channels*batch.output_count
@@ -189,8 +203,6 @@ cdef void open_run(Run* run, Batch* batch, Py_ssize_t index) noexcept nogil:
     run.t = run.level = run.tail = run.loss = 0
     pass_knot(run)
     run.edge = next_edge(run)
-    memset(run.cursor, 0, sizeof(run.cursor))
-    memset(run.slack, 0, sizeof(run.slack))
 
     count = <Py_ssize_t>run.settings.segment_count
     past.records, past.first, past.count = NULL, 0, 0
@@ -222,13 +234,18 @@ cdef void open_run(Run* run, Batch* batch, Py_ssize_t index) noexcept nogil:
 
 
 cdef void close_run(Run* run) noexcept nogil:
+    cdef Py_ssize_t states = run.model.states
     cdef Batch* batch = run.batch
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, output
     batch.reports[run.index] = Report(
         run.status, run.t, run.steps, run.rejected, run.outputs, run.tail, run.loss
     )
     if run.state == run.own_state:
-        memcpy(batch.state + STATES*run.index, run.own_state, sizeof(run.own_state))
+        memcpy(batch.state + states*run.index, run.own_state, states*sizeof(double))
+    if run.y != NULL:
+        for output in range(run.outputs, min(run.outputs + AT_ONCE, batch.output_count)):
+            for i in range(batch.channels):
+                run.y[i*batch.output_count + output] = NAN
     if batch.summaries != NULL and run.status == FINISHED:
         for i in range(batch.channels):
             close_summary(batch.summaries + (batch.channels*run.index + i)*SUMMARY)
@@ -243,7 +260,7 @@ cdef void pass_breaks(Run* run) noexcept nogil:
     while run.break_count and run.break_times[run.break_count - 1] <= reached:
         run.break_count -= 1
         run.level = smaller(run.level, run.break_levels[run.break_count])
-    if SERIES and run.knot <= reached:
+    if run.knot <= reached:
         # A jump in the second derivative. There can be so many that two echoes must do.
         run.level = smaller(run.level, larger(2, run.settings.depth - 2))
         pass_knot(run)
@@ -263,15 +280,50 @@ cdef void summarise_step(Run* run, const double* record) noexcept nogil:
         )
 
 
-cdef inline void advance(Run* run, double end, Py_ssize_t channels) noexcept nogil:
+cdef extern from * nogil:
+    """
+    typedef double Block __attribute__((vector_size(32), aligned(8), may_alias));
+    typedef long long BlockBits __attribute__((vector_size(32)));
+    #define block_at(values) (*(const Block*)(values))
+    #define at_most_one(given) ({ \\
+        Block x = (given), one = {1, 1, 1, 1}; BlockBits less = (BlockBits)(x < one); \\
+        (Block)((less & (BlockBits)x) | (~less & (BlockBits)one)); })
+    """
+    ctypedef double Block  # AT_ONCE doubles, which arithmetic treats one by one
+    Block block_at(const double* values)
+    Block at_most_one(Block values)
+
+
+cdef Inlined write_block(
+    const double* record, Py_ssize_t channels, const double* times, double* y, Py_ssize_t gap
+) noexcept nogil:
+    # Also writes outputs that lie beyond the step. Later steps replace those, or `close_run` does.
+    cdef Block theta = at_most_one((block_at(times) - record[START])*record[INVERSE_WIDTH])
+    cdef Block rest = 1.0 - theta, values
+    cdef const double* c
+    cdef Py_ssize_t i, n = channels
+    for i in range(channels):  # as in `interpolate`
+        c = record + HEADER + i
+        values = c[0] + theta*(c[n] + rest*(c[2*n] + theta*(c[3*n] + rest*(
+            c[4*n] + theta*(c[5*n] + rest*(c[6*n] + theta*c[7*n]))))))
+        memcpy(y + i*gap, &values, sizeof(values))
+
+
+cdef Inlined advance(Run* run, double end, Py_ssize_t channels) noexcept nogil:
     # Accept the step to `end` that has been written into the free segment.
     cdef Batch* batch = run.batch
     cdef double* record = segment(&run.past, run.past.count)
     cdef Py_ssize_t i, output = run.outputs, outputs = batch.output_count
     cdef double theta
-    while output < outputs and batch.times[output] <= end:
+    cdef const double* times = batch.times
+    while output + AT_ONCE <= outputs and times[output] <= end and run.y != NULL:
+        write_block(record, channels, times + output, run.y + output, outputs)
+        output += 1 + (times[output + 1] <= end) + (times[output + 2] <= end) + (
+            times[output + 3] <= end
+        )
+    while output < outputs and times[output] <= end:
         if run.y != NULL:
-            theta = smaller((batch.times[output] - record[START])*record[INVERSE_WIDTH], 1)
+            theta = smaller((times[output] - record[START])*record[INVERSE_WIDTH], 1)
             for i in range(channels):
                 run.y[i*outputs + output] = interpolate(record + HEADER + i, channels, theta)
         output += 1

@@ -18,13 +18,14 @@ cdef inline double resting_size(const Run* run, Py_ssize_t i) noexcept nogil:
 
 
 cdef void open_signs(Run* run) noexcept nogil:
+    cdef Py_ssize_t states = run.model.states
     cdef const double* c
     cdef Py_ssize_t i, index
-    for i in range(STATES):
+    for i in range(states):
         run.slack[i] = run.atol[i] if is_followed(run, i) and run.state[i] >= 0 else 0.0
         for index in range(run.past.count):
             c = segment(&run.past, index) + HEADER + i
-            if smaller(c[0], c[0] + c[STATES]) < -1e-6*fabs(c[STATES]):
+            if smaller(c[0], c[0] + c[states]) < -1e-6*fabs(c[states]):
                 run.slack[i] = 0
 
 

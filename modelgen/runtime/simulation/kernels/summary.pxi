@@ -61,9 +61,13 @@ cdef void add_to_summary(
     cdef double spacing = (1 - first)/4, theta, slope, value, time, boole
     cdef double before = summary[SLOPE]
     cdef Py_ssize_t sample, slot
+    cdef double values[8]
+    cdef double slopes[8]
+    for sample in range(8):  # five are needed, and eight fill a vector
+        theta = first + <int>sample*spacing
+        values[sample], slopes[sample] = interpolate(c, gap, theta), slope_at(c, gap, theta)
     for sample in range(5):
-        theta = first + sample*spacing
-        value, slope = interpolate(c, gap, theta), slope_at(c, gap, theta)
+        theta, value, slope = first + sample*spacing, values[sample], slopes[sample]
         boole = 12 if sample == 2 else 32 if sample & 1 else 7
         summary[INTEGRAL] += boole*value*spacing*width/22.5
         note_value(summary, record[START] + theta*width >= halfway, value)

@@ -2,14 +2,21 @@
 
 cdef double branch_effect(Lane* lane, Work* work, Py_ssize_t s, double* side) noexcept nogil:
     # By how many tolerances stage s would change on the branches `side`.
+    cdef const Model* model = work.model
+    cdef Py_ssize_t states = model.states
     cdef double step = lane.control.step, effect = 0, other
-    cdef double f[STATES]
+    cdef double* f = on_stack(states)
+    cdef double* lags = on_stack(model.lags + 1)
     cdef Py_ssize_t i
-    right_hand_side(
-        lane.run.t + NODES[s]*step, lane.run.t + 0.5*step, work.stage[s], lags_of(work, s, 1),
+    for i in range(model.lags):
+        lags[i] = work.past[i*STAGES + s]
+        if work.own[i]:
+            lags[i] += work.stage[s][model.lag_state[i]]
+    model.right_hand_side(
+        lane.run.t + work.nodes[s]*step, lane.run.t + 0.5*step, work.stage[s], lags,
         work.p, f, 1, 1, side, True,
     )
-    for i in range(STATES):
+    for i in range(states):
         other = step*f[i] if isfinite(f[i]) else work.k[0][i]
         effect = larger(effect, fabs(work.k[s][i] - other)*work.weight[i])
     return effect
@@ -17,20 +24,21 @@ cdef double branch_effect(Lane* lane, Work* work, Py_ssize_t s, double* side) no
 
 cdef inline double curvature(const Work* work, Py_ssize_t at, int a, int b, int c) noexcept nogil:
     return fabs(
-        (work.side[c][at] - work.side[b][at])/(NODES[c] - NODES[b])
-        - (work.side[b][at] - work.side[a][at])/(NODES[b] - NODES[a])
-    )/(NODES[c] - NODES[a])
+        (work.side[c][at] - work.side[b][at])/(work.nodes[c] - work.nodes[b])
+        - (work.side[b][at] - work.side[a][at])/(work.nodes[b] - work.nodes[a])
+    )/(work.nodes[c] - work.nodes[a])
 
 
 cdef double grazing_factor(const Work* work) noexcept nogil:
     # A function of time may cross zero twice between two stages. Below 1, this is the factor that
     # shortens the step until the function's curvature rules that out. Stages 5, 9, 10 and 11 lie
     # at 1/3, 3/5, 6/7 and 1.
+    cdef const Model* model = work.model
     cdef double factor = INFINITY, nearest, bend
     cdef Py_ssize_t i, s, at
-    for i in range(SWITCHES):
-        if IS_TIMED[i]:
-            at, nearest = SWITCHES + i, INFINITY
+    for i in range(model.switches):
+        if model.is_timed[i]:
+            at, nearest = model.switches + i, INFINITY
             for s in range(1, STAGES):
                 nearest = smaller(nearest, fabs(work.side[s][at]))
             bend = larger(curvature(work, at, 0, 5, 9), curvature(work, at, 9, 10, 11))
@@ -41,19 +49,20 @@ cdef double grazing_factor(const Work* work) noexcept nogil:
 cdef bint straddles_switch(Lane* lane, Work* work, bint* crossed) noexcept nogil:
     # A step may cross a switch only if taking the wrong branch would change it by less than the
     # tolerance. Otherwise it is cut back, and so the steps close in on the switch.
+    cdef const Model* model = work.model
     cdef Control* control = &lane.control
-    cdef double side[2*SWITCHES + 1]
+    cdef double* side = on_stack(2*model.switches)
     cdef double effect = 0, beyond = 2, before = 0, factor
     cdef Py_ssize_t s, i
     for s in range(1, STAGES):
-        for i in range(SWITCHES):
+        for i in range(model.switches):
             if work.side[s][i] < work.side[0][i] or work.side[s][i] > work.side[0][i]:
-                beyond = smaller(beyond, NODES[s])
+                beyond = smaller(beyond, work.nodes[s])
                 # One at a time: two that cancel may enclose a narrow window. So may a switch
                 # that another one depends on, as in Mod(t, 1) < 0.001.
-                memcpy(side, work.side[s], sizeof(side))
+                memcpy(side, work.side[s], 2*model.switches*sizeof(double))
                 side[i] = work.side[0][i]
-                if IS_INNER[i] and control.step > resolution(lane.run.batch.end):
+                if model.is_inner[i] and control.step > resolution(lane.run.batch.end):
                     effect = INFINITY
                 effect = larger(effect, branch_effect(lane, work, s, side))
     crossed[0] = beyond <= 1
@@ -68,8 +77,8 @@ cdef bint straddles_switch(Lane* lane, Work* work, bint* crossed) noexcept nogil
         work.error[0], work.factor[0] = 0*work.error[0], 1  # time cannot be resolved any finer
         return False
     for s in range(STAGES):
-        if NODES[s] < beyond:
-            before = larger(before, NODES[s])
+        if work.nodes[s] < beyond:
+            before = larger(before, work.nodes[s])
     lane.resume = larger(lane.resume, control.step)
     lane.barrier = lane.run.t + beyond*control.step
     before = larger(before or 0.5*beyond, 4*resolution(lane.run.t)/control.step)

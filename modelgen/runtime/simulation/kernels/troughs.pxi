@@ -9,11 +9,26 @@ cdef enum:
     PATIENCE = 64  # windows without enough progress, after which low states are given up
 
 
-cdef void open_troughs(Troughs* troughs, const Run* run, const double* rates) noexcept nogil:
-    cdef Py_ssize_t i
+cdef void clear_troughs(Lane* lane) noexcept nogil:
+    cdef Py_ssize_t states = lane.run.model.states
+    cdef Troughs* troughs = &lane.troughs
+    cdef double* room = lane.room + run_room(lane.run.model)
     memset(troughs, 0, sizeof(Troughs))
+    memset(room, 0, TROUGH_ARRAYS*states*sizeof(double))
+    troughs.low, troughs.noise, troughs.lost_at = room, room + states, room + 2*states
+    troughs.mix, troughs.zero_at = room + 3*states, room + 4*states
+    troughs.lost, troughs.drowned = <bint*>(room + 5*states), <bint*>(room + 6*states)
+    troughs.brief = <bint*>(room + 7*states)
+
+
+cdef void open_troughs(Lane* lane, const double* rates) noexcept nogil:
+    cdef Py_ssize_t states = lane.run.model.states
+    cdef Troughs* troughs = &lane.troughs
+    cdef const Run* run = &lane.run
+    cdef Py_ssize_t i
+    clear_troughs(lane)
     troughs.stride = 1e-3*run.batch.end
-    for i in range(STATES):
+    for i in range(states):
         troughs.zero_at[i] = -INFINITY
         if is_followed(run, i):
             troughs.low[i] = run.atol[i]/run.settings.rtol
@@ -31,37 +46,46 @@ cdef inline bint is_brief(const Lane* lane, Py_ssize_t i) noexcept nogil:
 
 
 cdef struct Arguments:
+    const Model* model
     double t
     double clock
-    double x[STATES]
-    double lag[LAGS + 1]
-    double p[CONSTANTS + 1]
-    double side[2*SWITCHES + 1]
+    double* x
+    double* lag
+    const double* p
+    double* side
 
 
 cdef inline void read_stage(
-    Arguments* a, const Work* work, Py_ssize_t s, const double* x, Py_ssize_t at, Py_ssize_t width
+    Arguments* a, const Lane* lane, const Work* work, Py_ssize_t s, const double* x,
+    Py_ssize_t at, Py_ssize_t width,
 ) noexcept nogil:
+    # The arguments of stage s at the state `x`. They last until the next call.
+    cdef const Model* model = work.model
+    cdef Py_ssize_t states = model.states
     cdef Py_ssize_t i
-    a.t, a.clock = work.t[at] + NODES[s]*work.step[at], work.t[at] + 0.5*work.step[at]
-    memcpy(a.x, x, sizeof(a.x))
-    for i in range(LAGS):
-        a.lag[i] = work.past[s][i*width + at] + work.own[i*width + at]*x[LAG_STATE[i]]
-    for i in range(CONSTANTS):
-        a.p[i] = work.p[i*width + at]
+    a.t, a.clock = work.t[at] + work.nodes[s]*work.step[at], work.t[at] + 0.5*work.step[at]
+    a.model, a.p = model, lane.run.batch.constants + model.constants*lane.run.index
+    a.x, a.lag, a.side = lane.spare, lane.spare + states, lane.spare + states + model.lags
+    memcpy(a.x, x, states*sizeof(double))
+    for i in range(model.lags):
+        a.lag[i] = work.past[(i*width + at)*STAGES + s]
+        a.lag[i] += work.own[i*width + at]*x[model.lag_state[i]]
 
 
 cdef void rates_at(Arguments* a, double* f) noexcept nogil:
-    right_hand_side(a.t, a.clock, a.x, a.lag, a.p, f, 1, 1, a.side, False)
+    a.model.right_hand_side(a.t, a.clock, a.x, a.lag, a.p, f, 1, 1, a.side, False)
 
 
 cdef void rates_of_mix(const Arguments* without, const double* mix, double* f) noexcept nogil:
+    cdef const Model* model = without.model
+    cdef Py_ssize_t states = model.states
     cdef Arguments a = without[0]
     cdef Py_ssize_t i
-    for i in range(STATES):
-        a.x[i] += mix[i]
-    for i in range(LAGS):
-        a.lag[i] += mix[LAG_STATE[i]]
+    a.x, a.lag = on_stack(states), on_stack(model.lags + 1)
+    for i in range(states):
+        a.x[i] = without.x[i] + mix[i]
+    for i in range(model.lags):
+        a.lag[i] = without.lag[i] + mix[model.lag_state[i]]
     rates_at(&a, f)
 
 
@@ -72,19 +96,20 @@ cdef bint would_grow(
     # Rounding can erase the very term that brings a state back. So the lost states are tried at a
     # size at which it shows: they grow if some of them all gain, with no help from the rest.
     # From step to step the mix shifts towards those that gain, as in a power iteration.
-    cdef double mix[STATES]
-    cdef double f[STATES]
+    cdef Py_ssize_t states = run.model.states
+    cdef double* mix = on_stack(states)
+    cdef double* f = on_stack(states)
     cdef double largest = 0, shift = 1 + 1.0/(1 << (run.steps % 6)), level
     cdef bint dropped = True, gaining = False, first = True
     cdef Py_ssize_t i
-    for i in range(STATES):
+    for i in range(states):
         level = troughs.lost_at[i] if troughs.drowned[i] else 1e-6*troughs.low[i]
         troughs.mix[i] = (troughs.mix[i] or level) if troughs.lost[i] else 0.0
         if troughs.drowned[i]:
             largest = larger(troughs.mix[i]/level, largest)
     if not largest > 0:
         return False
-    for i in range(STATES):
+    for i in range(states):
         if troughs.lost[i]:
             level = troughs.low[i]
             troughs.mix[i] = larger(1e-30*level, smaller(troughs.mix[i]/largest, level))
@@ -92,7 +117,7 @@ cdef bint would_grow(
     while dropped:
         rates_of_mix(without, mix, f)
         dropped = gaining = False
-        for i in range(STATES):
+        for i in range(states):
             if sign(mix[i])*(f[i] - others[i]) > 64*DBL_EPSILON*size[i]:
                 gaining |= troughs.drowned[i]
                 troughs.mix[i] *= shift if first else 1.0
@@ -106,22 +131,24 @@ cdef bint would_grow(
 
 cdef void trace_losses(Run* run, Troughs* troughs, Arguments* a, const double* size) noexcept nogil:
     # The rates without the lost states tell what those feed, and which are fed from elsewhere.
-    cdef double f[STATES]
-    cdef double others[STATES]
+    cdef const Model* model = run.model
+    cdef Py_ssize_t states = model.states
+    cdef double* f = on_stack(states)
+    cdef double* others = on_stack(states)
     cdef double value, share
     cdef Py_ssize_t i, j
     rates_at(a, f)
-    for i in range(LAGS):
-        j = LAG_STATE[i]
+    for i in range(model.lags):
+        j = model.lag_state[i]
         if troughs.lost[j] and fabs(a.lag[i]) < larger(1e3*fabs(a.x[j]), troughs.lost_at[j]):
             a.lag[i] *= 1e-20
-    for i in range(STATES):
+    for i in range(states):
         a.x[i] *= 1e-20 if troughs.lost[i] else 1.0
     rates_at(a, others)
     if run.loss in (0, DROWNED) and would_grow(run, troughs, a, others, size):
         run.loss = WOULD_GROW
     troughs.any_lost = False
-    for i in range(STATES):
+    for i in range(states):
         value, share = fabs(run.state[i]), fabs(f[i] - others[i])
         if not troughs.lost[i]:
             troughs.lost[i] = value < troughs.low[i] and share > 0.1*size[i]
@@ -134,24 +161,26 @@ cdef void trace_losses(Run* run, Troughs* troughs, Arguments* a, const double* s
 
 cdef void watch_low_states(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
     # Sets the absolute tolerances of the coming attempt.
+    cdef const Model* model = work.model
+    cdef Py_ssize_t states = model.states
     cdef Run* run = &lane.run
     cdef Troughs* troughs = &lane.troughs
     cdef double step = lane.control.step, rtol = run.settings.rtol, value, atol, noise, speed
     cdef double rounding = larger(64*DBL_EPSILON, 1e-6*rtol), coarse = smaller(1e4*rtol, 1e-2)
     cdef const double* last = segment(&run.past, run.past.count - 1)
-    cdef double size[STATES]
-    cdef double f[STATES]
+    cdef double* size = on_stack(states)
+    cdef double* f = on_stack(states)
     cdef bint has_rates = False
     cdef Arguments a
     cdef Py_ssize_t i, slot
-    read_stage(&a, work, 0, run.state, at, width)
-    rounding_sizes(a.t, a.clock, a.x, a.lag, a.p, size, 1, 1, a.side, False)
+    read_stage(&a, lane, work, 0, run.state, at, width)
+    model.rounding_sizes(a.t, a.clock, a.x, a.lag, a.p, size, 1, 1, a.side, False)
     if troughs.any_lost:
         trace_losses(run, troughs, &a, size)
     troughs.watching, troughs.was_near_zero = troughs.any_lost, True
     if run.steps:
         troughs.stride = larger(troughs.stride, 1/last[INVERSE_WIDTH])
-    for i in range(STATES):
+    for i in range(states):
         value, slot = fabs(run.state[i]), i*width + at
         work.atol[slot], work.blur[slot], work.least[slot] = run.floor[i], 1e-30, -INFINITY
         if not value < troughs.low[i]:
@@ -163,7 +192,7 @@ cdef void watch_low_states(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t wid
         troughs.noise[i] = noise = smaller(rounding*step*size[i], run.atol[i])
         if 0 < coarse*value < noise:
             if not has_rates:
-                read_stage(&a, work, 0, run.state, at, width)
+                read_stage(&a, lane, work, 0, run.state, at, width)
                 rates_at(&a, f)
                 has_rates = True
             if coarse*step*fabs(f[i]) < 10*noise:  # else it is only passing through zero
@@ -174,7 +203,7 @@ cdef void watch_low_states(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t wid
         if value == 0:  # only the end of the step has a size to go by
             work.blur[slot] = rtol + resolution(run.t)/step
         else:  # time is rounded too
-            speed = smaller(fabs(last[HEADER + STATES + i])/value, 1)*last[INVERSE_WIDTH]
+            speed = smaller(fabs(last[HEADER + states + i])/value, 1)*last[INVERSE_WIDTH]
             work.blur[slot] += speed*resolution(run.t)
         if troughs.met_nan and run.state[i] >= 0:
             if troughs.brief[i] or value <= 100*resting_size(run, i):
@@ -186,10 +215,12 @@ cdef inline void lose(Troughs* troughs, Py_ssize_t i, double level) noexcept nog
     troughs.lost_at[i] = larger(troughs.lost_at[i], level)
 
 
-cdef inline void watch(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
+cdef Inlined watch(
+    Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width, Py_ssize_t states
+) noexcept nogil:
     cdef bint needed = lane.troughs.watching
     cdef Py_ssize_t i
-    for i in range(STATES):
+    for i in range(states):
         needed |= fabs(lane.run.state[i]) < lane.troughs.low[i]
     if unlikely(needed):
         watch_low_states(lane, work, at, width)
@@ -197,10 +228,11 @@ cdef inline void watch(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) 
 
 cdef bint outran_guard(Lane* lane, Work* work, Py_ssize_t at, Py_ssize_t width) noexcept nogil:
     # Whether the stages of a long step were kept from a sign that the state does take.
+    cdef Py_ssize_t states = work.model.states
     cdef Py_ssize_t i
-    for i in range(STATES):
+    for i in range(states):
         if work.least[i*width + at] == 0 and not lane.troughs.brief[i]:
-            if work.terms[1][i*width + at] < -1e3*resting_size(&lane.run, i):
+            if work.change[i*width + at] < -1e3*resting_size(&lane.run, i):
                 return True
     return False
 
@@ -210,28 +242,29 @@ cdef void settle(
 ) noexcept nogil:
     # Mends the values at the end of an accepted step, and its segment, where the tolerance
     # says nothing of their sign.
+    cdef Py_ssize_t states = work.model.states
     cdef Run* run = &lane.run
     cdef Troughs* troughs = &lane.troughs
     cdef double* c = segment(&run.past, run.past.count) + HEADER
-    cdef double y[STATES]
-    cdef double at_zero[STATES]
-    cdef double f[STATES]
+    cdef double* y = on_stack(states)
+    cdef double* at_zero = on_stack(states)
+    cdef double* f = on_stack(states)
     cdef double before, computed, lowest, bulge
-    cdef const double* positive = run.batch.coefficients + STATES*run.index
+    cdef const double* positive = run.batch.coefficients + states*run.index
     cdef bint doubtful = False, slides, is_seen = run.batch.times[run.outputs] <= lane.control.end
     cdef Arguments a
     cdef Py_ssize_t i, term
-    for i in range(STATES):
-        at_zero[i] = y[i] = c[i] + c[STATES + i]
+    for i in range(states):
+        at_zero[i] = y[i] = c[i] + c[states + i]
         if -1e3*work.atol[i*width + at] <= y[i] < 0 <= run.state[i] < troughs.low[i]:
             # A switch that throws the state back is left to be found sliding, as at any level.
             slides = switched and work.k[12][i*width + at] > -0.1*work.k[0][i*width + at] > 0
             if run.slack[i] and not slides:
                 at_zero[i], doubtful = 0, True
     if doubtful:  # only a rate that is negative at zero takes a state through it
-        read_stage(&a, work, 12, at_zero, at, width)
+        read_stage(&a, lane, work, 12, at_zero, at, width)
         rates_at(&a, f)
-    for i in range(STATES):
+    for i in range(states):
         before, computed, lowest = run.state[i], y[i], resting_size(run, i)
         if not fabs(before) < troughs.low[i]:
             continue
@@ -244,19 +277,20 @@ cdef void settle(
             lose(troughs, i, 1e17*lowest)
         work.stage[12][i*width + at], bulge = y[i], 0
         for term in range(2, TERMS):
-            bulge += term_size(term)*fabs(c[term*STATES + i])
+            bulge += term_size(term)*fabs(c[term*states + i])
         if y[i] != computed or (bulge > smaller(fabs(before), fabs(y[i])) and (
             troughs.brief[i] or bulge <= larger(4*work.atol[i*width + at], 100*lowest)
         )):
-            c[STATES + i] = y[i] - before
+            c[states + i] = y[i] - before
             for term in range(2, TERMS):
-                c[term*STATES + i] = 0
+                c[term*states + i] = 0
 
 
 cdef void keep_output_signs(Run* run, Py_ssize_t first) noexcept nogil:
+    cdef Py_ssize_t states = run.model.states
     cdef double* y
     cdef Py_ssize_t i, output
-    for i in range(STATES):
+    for i in range(states):
         y = run.y + i*run.batch.output_count
         for output in range(first, run.outputs):
             y[output] = keep_sign(y[output], run.slack[i])
@@ -265,5 +299,5 @@ cdef void keep_output_signs(Run* run, Py_ssize_t first) noexcept nogil:
 cdef void give_up_troughs(Lane* lane) noexcept nogil:
     # Noise that the rounding sizes do not foresee must not keep a run from finishing.
     lane.run.floor, lane.run.loss = lane.run.atol, GIVEN_UP
-    memset(&lane.troughs, 0, sizeof(Troughs))
+    clear_troughs(lane)
     lane.troughs.watching = lane.troughs.was_near_zero = True

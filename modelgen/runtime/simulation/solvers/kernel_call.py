@@ -93,8 +93,7 @@ class KernelSolver(Solver):
 
     def _entry(self, model: CompiledModel) -> Callable[..., bytes]:
         """The compiled function to call."""
-        entry: Callable[..., bytes] = model.kernel.integrate
-        return entry
+        return model.kernel.integrate
 
     def _depths(self, coefficients: Array, deepest: int) -> Array | int:
         """Through how many delays a discontinuity is followed. Each smooths it by one order."""

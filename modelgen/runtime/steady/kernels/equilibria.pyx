@@ -1,4 +1,11 @@
-# Damped Newton iterations for the equilibrium equations, from many starts.
+# cython: language_level=3, cdivision=True, boundscheck=False, wraparound=False
+# cython: binding=False, auto_pickle=False, emit_code_comments=False
+"""Damped Newton iterations for the equilibrium equations of any model, from many starts."""
+
+include "functions.pxi"
+include "buffers.pxi"
+include "model.pxi"
+include "linear_solve.pxi"
 
 cdef double SOLVED_RESIDUAL = 1e-12  # of the size of a rate's terms
 cdef double SMALL_STATE = 1e-4  # of a state's scale: below it, sizes are measured absolutely
@@ -14,27 +21,29 @@ cdef enum:
     PINNED = 2
 
 cdef struct Newton:
+    const Model* model
     int level
     Py_ssize_t node_count
     const double* nodes  # (time, weight) pairs that average a forced model
     const double* p
     const double* scale
-    double f[STATES]
-    double size[STATES]
-    double row_scale[STATES]
-    double unit[STATES]
-    double step[STATES]
-    double start[STATES]
-    double jacobian[STATES*STATES]
+    double* f
+    double* size
+    double* row_scale
+    double* unit
+    double* step
+    double* start
+    double* jacobian
 
 
 cdef void evaluate_balance(Newton* newton, const double* x) noexcept nogil:
+    cdef Py_ssize_t states = newton.model.states
     cdef Py_ssize_t node
-    memset(newton.f, 0, sizeof(newton.f))
-    memset(newton.size, 0, sizeof(newton.size))
-    memset(newton.jacobian, 0, sizeof(newton.jacobian))
+    memset(newton.f, 0, states*sizeof(double))
+    memset(newton.size, 0, states*sizeof(double))
+    memset(newton.jacobian, 0, states*states*sizeof(double))
     for node in range(newton.node_count):
-        add_balance(
+        newton.model.add_balance(
             newton.level, newton.nodes[2*node], newton.nodes[2*node + 1], x, newton.p,
             newton.f, newton.size, newton.jacobian,
         )
@@ -42,17 +51,18 @@ cdef void evaluate_balance(Newton* newton, const double* x) noexcept nogil:
 
 cdef double newton_direction(Newton* newton, const double* x, const double* role) noexcept nogil:
     # Sets `step`, and returns the largest residual relative to the size of its equation's terms.
+    cdef Py_ssize_t states = newton.model.states
     cdef Py_ssize_t i, j
     cdef double worst = 0, size, largest
     cdef double* row
-    for j in range(STATES):
+    for j in range(states):
         newton.unit[j] = x[j] if role[j] == PER_CAPITA else larger(fabs(x[j]), newton.scale[j])
-    for i in range(STATES):
-        row = &newton.jacobian[i*STATES]
+    for i in range(states):
+        row = &newton.jacobian[i*states]
         size, largest = newton.size[i], 0
         if role[i] == PER_CAPITA:
             row[i] -= newton.f[i]/x[i]
-        for j in range(STATES):
+        for j in range(states):
             if role[j] == PINNED or role[i] == PINNED:
                 row[j] = 0
             size += fabs(row[j])*(fabs(x[j]) + SMALL_STATE*newton.unit[j])
@@ -63,38 +73,39 @@ cdef double newton_direction(Newton* newton, const double* x, const double* role
         if newton.f[i] != 0:
             worst = larger(worst, fabs(newton.f[i])/size if isfinite(size) else 1.0)
         newton.row_scale[i] = 1/largest if 0 < largest < INFINITY else 0.0
-        for j in range(STATES):
+        for j in range(states):
             row[j] = row[j]*newton.row_scale[i] if newton.row_scale[i] else 0.0
         newton.f[i] *= -newton.row_scale[i]
         if role[i] == PER_CAPITA:
             newton.row_scale[i] *= x[i]
-    memcpy(newton.size, newton.f, sizeof(newton.f))
-    solve_in_place(newton.jacobian, newton.size, newton.step)
+    memcpy(newton.size, newton.f, states*sizeof(double))
+    solve_in_place(newton.jacobian, newton.size, newton.step, states)
     return worst
 
 
 cdef bint line_search(Newton* newton, double* x, const double* role) noexcept nogil:
+    cdef Py_ssize_t states = newton.model.states
     cdef Py_ssize_t i
     cdef double before = 0, after, length = 1, residual
-    for i in range(STATES):
+    for i in range(states):
         before += newton.f[i]*newton.f[i]
         newton.start[i] = x[i]
         if fabs(newton.step[i])*length > 4:
             length = 4/fabs(newton.step[i])
     for _ in range(10):
-        for i in range(STATES):
+        for i in range(states):
             x[i] = newton.start[i] + length*newton.step[i]*newton.unit[i]
             if role[i] == PER_CAPITA and length*newton.step[i] < -0.5:
                 x[i] = 0.5*newton.start[i]*exp(2*length*newton.step[i] + 1)
         evaluate_balance(newton, x)
         after = 0
-        for i in range(STATES):
+        for i in range(states):
             residual = newton.f[i]*newton.row_scale[i] / (x[i] if role[i] == PER_CAPITA else 1.0)
             after += residual*residual
         if after < before:
             return True
         length *= 0.4
-    memcpy(x, newton.start, sizeof(newton.start))
+    memcpy(x, newton.start, states*sizeof(double))
     return False
 
 
@@ -103,26 +114,28 @@ cdef void rounding_errors(
 ) noexcept nogil:
     # How far rounding in the residual moves each state: infinite where the Jacobian is singular.
     # Two patterns of signs, so that no symmetry of the model cancels both.
+    cdef Py_ssize_t states = newton.model.states
     cdef Py_ssize_t i, j, pattern
     for pattern in range(2):
         evaluate_balance(newton, x)
-        for i in range(STATES):
-            for j in range(STATES):
-                newton.size[i] += fabs(newton.jacobian[i*STATES + j]) * (
+        for i in range(states):
+            for j in range(states):
+                newton.size[i] += fabs(newton.jacobian[i*states + j]) * (
                     fabs(x[j]) + 1e-40*newton.scale[j]
                 )
             newton.f[i] = DBL_EPSILON*newton.size[i]*(1 + 1.0/(i + 3))*(1 - 2*(i & pattern))
         newton_direction(newton, x, role)
-        for i in range(STATES):
+        for i in range(states):
             error[i] = larger(error[i] if pattern else 0.0, fabs(newton.step[i])*newton.unit[i])
             if newton.step[i] == 0 and role[i] != PINNED:
                 error[i] = INFINITY
 
 
 cdef bint is_defined(Newton* newton, const double* x) noexcept nogil:
+    cdef Py_ssize_t states = newton.model.states
     cdef Py_ssize_t i
     evaluate_balance(newton, x)
-    for i in range(STATES):
+    for i in range(states):
         if not isfinite(newton.f[i]):
             return False
     return True
@@ -130,12 +143,13 @@ cdef bint is_defined(Newton* newton, const double* x) noexcept nogil:
 
 cdef bint clear_noise(Newton* newton, double* x, const double* role, double* error) noexcept nogil:
     # Sets to zero the states that are rounding noise. False if the equations are undefined there.
+    cdef Py_ssize_t states = newton.model.states
     cdef Py_ssize_t i
     cdef bint changed = False
-    cdef double free_roles[STATES]
+    cdef double* free_roles = on_stack(states)
     rounding_errors(newton, x, role, error)
-    memcpy(newton.start, x, sizeof(newton.start))
-    for i in range(STATES):
+    memcpy(newton.start, x, states*sizeof(double))
+    for i in range(states):
         free_roles[i] = PINNED if role[i] == PINNED else FREE
         if x[i] != 0 and (
             (fabs(x[i]) <= 16*error[i] and fabs(x[i]) < SMALL_STATE*newton.scale[i])
@@ -147,13 +161,14 @@ cdef bint clear_noise(Newton* newton, double* x, const double* role, double* err
     if not is_defined(newton, x):
         return False
     if newton_direction(newton, x, free_roles) > SOLVED_RESIDUAL:  # they are small, but they matter
-        memcpy(x, newton.start, sizeof(newton.start))
+        memcpy(x, newton.start, states*sizeof(double))
     return True
 
 
 cdef bint converge(
     Newton* newton, double* x, const double* role, int iterations, double* error
 ) noexcept nogil:
+    cdef Py_ssize_t states = newton.model.states
     cdef Py_ssize_t i
     cdef double residual, move
     cdef bint near, exact
@@ -164,7 +179,7 @@ cdef bint converge(
             return False
         # A small residual alone is also met far out on an asymptote.
         near, exact = residual <= SOLVED_RESIDUAL, residual <= 2*DBL_EPSILON
-        for i in range(STATES):
+        for i in range(states):
             move = fabs(newton.step[i])*newton.unit[i]
             near = near and move <= (
                 SETTLED_MOVE*fabs(x[i]) + (SETTLED_MOVE if exact else ROUNDED_MOVE)*newton.unit[i]
@@ -176,37 +191,44 @@ cdef bint converge(
     return False
 
 
-def find_equilibria(int level, p, nodes, scale, roles, points, found, errors, int iterations):
+def find_equilibria(
+    capsule, int level, p, nodes, scale, roles, points, found, errors, int iterations
+):
     """Move each row of `points` to an equilibrium, and set `found` to 1 where that succeeds.
 
     `errors` gets how far rounding leaves each state uncertain.
     """
+    cdef const Model* model = imported(capsule)
     cdef Buffers buffers
-    cdef Py_ssize_t start, starts
+    cdef Py_ssize_t start, starts, states = model.states
     cdef double* success
     cdef double* x
     cdef double* error
     cdef const double* role
-    cdef Newton* newton = <Newton*>calloc(1, sizeof(Newton))
-    if newton == NULL:
+    cdef Newton newton
+    cdef double* room = <double*>calloc(states*(6 + states), sizeof(double))
+    if room == NULL:
         raise MemoryError
+    newton.model, newton.f, newton.size = model, room, room + states
+    newton.row_scale, newton.unit = room + 2*states, room + 3*states
+    newton.step, newton.start, newton.jacobian = room + 4*states, room + 5*states, room + 6*states
     buffers.count = 0
     try:
         newton.level = level
-        newton.p = borrow(&buffers, p, CONSTANTS, False)
-        newton.scale = borrow(&buffers, scale, STATES, False)
+        newton.p = borrow(&buffers, p, model.constants, False)
+        newton.scale = borrow(&buffers, scale, states, False)
         newton.nodes = borrow(&buffers, nodes, -1, False)
         newton.node_count = buffers.length // 2
         success = borrow(&buffers, found, -1, True)
         starts = buffers.length
-        role = borrow(&buffers, roles, <double>starts*STATES, False)
-        x = borrow(&buffers, points, <double>starts*STATES, True)
-        error = borrow(&buffers, errors, <double>starts*STATES, True)
+        role = borrow(&buffers, roles, <double>starts*states, False)
+        x = borrow(&buffers, points, <double>starts*states, True)
+        error = borrow(&buffers, errors, <double>starts*states, True)
         with nogil:
             for start in range(starts):
                 success[start] = converge(
-                    newton, x + start*STATES, role + start*STATES, iterations, error + start*STATES
+                    &newton, x + start*states, role + start*states, iterations, error + start*states
                 )
     finally:
         give_back(&buffers)
-        free(newton)
+        free(room)
