@@ -1,6 +1,6 @@
 """Translates each .pyx file named on standard input, and answers with Cython's complaints.
 
-Cython takes over a second to start. As a server it does that once for many models, and while the
+Cython is slow to start. As a server it does that once for many models, and while the
 first is still being derived. It ends when its input does, so a killed build leaves none behind.
 """
 
@@ -16,7 +16,18 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.disable()
     sys.setrecursionlimit(10_000)
+    from Cython.Compiler import Lexicon
+
+    # A third of the start goes into tables of Unicode's letters, and every name here is ASCII.
+    vars(Lexicon).update(
+        unicode_start_ch_any="_",
+        unicode_start_ch_range="AZaz",
+        unicode_continuation_ch_any="_",
+        unicode_continuation_ch_range="09",
+    )
     from Cython.Compiler import Main, ParseTreeTransforms, Pipeline  # noqa: F401
+
+    gc.freeze()
 
     for line in sys.stdin:
         path, messages = json.loads(line), io.StringIO()

@@ -1,9 +1,12 @@
 """The commands `build` and `new`."""
 
+import atexit
+import gc
 import os
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,7 +17,10 @@ from modelgen.runtime.errors import InputError, ModelgenError, SpecError
 from modelgen.runtime.files import named_failure, write_files
 
 if TYPE_CHECKING:
+    from modelgen.build.toolchain import Toolchain
     from modelgen.spec.model import Model
+
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def register(command: Callable[..., ArgumentParser]) -> None:
@@ -106,7 +112,27 @@ def _collect(paths: list[Path]) -> tuple[list["Model"], list[ModelgenError]]:
     return [model for name, model in models.items() if name not in clashes], errors
 
 
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Imports make many objects and little garbage. Looking for it took a quarter of their time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 def build(options: Namespace) -> int:
+    from modelgen.build.toolchain import Toolchain
+
+    with _rare_collections(), closing(Toolchain(options.portable)) as toolchain:
+        toolchain.warm_up()  # while sympy is imported
+        return _build(options, toolchain)
+
+
+def _build(options: Namespace, toolchain: "Toolchain") -> int:
     from modelgen.build.pipeline import build_models
 
     models, errors = _collect(options.specs or [MODELS])
@@ -121,6 +147,7 @@ def build(options: Namespace) -> int:
             force=options.force,
             jobs=options.jobs,
             progress=lambda line: print(line, flush=True),
+            toolchain=toolchain,
         )
         for error in failures.values():
             print(f"modelgen: {error}", file=sys.stderr)

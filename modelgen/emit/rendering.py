@@ -21,6 +21,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
+        optimized=False,  # most templates are rendered once, and the optimiser takes longer
     )
     environment.filters |= {"literal": repr, "comment": _comment}
     environment.globals |= {"unpack": unpack, "wrapped": wrapped}
