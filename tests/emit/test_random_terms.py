@@ -100,7 +100,7 @@ def truth(term, point):
             edges = [(ratio - mpmath.nint(ratio)) / (1 + abs(ratio))]
         case sp.Abs() | sp.sign() | sp.Heaviside() | sp.Mod():
             edges = values[:1] if not isinstance(term, sp.Mod) else [0]
-        case sp.Pow() if term.exp.has(x, y) and values[0] <= 0:
+        case sp.Pow() if t in term.exp.free_symbols and values[0] <= 0:
             edges = [0]  # refused, as docs/limits.md says: a real power needs a positive base
         case _:
             edges = [sum(values) / (1e-99 + sum(map(abs, values)))] if term.is_Add else []
