@@ -37,10 +37,22 @@ cdef OutOfLine evaluate_guarded(Arrays* work, Py_ssize_t s) noexcept nogil:
     evaluate_rates(work, s, 1, True)
 
 
+cdef OutOfLine evaluate_one(Arrays* work, Py_ssize_t s, bint any_own) noexcept nogil:
+    evaluate_rates(work, s, 1, any_own)
+
+
+cdef OutOfLine evaluate_lanes(Arrays* work, Py_ssize_t s, bint any_own) noexcept nogil:
+    evaluate_rates(work, s, LANES, any_own)
+
+
 cdef Inlined evaluate_stage(
     Arrays* work, Py_ssize_t s, Py_ssize_t width, bint any_own, bint guarded
 ) noexcept nogil:
     if guarded:
         evaluate_guarded(work, s)
-    else:
+    elif STATES <= 3:  # a larger model gains nothing from a copy in every stage
         evaluate_rates(work, s, width, any_own)
+    elif width == 1:
+        evaluate_one(work, s, any_own)
+    else:
+        evaluate_lanes(work, s, any_own)
