@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from modelgen.runtime.continuation.ranges import checked_range
 from modelgen.runtime.errors import InputError
-from modelgen.runtime.model.axis import Axis
+from modelgen.runtime.model.axis import Axis, checked_range
 from modelgen.runtime.model.compiled import CompiledModel
 from modelgen.runtime.results import Array
 from modelgen.runtime.spectrum.notes import searched

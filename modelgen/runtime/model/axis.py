@@ -59,3 +59,13 @@ class Axis:
     def direction(self, p: Array) -> Array:
         """The derivative of the constants along the axis."""
         return self.at(np.zeros(len(p)), 1.0)
+
+
+def checked_range(
+    model: CompiledModel, p: Array, axis: Axis, bounds: Any, *, infinite: bool = False
+) -> tuple[float, float]:
+    """A range at whose ends the model is still defined."""
+    low, high = arguments.interval(bounds, axis.name, infinite=infinite)
+    for end in (low, min(high, 1e300)):
+        model.validate(axis.at(p, end))
+    return low, high

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from modelgen.runtime import arguments
+from modelgen.runtime.continuation.anchors import anchor_in
 from modelgen.runtime.continuation.following import course_through
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.plane import Plane
 from modelgen.runtime.continuation.problems.axis_roots import ROOT_MISS, Spot
-from modelgen.runtime.continuation.ranges import anchor_in
 from modelgen.runtime.errors import LimitError, NoEquilibriumError, warn
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.plots.charts import plot_chart

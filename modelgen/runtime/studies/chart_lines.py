@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from modelgen.runtime.continuation.anchors import anchor_in
 from modelgen.runtime.continuation.following import follow
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.plane import Plane
-from modelgen.runtime.continuation.ranges import anchor_in
 from modelgen.runtime.errors import AnalysisError, NoEquilibriumError
 from modelgen.runtime.model.axis import Axis
 from modelgen.runtime.results import Array

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from modelgen.runtime.continuation.anchors import anchor_in
 from modelgen.runtime.continuation.branch_scan import scan_leg
 from modelgen.runtime.continuation.endings import LOST
 from modelgen.runtime.continuation.following import Course, Leg, course_through
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.continuation.outline import outline
-from modelgen.runtime.continuation.ranges import anchor_in, checked_range
 from modelgen.runtime.continuation.switching import other_branch
 from modelgen.runtime.errors import InputError, UnsupportedError, warn
-from modelgen.runtime.model.axis import Axis
+from modelgen.runtime.model.axis import Axis, checked_range
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.orbits.forced import confirmed_under_forcing
 from modelgen.runtime.orbits.resonant_scans import warn_along

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from modelgen.runtime.continuation.anchors import anchor_in
 from modelgen.runtime.continuation.branch_scan import scan_branch
-from modelgen.runtime.continuation.ranges import anchor_in, checked_range
 from modelgen.runtime.errors import AnalysisError, InputError, warn
-from modelgen.runtime.model.axis import Axis
+from modelgen.runtime.model.axis import Axis, checked_range
 from modelgen.runtime.model.compiled import CompiledModel, Params
 from modelgen.runtime.orbits.forced import confirmed_under_forcing
 from modelgen.runtime.orbits.resonant_scans import warn_along

@@ -130,7 +130,7 @@ def test_analyses_refuse_it_and_the_report_describes_it(tmp_path):
         with pytest.raises(UnsupportedError, match="measured input series_"):
             analysis()
     write_report(m, tmp_path)
-    assert "measured input: 2,002 values" in next(tmp_path.rglob("*.html")).read_text("utf-8")
+    assert "has 2,002 values" in next(tmp_path.rglob("*.html")).read_text("utf-8")
 
 
 def test_new_values_need_no_compiler_and_are_another_model(tmp_path):

@@ -1,11 +1,10 @@
-"""The range of a parameter, and the equilibrium from which it is followed."""
+"""The equilibrium from which a range of a parameter is followed."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from modelgen.runtime import arguments
 from modelgen.runtime.continuation.following import clear_of_singularity
 from modelgen.runtime.continuation.nodes import Node
 from modelgen.runtime.errors import KinkError, NoEquilibriumError
@@ -17,16 +16,6 @@ from modelgen.runtime.spectrum.point import Point, locate
 _INSET = 1e-4  # an end of the range is often degenerate, so there the start is a little inside
 _SINGULAR = 1e-7  # this near to a singular Jacobian, rounding spoils the tangent
 _ASIDE = 1e-3  # and this far away it does not
-
-
-def checked_range(
-    model: CompiledModel, p: Array, axis: Axis, bounds: Any, *, infinite: bool = False
-) -> tuple[float, float]:
-    """A range at whose ends the model is still defined."""
-    low, high = arguments.interval(bounds, axis.name, infinite=infinite)
-    for end in (low, min(high, 1e300)):
-        model.validate(axis.at(p, end))
-    return low, high
 
 
 def anchor_in(
