@@ -15,6 +15,7 @@ from modelgen.runtime.spectrum.coefficients import kernel
 
 _FEW_EIGENVALUES = 4  # so few are found as quickly without a guess
 _FARTHEST_EXTRAPOLATION = 3  # in distances between the two frequencies that it rests on
+_NEXT_DOOR = 1e-6  # relatively: the eigenvalues at so near a frequency are all but the same
 _OFF_A_POLE = 1e-13
 _ANY_POINT = 0.3 + 0.7j  # in units of the roots' size
 _FORGIVEN_FAILURES, _SHARE_OF_FAILURES = 4, 0.1  # with more, the companion form is quicker
@@ -43,6 +44,7 @@ class Pencil:
         self._known: dict[float, list[complex]] = {}
         self._iterated: list[float] = []  # the frequencies whose eigenvalues are in one order
         self._failures = 0
+        self._last: tuple[float, list[complex] | None] = 0.0, None
         self._tiny = linear.size * self.size <= _FEW_EIGENVALUES**2
         self._zeros = kernel().pencil_zeros
 
@@ -99,10 +101,13 @@ class Pencil:
     def _by_iteration(self, omega: float) -> list[complex] | None:
         many = self.size > _FEW_EIGENVALUES
         guesses = self._guesses(omega) if many and self._iterated else None
+        if not many and abs(omega - self._last[0]) < _NEXT_DOOR * omega:
+            guesses = self._last[1]
         values: list[complex] | None = self._zeros(
             self.linear.determinant, self._harmonics, omega, self.size, guesses
         )
         self._failures += values is None
+        self._last = omega, values
         if values and many:
             self._iterated.insert(bisect_left(self._iterated, omega), omega)
         return values

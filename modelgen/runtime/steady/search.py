@@ -8,6 +8,7 @@ import numpy as np
 
 from modelgen.runtime.errors import InputError, NoEquilibriumError
 from modelgen.runtime.model.compiled import CompiledModel, scales
+from modelgen.runtime.model.shared_kernels import shared_kernel
 from modelgen.runtime.model.stacking import stack
 from modelgen.runtime.results import Array, show
 from modelgen.runtime.steady.newton import (
@@ -18,11 +19,9 @@ from modelgen.runtime.steady.newton import (
     without_asymptotes,
 )
 
-_SAME = 1e-5  # a double root is found to about this accuracy only
 _MOST_SOUGHT = 100
 _MANY_FOUND = 6
 _FEW_STATES = 8  # up to so many, every face of the boundary is searched
-_ALWAYS_SAME = 1e-11  # relatively: so close, two points are one whatever their estimated errors
 _HELD_AT_ZERO = 1e-12  # of the history's mean: sin(pi) at a boundary is zero but for rounding
 _GOOD_GUESS = 1e-2  # of a state's scale: no search is made for an equilibrium nearer than this
 
@@ -89,16 +88,8 @@ def search(model: CompiledModel, p: Array, *centres: Array, thorough: bool) -> A
 
 def _distinct(found: Array, scale: Array) -> Array:
     """Two are one if rounding explains their distance."""
-    points, errors = found.transpose(1, 2, 0).copy()  # numpy is slow along a short last axis
-    sizes = np.abs(points)
-    widest = _SAME * sizes + _ALWAYS_SAME * scale[:, None]
-    radii = np.minimum(1e3 * errors, widest) + _ALWAYS_SAME * sizes
-    kept, waiting = [], np.ones(len(found), dtype=bool)
-    while waiting.size and waiting[first := waiting.argmax()]:
-        kept.append(first)
-        gaps = np.abs(points - points[:, first, None])
-        waiting &= (gaps > radii + radii[:, first, None]).any(axis=0)
-    return found.take(kept, axis=0)
+    found = np.ascontiguousarray(found)
+    return found.take(shared_kernel("equilibria").first_of_each(found, scale), axis=0)
 
 
 def by_distance(points: Array, target: Array) -> Array:

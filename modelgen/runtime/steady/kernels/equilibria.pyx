@@ -12,6 +12,9 @@ cdef double SMALL_STATE = 1e-4  # of a state's scale: below it, sizes are measur
 cdef double SETTLED_MOVE = 1e-4  # of a state: a longer Newton step is still on its way
 cdef double ROUNDED_MOVE = 1e-13  # of a state's unit, for one that is at zero
 cdef double ROUNDED_STATE = 1e-14  # of a state's scale: a smaller value is tried as zero
+cdef double SAME = 1e-5  # a double root is found to about this accuracy only
+cdef double ALWAYS_SAME = 1e-11  # relatively: so close, two points are one whatever their errors
+cdef double ERROR_MARGIN = 1e3  # on the estimate of what rounding does to a state
 
 cdef enum:
     # How a state is treated. PER_CAPITA solves f/x = 0 and keeps x positive: it is not drawn to
@@ -232,3 +235,44 @@ def find_equilibria(
     finally:
         give_back(&buffers)
         free(room)
+
+
+cdef inline double radius(double state, double error, double scale) noexcept nogil:
+    cdef double widest = SAME*fabs(state) + ALWAYS_SAME*scale
+    return (ERROR_MARGIN*error if ERROR_MARGIN*error < widest else widest) + ALWAYS_SAME*fabs(state)
+
+
+def first_of_each(found, scale):
+    """The places of the distinct equilibria among rows of states and then their errors.
+
+    Two are one if rounding explains their distance.
+    """
+    cdef Buffers buffers
+    cdef Py_ssize_t states, count, at, other, i
+    cdef const double* rows
+    cdef const double* sizes
+    cdef const double* a
+    cdef const double* b
+    cdef list kept = []
+    buffers.count = 0
+    try:
+        sizes = borrow(&buffers, scale, -1, False)
+        states = buffers.length
+        rows = borrow(&buffers, found, -1, False)
+        count = buffers.length // (2*states)
+        for at in range(count):
+            for other in kept:
+                a, b = rows + 2*states*at, rows + 2*states*other
+                for i in range(states):
+                    if fabs(a[i] - b[i]) > (
+                        radius(a[i], a[states + i], sizes[i])
+                        + radius(b[i], b[states + i], sizes[i])
+                    ):
+                        break
+                else:
+                    break
+            else:
+                kept.append(at)
+    finally:
+        give_back(&buffers)
+    return kept
