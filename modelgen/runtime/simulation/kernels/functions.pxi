@@ -17,6 +17,7 @@ cdef extern from * nogil:
     # In place of `void`, for a function whose callers give it sizes that are constants.
     ctypedef void Inlined "inline __attribute__((always_inline)) void"
     ctypedef void OutOfLine "__attribute__((noinline)) void"
+    ctypedef void Whole "__attribute__((noinline, flatten)) void"  # with all its calls inlined
 
 
 cdef inline void* aligned(void* block) noexcept nogil:

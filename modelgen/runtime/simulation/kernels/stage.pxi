@@ -37,11 +37,11 @@ cdef OutOfLine evaluate_guarded(Arrays* work, Py_ssize_t s) noexcept nogil:
     evaluate_rates(work, s, 1, True)
 
 
-cdef OutOfLine evaluate_one(Arrays* work, Py_ssize_t s, bint any_own) noexcept nogil:
+cdef Whole evaluate_one(Arrays* work, Py_ssize_t s, bint any_own) noexcept nogil:
     evaluate_rates(work, s, 1, any_own)
 
 
-cdef OutOfLine evaluate_lanes(Arrays* work, Py_ssize_t s, bint any_own) noexcept nogil:
+cdef Whole evaluate_lanes(Arrays* work, Py_ssize_t s, bint any_own) noexcept nogil:
     evaluate_rates(work, s, LANES, any_own)
 
 
