@@ -17,6 +17,7 @@ cdef struct Memory:
     # right-hand side, f0 + theta*f1 + theta*(1 - theta)*f2, adds to an exponential and to y.
     double decay[MOST_RATES]
     double gain[3][MOST_RATES]
+    double aged_weight[STATES][MOST_RATES]
     double local[3][STATES]
     double step
     double inverse_step
@@ -93,24 +94,23 @@ cdef void set_memory_step(Memory* memory, const double* orders, double step) noe
         memory.gain[0][i], memory.gain[1][i], memory.gain[2][i] = step*flat, step*ramp, step*arch
     for i in range(STATES):
         q = orders[i]
+        for n in range(memory.count):
+            memory.aged_weight[i][n] = memory.weight[i][n]*memory.decay[n]
         memory.local[0][i] = pow(step, q)/tgamma(q + 1)
         memory.local[1][i] = memory.local[0][i]/(q + 1)
         memory.local[2][i] = memory.local[1][i]*q/(q + 2)
 
 
-cdef inline double recall(Memory* memory, Py_ssize_t state) noexcept nogil:
-    # Let one step pass, and return what y(0) and all earlier steps contribute at its end.
+cdef inline double recall(const Memory* memory, Py_ssize_t state) noexcept nogil:
+    # What y(0) and all earlier steps contribute at the end of this one.
     cdef double sums[BLOCK]
-    cdef double aged
     cdef Py_ssize_t block, i, at
     for i in range(BLOCK):
         sums[i] = 0
     for block in range(memory.count//BLOCK):
         for i in range(BLOCK):
             at = block*BLOCK + i
-            aged = memory.value[state][at]*memory.decay[at]
-            memory.value[state][at] = aged
-            sums[i] += memory.weight[state][at]*aged
+            sums[i] += memory.aged_weight[state][at]*memory.value[state][at]
     return (
         ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]))
     )
@@ -119,8 +119,9 @@ cdef inline double recall(Memory* memory, Py_ssize_t state) noexcept nogil:
 cdef inline void remember(
     Memory* memory, Py_ssize_t state, double f0, double f1, double f2
 ) noexcept nogil:
+    # Let the step pass, and add its part.
     cdef Py_ssize_t i
     for i in range(memory.count//BLOCK*BLOCK):
-        memory.value[state][i] += (
+        memory.value[state][i] = memory.value[state][i]*memory.decay[i] + (
             memory.gain[1][i]*f1 + memory.gain[0][i]*f0 + memory.gain[2][i]*f2
         )
