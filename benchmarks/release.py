@@ -90,6 +90,10 @@ def running(both: Contest) -> None:
     for name, call in _RUNS:
         both.prepare(f"m = package({name!r})")
         both.compare(f"{name}.{call}", f"m.{call}", _NO_SLOWER)
+    both.prepare(Path(__file__).with_name("rings.py").read_text())
+    both.prepare("m = modelgen.load(ring(30, 10), FOLDER)")
+    for call in (f"simulate({_LONG})", f"{_SHORT_SWEEP}, threads=1)"):
+        both.compare(f"a ring of 30 with 10 delays: {call}", f"m.{call}", _NO_SLOWER, budget=8)
 
 
 def main() -> None:
